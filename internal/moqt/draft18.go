@@ -1,0 +1,80 @@
+package moqt
+
+import "github.com/playahead/playahead/internal/moqt/wire"
+
+// A dialect is the part of a session that changes between drafts, apart from
+// the bytes: how a request and its replies travel, and how a subscriber joins
+// the current group.
+type dialect interface {
+	sendControl(wire.Message)
+	// send sends a request's first message, or any later one in either direction.
+	send(*Request, wire.Message)
+	// finish says that we have no more to send on the request.
+	finish(*Request)
+	// cancel abandons the request in both directions.
+	cancel(*Request, wire.ResetCode)
+	// receive routes a message from a control or request stream.
+	receive(*inbound, wire.Message)
+	// join asks for the part of the current group that precedes a subscription.
+	join(subscription *Request) *Request
+}
+
+// In draft18 each side has a unidirectional control stream, and each request
+// its own bidirectional stream.
+type draft18 struct {
+	session *Session
+	control Stream
+}
+
+func newDraft18(s *Session) *draft18 {
+	d := &draft18{session: s, control: s.transport.OpenUni()}
+	s.inbound = append(s.inbound, &inbound{stream: d.control, role: ownControl})
+	return d
+}
+
+func (d *draft18) sendControl(m wire.Message) { d.session.write(d.control, m) }
+
+func (d *draft18) send(r *Request, m wire.Message) {
+	if r.carrier == nil {
+		r.carrier = &inbound{stream: d.session.transport.OpenBidi(), role: requestStream, request: r}
+		d.session.inbound = append(d.session.inbound, r.carrier)
+	}
+	d.session.write(r.carrier.stream, m)
+}
+
+func (d *draft18) finish(r *Request) {
+	r.carrier.stream.Finish()
+	r.carrier.discard = true
+}
+
+func (d *draft18) cancel(r *Request, code wire.ResetCode) {
+	r.carrier.stream.Reset(code)
+	r.carrier.stream.Stop(code)
+	r.carrier.closed = true
+}
+
+func (d *draft18) receive(in *inbound, m wire.Message) {
+	switch request, isRequest := m.(wire.Request); {
+	case in.role == peerControl:
+		d.session.receiveControl(m)
+	case in.request != nil:
+		in.request.receive(m)
+	case isRequest && !isUpdate(m):
+		in.request = &Request{Message: request, session: d.session, carrier: in}
+		d.session.admit(in.request)
+	default:
+		d.session.violate("a request stream does not begin with a request")
+	}
+}
+
+func (d *draft18) join(subscription *Request) *Request {
+	head := subscription.Message.Head()
+	fetch := &wire.Fetch{Type: wire.RelativeJoining, JoiningID: head.ID}
+	fetch.Params = wire.Params{Priority: head.Params.Priority, Tokens: head.Params.Tokens}
+	return d.session.Request(fetch)
+}
+
+func isUpdate(m wire.Message) bool {
+	_, is := m.(*wire.RequestUpdate)
+	return is
+}

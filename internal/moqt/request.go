@@ -1,0 +1,371 @@
+package moqt
+
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+type requestState uint8
+
+const (
+	pending requestState = iota
+	established
+	draining // PUBLISH_DONE has come; data streams may still follow
+	ended
+)
+
+// A Request is a subscription, fetch or announcement, made by either side.
+// Its methods do nothing once it has ended.
+type Request struct {
+	// Message opened the request.
+	Message wire.Request
+	// Value is the handler's.
+	Value any
+
+	session *Session
+	carrier *inbound
+	ours    bool
+	state   requestState
+
+	alias    uint64
+	hasAlias bool
+	// streams counts the data streams that we opened or, as the subscriber,
+	// saw end; expectedStreams is how many there are in all.
+	streams, expectedStreams uint64
+	drainingSince            time.Duration
+	unansweredUpdates        int
+	goneAway                 bool
+}
+
+// Request sends m, after filling in its ID and, for PUBLISH, its alias.
+func (s *Session) Request(m wire.Request) *Request {
+	r := &Request{Message: m, session: s, ours: true}
+	m.Head().ID = s.takeID()
+	if publish, is := m.(*wire.Publish); is {
+		publish.Alias = r.takeAlias()
+	}
+	s.requests = append(s.requests, r)
+	s.dialect.send(r, m)
+	return r
+}
+
+// Join asks for the part of the current group that precedes our subscription,
+// whose filter must be LargestObject. It need not wait for SUBSCRIBE_OK.
+func (s *Session) Join(subscription *Request) *Request { return s.dialect.join(subscription) }
+
+func (s *Session) takeID() uint64 {
+	s.nextID += 2
+	return s.nextID - 2
+}
+
+func (r *Request) takeAlias() uint64 {
+	r.alias = r.session.nextAlias
+	r.session.nextAlias++
+	return r.alias
+}
+
+// ID returns the Request ID.
+func (r *Request) ID() uint64 { return r.Message.Head().ID }
+
+// Established reports whether the request was accepted and is still going.
+func (r *Request) Established() bool { return r.state == established }
+
+// subscription returns the track of a SUBSCRIBE or PUBLISH, and whether we are its publisher.
+func (r *Request) subscription() (track *wire.Track, publishing bool) {
+	switch m := r.Message.(type) {
+	case *wire.Subscribe:
+		return &m.Track, !r.ours
+	case *wire.Publish:
+		return &m.Track, r.ours
+	}
+	return nil, false
+}
+
+func (r *Request) isFetch() bool {
+	_, is := r.Message.(*wire.Fetch)
+	return is
+}
+
+// Accept answers the peer's request with the reply of its type: SubscribeOK,
+// whose alias it fills in, FetchOK or RequestOK.
+func (r *Request) Accept(reply wire.Message) {
+	if r.state != pending {
+		return
+	}
+	if ok, is := reply.(*wire.SubscribeOK); is {
+		ok.Alias = r.takeAlias()
+	}
+	r.state = established
+	r.session.dialect.send(r, reply)
+	r.session.markUnclaimed()
+}
+
+// Reject refuses the peer's request and ends it.
+func (r *Request) Reject(code wire.RequestCode, reason string) {
+	if r.state == pending {
+		r.session.dialect.send(r, &wire.RequestError{Code: code, Reason: reason})
+		r.Finish()
+	}
+}
+
+// Update sends REQUEST_UPDATE.
+func (r *Request) Update(params wire.Params) {
+	if r.state <= established {
+		r.unansweredUpdates++
+		r.session.dialect.send(r, &wire.RequestUpdate{RequestHead: wire.RequestHead{ID: r.session.takeID(), Params: params}})
+	}
+}
+
+// AcceptUpdate answers the peer's REQUEST_UPDATE.
+func (r *Request) AcceptUpdate(params wire.Params) {
+	if r.state != ended {
+		r.session.dialect.send(r, &wire.RequestOK{Params: params})
+	}
+}
+
+// RejectUpdate refuses the peer's REQUEST_UPDATE. The caller must then end the request.
+func (r *Request) RejectUpdate(code wire.RequestCode, reason string) {
+	if r.state != ended {
+		r.session.dialect.send(r, &wire.RequestError{Code: code, Reason: reason})
+	}
+}
+
+// Done ends a subscription that we publish. Its data streams must be finished or reset.
+func (r *Request) Done(code wire.DoneCode, reason string) {
+	if r.state != ended {
+		r.session.dialect.send(r, &wire.PublishDone{Code: code, Streams: r.streams, Reason: reason})
+		r.Finish()
+	}
+}
+
+// Finish ends a request that has had its full answer, such as a fetch.
+func (r *Request) Finish() {
+	if r.end() {
+		r.session.dialect.finish(r)
+	}
+}
+
+// Cancel abandons the request.
+func (r *Request) Cancel(code wire.ResetCode) {
+	if r.end() {
+		r.session.dialect.cancel(r, code)
+	}
+}
+
+// end stops the data streams that we were reading, and reports whether the request was open.
+func (r *Request) end() bool {
+	if r.state == ended {
+		return false
+	}
+	r.state = ended
+	for _, in := range r.session.inbound {
+		if in.request == r && in.role == dataStream && !in.closed {
+			in.closed = true
+			in.stream.Stop(wire.Cancelled)
+		}
+	}
+	return true
+}
+
+func (r *Request) endByPeer() {
+	if r.state != ended && r.session.err == nil {
+		r.Finish()
+		r.session.handler.Ended(r)
+	}
+}
+
+func (r *Request) cancelledByPeer() {
+	if r.state != ended {
+		r.Cancel(wire.Cancelled)
+		r.session.handler.Ended(r)
+	}
+}
+
+// admit applies the draft's rules to the peer's new request before the handler sees it.
+func (s *Session) admit(r *Request) {
+	if !s.peerIDs.add(r.ID()) {
+		s.Close(wire.InvalidRequestID, "request ID is repeated or of the wrong side")
+		return
+	}
+	open := 0
+	for _, other := range s.requests {
+		if !other.ours && other.state != ended {
+			open++
+		}
+	}
+	publish, isPublish := r.Message.(*wire.Publish)
+	switch {
+	case s.goneAway:
+		r.Reject(wire.GoingAway, "this session is going away")
+	case open >= s.config.Limits.Requests:
+		r.Reject(wire.ExcessiveLoad, "too many open requests in this session")
+	case isReserved(r.Message):
+		r.Reject(wire.DoesNotExist, "the namespace is reserved")
+	case s.duplicates(r):
+		r.Reject(wire.DuplicateSubscription, "this session already has a subscription to the track")
+	case isPublish && s.config.Draft.HasMandatory(publish.Properties):
+		r.Reject(wire.UnsupportedExtension, "the track has a mandatory property that is not supported")
+	case isPublish && !r.bindAlias(publish.Alias):
+	default:
+		s.requests = append(s.requests, r)
+		s.handler.Requested(r)
+	}
+}
+
+func isReserved(m wire.Request) bool {
+	var n wire.Namespace
+	switch m := m.(type) {
+	case *wire.Subscribe:
+		n = m.Track.Namespace
+	case *wire.TrackStatus:
+		n = m.Track.Namespace
+	case *wire.Fetch:
+		n = m.Track.Namespace
+	case *wire.Publish:
+		n = m.Track.Namespace
+	case *wire.PublishNamespace:
+		n = m.Namespace
+	case *wire.SubscribeNamespace:
+		n = m.Prefix
+	}
+	return len(n) > 0 && (n[0] == "." || n[0] == ".session")
+}
+
+func (s *Session) duplicates(r *Request) bool {
+	track, publishing := r.subscription()
+	for _, other := range s.requests {
+		t, p := other.subscription()
+		if track != nil && t != nil && other.state <= established && p == publishing && t.Equal(*track) {
+			return true
+		}
+	}
+	return false
+}
+
+// bindAlias records the alias that the peer chose as the publisher.
+func (r *Request) bindAlias(alias uint64) bool {
+	for _, other := range r.session.requests {
+		if other.hasAlias && other.alias == alias && other.state <= established {
+			r.session.Close(wire.DuplicateTrackAlias, "track alias is in use")
+			return false
+		}
+	}
+	r.alias, r.hasAlias = alias, true
+	r.session.markUnclaimed()
+	return true
+}
+
+// receive checks that m may come now, and passes it on.
+func (r *Request) receive(m wire.Message) {
+	s := r.session
+	track, publishing := r.subscription()
+	legal := false
+	switch m := m.(type) {
+	case *wire.GoAway:
+		legal = m.Unprocessed == nil && s.checkGoAway(m, &r.goneAway)
+	case *wire.RequestUpdate:
+		if !s.peerIDs.add(m.ID) {
+			s.Close(wire.InvalidRequestID, "request ID is repeated or of the wrong side")
+		}
+		legal = !r.ours || publishing
+	case *wire.PublishDone:
+		// The sender of PUBLISH need not wait for its reply.
+		if legal = track != nil && !publishing && (r.state == established || r.state == pending && !r.ours); legal {
+			r.state, r.expectedStreams, r.drainingSince = draining, m.Streams, s.now
+		}
+	default:
+		if r.ours && r.state == pending {
+			r.receiveReply(m)
+			return
+		}
+		legal = r.answersUpdate(m)
+	}
+	if !legal {
+		s.violate("unexpected message on a request stream")
+	} else if s.err == nil {
+		s.handler.Received(r, m)
+		r.endIfDrained()
+	}
+}
+
+func (r *Request) answersUpdate(m wire.Message) bool {
+	if r.unansweredUpdates == 0 {
+		return false
+	}
+	r.unansweredUpdates--
+	if ok, is := m.(*wire.RequestOK); is {
+		return ok.Properties == "" && ok.Params.Allowed(wire.InUpdateOK)
+	}
+	_, is := m.(*wire.RequestError)
+	return is
+}
+
+func (r *Request) receiveReply(m wire.Message) {
+	s := r.session
+	properties, legal := r.checkReply(m)
+	if !legal {
+		s.violate("the reply does not fit the request")
+		return
+	}
+	if s.config.Draft.HasMandatory(properties) {
+		r.Cancel(wire.Cancelled)
+		s.handler.Received(r, &wire.RequestError{Code: wire.UnsupportedExtension, Reason: "the track has a mandatory property that is not supported"})
+		s.handler.Ended(r)
+		return
+	}
+	r.state = established
+	s.handler.Received(r, m)
+	_, refused := m.(*wire.RequestError)
+	if _, isStatus := r.Message.(*wire.TrackStatus); refused || isStatus {
+		r.endByPeer()
+	}
+	r.endIfDrained()
+}
+
+func (r *Request) checkReply(reply wire.Message) (_ wire.Properties, legal bool) {
+	if _, refused := reply.(*wire.RequestError); refused {
+		return "", true
+	}
+	scope := wire.InOtherReply
+	switch m := r.Message.(type) {
+	case *wire.Subscribe:
+		if ok, is := reply.(*wire.SubscribeOK); is {
+			return ok.Properties, r.bindAlias(ok.Alias)
+		}
+		return "", false
+	case *wire.Fetch:
+		if ok, is := reply.(*wire.FetchOK); is {
+			return ok.Properties, !ok.End.Before(m.Start) || ok.End == wire.Location{Group: m.Start.Group}
+		}
+		return "", false
+	case *wire.Publish:
+		scope = wire.InPublishOK
+	case *wire.TrackStatus:
+		scope = wire.InTrackStatusOK
+	}
+	ok, is := reply.(*wire.RequestOK)
+	return "", is && ok.Params.Allowed(scope) && (ok.Properties == "" || scope == wire.InTrackStatusOK)
+}
+
+// endIfDrained ends a request whose last data stream has ended.
+func (r *Request) endIfDrained() {
+	fetched := r.ours && r.isFetch() && r.state == established && r.streams > 0
+	if fetched || r.state == draining && r.streams >= r.expectedStreams {
+		r.endByPeer()
+	}
+}
+
+// receiveFinish handles the FIN of the peer's direction. A subscriber may
+// send one and go on receiving, and a fetch's data can outlast it.
+func (r *Request) receiveFinish() {
+	_, publishing := r.subscription()
+	_, isAnnouncement := r.Message.(*wire.PublishNamespace)
+	switch {
+	case r.ours && r.state == pending:
+		r.cancelledByPeer()
+	case publishing, r.isFetch(), r.state == draining, r.ours && isAnnouncement:
+	default:
+		r.endByPeer()
+	}
+}

@@ -1,0 +1,253 @@
+// Package moqt is a MOQT session in either role, as a state machine with no
+// I/O, goroutines or clock: the server and the WASM receiver run this same code.
+//
+// It enforces the protocol (setup, request IDs, which message may follow which,
+// aliases, limits) and leaves to a Handler what to ask for and what to answer.
+// Times are on the caller's monotonic clock and start near 0 with the session.
+package moqt
+
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+const (
+	setupTimeout = 10 * time.Second
+	// reorderTimeout is how long one stream waits for another: data for the
+	// reply that names its alias, or PUBLISH_DONE for the last data.
+	reorderTimeout = 3 * time.Second
+)
+
+// Limits bound what a peer can make a session hold.
+type Limits struct {
+	ObjectSize int // a stream with a larger object is stopped
+	Buffered   int // bytes received but not yet handled, over all streams
+	Streams    int // streams being read
+	Requests   int // open requests that the peer made
+}
+
+// Config describes our end of a session.
+type Config struct {
+	Server bool
+	Draft  *wire.Draft
+	Setup  wire.Setup
+	Limits Limits
+}
+
+// A Handler is the application. Its methods may call the session's, and its
+// requests', except Handle and Tick.
+type Handler interface {
+	// Ready follows the peer's SETUP and precedes every other call.
+	Ready(peer *wire.Setup)
+	// Requested offers the peer's request, to Accept or Reject now or later.
+	Requested(*Request)
+	// Received passes on a reply, a PUBLISH_DONE, a GOAWAY for this request,
+	// or a REQUEST_UPDATE, which must get AcceptUpdate or RejectUpdate.
+	Received(*Request, wire.Message)
+	// Data reports on the data streams of a subscription or fetch that we receive.
+	Data(*Request, *Data)
+	// Ended is the last call for a request that the handler did not end itself.
+	Ended(*Request)
+	// GoingAway passes on the peer's GOAWAY for the whole session.
+	GoingAway(*wire.GoAway)
+}
+
+// A Session is one end of a MOQT session. It is not safe for concurrent use.
+type Session struct {
+	config    Config
+	transport Transport
+	handler   Handler
+	dialect   dialect
+
+	now       time.Duration
+	peer      *wire.Setup
+	err       *wire.Error
+	inbound   []*inbound
+	requests  []*Request
+	nextID    uint64
+	peerIDs   idSet
+	nextAlias uint64
+	data      Data // reused for every Handler.Data call
+
+	goneAway, peerGoneAway bool
+	leaveBy                time.Duration // 0: never
+}
+
+// New starts a session by sending SETUP. Requests may follow at once.
+func New(t Transport, config Config, h Handler) *Session {
+	s := &Session{config: config, transport: t, handler: h}
+	if config.Server {
+		s.nextID = 1
+	} else {
+		s.peerIDs.next = 1
+	}
+	s.dialect = newDraft18(s)
+	s.dialect.sendControl(&s.config.Setup)
+	return s
+}
+
+// Err returns why this end closed the session, or nil while it is open.
+func (s *Session) Err() *wire.Error { return s.err }
+
+// Close ends the session. The handler hears nothing more.
+func (s *Session) Close(code wire.SessionCode, reason string) {
+	if s.err == nil {
+		s.err = &wire.Error{Code: code, Reason: reason}
+		s.transport.Close(code, reason)
+	}
+}
+
+func (s *Session) fail(err *wire.Error) { s.Close(err.Code, err.Reason) }
+
+func (s *Session) violate(reason string) { s.Close(wire.ProtocolViolation, reason) }
+
+// GoAway asks the peer to move to uri, or to reconnect if that is empty. Later
+// requests are refused, and the session closes after timeout unless that is 0.
+func (s *Session) GoAway(uri string, timeout time.Duration) {
+	if s.goneAway {
+		return
+	}
+	s.goneAway = true
+	if timeout > 0 {
+		s.leaveBy = s.now + timeout
+	}
+	s.dialect.sendControl(&wire.GoAway{URI: uri, TimeoutMS: uint64(timeout / time.Millisecond), Unprocessed: new(s.peerIDs.afterAll())})
+}
+
+// Tick enforces the timeouts. Call it at least once a second.
+func (s *Session) Tick(now time.Duration) {
+	s.now = now
+	switch {
+	case s.peer == nil && now >= setupTimeout:
+		s.Close(wire.ControlMessageTimeout, "no SETUP within 10 s")
+	case s.leaveBy > 0 && now >= s.leaveBy:
+		s.Close(wire.GoAwayTimeout, "the session outlived its GOAWAY")
+	}
+	s.retry()
+	for _, in := range s.inbound {
+		if in.unclaimed() && now-in.opened >= reorderTimeout {
+			s.abandon(in, wire.Cancelled)
+		}
+	}
+	for _, r := range s.requests {
+		if r.state == draining && now-r.drainingSince >= reorderTimeout {
+			r.endByPeer()
+		}
+	}
+	s.sweep()
+}
+
+// sweep forgets what has ended. Doing so only here keeps the loops over
+// streams and requests safe from what handlers do.
+func (s *Session) sweep() {
+	s.inbound = keep(s.inbound, func(in *inbound) bool { return !in.closed })
+	s.requests = keep(s.requests, func(r *Request) bool { return r.state != ended })
+}
+
+func keep[T any](list []*T, wanted func(*T) bool) []*T {
+	kept := list[:0]
+	for _, item := range list {
+		if wanted(item) {
+			kept = append(kept, item)
+		}
+	}
+	clear(list[len(kept):])
+	return kept
+}
+
+func (s *Session) write(stream Stream, m wire.Message) {
+	b, err := s.config.Draft.AppendMessage(nil, m)
+	if err != nil {
+		s.fail(err)
+	} else if s.err == nil {
+		stream.Write(b, nil)
+	}
+}
+
+func (s *Session) receiveControl(m wire.Message) {
+	setup, isSetup := m.(*wire.Setup)
+	away, isGoAway := m.(*wire.GoAway)
+	switch {
+	case isSetup && s.peer == nil:
+		s.receiveSetup(setup)
+	case isGoAway && s.peer != nil && away.Unprocessed != nil:
+		if *away.Unprocessed%2 != s.nextID%2 {
+			s.Close(wire.InvalidRequestID, "GOAWAY names a request ID of the wrong side")
+		} else if s.checkGoAway(away, &s.peerGoneAway) {
+			s.handler.GoingAway(away)
+		}
+	default:
+		s.violate("unexpected message on the control stream")
+	}
+}
+
+func (s *Session) receiveSetup(m *wire.Setup) {
+	switch {
+	case m.Path != nil:
+		s.Close(wire.InvalidPath, "PATH is not for WebTransport")
+	case m.Authority != nil:
+		s.Close(wire.InvalidAuthority, "AUTHORITY is not for WebTransport")
+	default:
+		s.peer = m
+		s.handler.Ready(m)
+	}
+}
+
+func (s *Session) checkGoAway(m *wire.GoAway, seen *bool) bool {
+	if *seen {
+		s.violate("second GOAWAY")
+	} else if s.config.Server && m.URI != "" {
+		s.violate("GOAWAY from a client has a URI")
+	}
+	*seen = true
+	return s.err == nil
+}
+
+// An idSet holds the request IDs that the peer has used. They arrive on
+// different streams, so in any order.
+type idSet struct {
+	next  uint64   // every ID before it is used
+	ahead []uint64 // used IDs after next
+}
+
+// maxIDsAhead bounds the memory for a peer that skips IDs. Older ones are forgotten.
+const maxIDsAhead = 256
+
+// add reports whether id is the peer's to use and new.
+func (set *idSet) add(id uint64) bool {
+	if id%2 != set.next%2 || set.has(id) {
+		return false
+	}
+	if len(set.ahead) == maxIDsAhead {
+		set.ahead = set.ahead[1:]
+	}
+	set.ahead = append(set.ahead, id)
+	for set.has(set.next) {
+		set.next += 2
+	}
+	return true
+}
+
+func (set *idSet) has(id uint64) bool {
+	for _, used := range set.ahead {
+		if used == id {
+			return true
+		}
+	}
+	return id < set.next
+}
+
+func (set *idSet) afterAll() uint64 {
+	after := set.next
+	for _, used := range set.ahead {
+		after = max(after, used+2)
+	}
+	return after
+}
+
+// Awaits reports whether the peer has an ID that it may yet use, before ones
+// that it has used: its request is probably on the way.
+func (s *Session) Awaits(id uint64) bool {
+	return id%2 == s.peerIDs.next%2 && !s.peerIDs.has(id) && id < s.peerIDs.afterAll()
+}

@@ -1,0 +1,308 @@
+package wire
+
+const (
+	typeRequestUpdate      = 0x02
+	typeSubscribe          = 0x03
+	typeSubscribeOK        = 0x04
+	typeRequestError       = 0x05
+	typePublishNamespace   = 0x06
+	typeRequestOK          = 0x07
+	typePublishDone        = 0x0b
+	typeTrackStatus        = 0x0d
+	typeGoAway             = 0x10
+	typeFetch              = 0x16
+	typeFetchOK            = 0x18
+	typePublish            = 0x1d
+	typePublishOK          = 0x1e
+	typeSubscribeNamespace = 0x50
+	typeSubscribeTracks    = 0x51
+	typeSetup              = 0x2f00
+)
+
+const (
+	optionPath           = 0x01
+	optionToken          = 0x03
+	optionAuthority      = 0x05
+	optionImplementation = 0x07
+	optionFeedback       = 0xa2 // MMF has no assigned type; this is the one in use
+)
+
+// AppendMessage appends m with its type and length. It fails only if m is
+// larger than a control message can be.
+func (d *Draft) AppendMessage(b []byte, m Message) ([]byte, *Error) {
+	payload := writer{draft: d}
+	typ := m.write(&payload)
+	n := len(payload.b)
+	if n > maxValueLength {
+		return b, &Error{InternalError, "control message is larger than 65535 bytes"}
+	}
+	return append(append(d.appendInt(b, typ), byte(n>>8), byte(n)), payload.b...), nil
+}
+
+// ParseMessage parses the message at the start of b and returns its size,
+// which is 0 while it is incomplete. The message keeps no reference to b.
+func (d *Draft) ParseMessage(b []byte) (Message, int, *Error) {
+	r := reader{draft: d, rest: b}
+	typ := r.int()
+	payload := r.take(uint64(r.byte())<<8 | uint64(r.byte()))
+	if r.short {
+		return nil, 0, nil
+	}
+	m := newMessage(typ)
+	if m == nil {
+		return nil, 0, Violation("unknown or unexpected message type")
+	}
+	if r.within(payload, ProtocolViolation, "message", m.read); r.err != nil {
+		return nil, 0, r.err
+	}
+	return m, len(b) - len(r.rest), nil
+}
+
+// newMessage leaves out the replies to SUBSCRIBE_NAMESPACE and
+// SUBSCRIBE_TRACKS, which we never send.
+func newMessage(typ uint64) Message {
+	switch typ {
+	case typeSetup:
+		return &Setup{}
+	case typeGoAway:
+		return &GoAway{}
+	case typeSubscribe:
+		return &Subscribe{}
+	case typeSubscribeOK:
+		return &SubscribeOK{}
+	case typeTrackStatus:
+		return &TrackStatus{}
+	case typePublish:
+		return &Publish{}
+	case typePublishDone:
+		return &PublishDone{}
+	case typeFetch:
+		return &Fetch{}
+	case typeFetchOK:
+		return &FetchOK{}
+	case typePublishNamespace:
+		return &PublishNamespace{}
+	case typeSubscribeNamespace, typeSubscribeTracks:
+		return &SubscribeNamespace{Tracks: typ == typeSubscribeTracks}
+	case typeRequestUpdate:
+		return &RequestUpdate{}
+	case typeRequestOK, typePublishOK: // the draft's table lists both for one message
+		return &RequestOK{}
+	case typeRequestError:
+		return &RequestError{}
+	}
+	return nil
+}
+
+func (m *Setup) write(w *writer) uint64 {
+	if m.Path != nil {
+		w.key(optionPath)
+		w.string(*m.Path)
+	}
+	for _, t := range m.Tokens {
+		w.key(optionToken)
+		w.token(t)
+	}
+	if m.Authority != nil {
+		w.key(optionAuthority)
+		w.string(*m.Authority)
+	}
+	if m.Implementation != "" {
+		w.key(optionImplementation)
+		w.string(m.Implementation)
+	}
+	if m.Feedback != 0 {
+		w.key(optionFeedback)
+		w.int(m.Feedback)
+	}
+	return typeSetup
+}
+
+func (m *Setup) read(r *reader) {
+	r.pairs(func(typ, number uint64, bytes []byte) {
+		switch typ {
+		case optionPath:
+			m.Path = new(string(bytes))
+		case optionToken:
+			m.Tokens = append(m.Tokens, r.token(bytes, true))
+		case optionAuthority:
+			m.Authority = new(string(bytes))
+		case optionImplementation:
+			m.Implementation = string(bytes)
+		case optionFeedback:
+			m.Feedback = number
+		}
+	})
+}
+
+func (m *GoAway) write(w *writer) uint64 {
+	w.string(m.URI)
+	w.int(m.TimeoutMS)
+	if m.Unprocessed != nil {
+		w.int(*m.Unprocessed)
+	}
+	return typeGoAway
+}
+
+func (m *GoAway) read(r *reader) {
+	m.URI, m.TimeoutMS = string(r.prefixed(maxURILength, "new session URI")), r.int()
+	if len(r.rest) > 0 {
+		m.Unprocessed = new(r.int())
+	}
+}
+
+func (m *Subscribe) write(w *writer) uint64 {
+	w.int(m.ID)
+	w.track(m.Track)
+	w.params(&m.Params)
+	return typeSubscribe
+}
+
+func (m *Subscribe) read(r *reader) {
+	m.ID, m.Track, m.Params = r.int(), r.track(), r.params(inSubscribe)
+}
+
+func (m *TrackStatus) write(w *writer) uint64 {
+	(*Subscribe)(m).write(w)
+	return typeTrackStatus
+}
+
+func (m *TrackStatus) read(r *reader) {
+	m.ID, m.Track, m.Params = r.int(), r.track(), r.params(inOtherRequest)
+}
+
+func (m *SubscribeOK) write(w *writer) uint64 {
+	w.int(m.Alias)
+	w.params(&m.Params)
+	w.b = append(w.b, m.Properties...)
+	return typeSubscribeOK
+}
+
+func (m *SubscribeOK) read(r *reader) {
+	m.Alias, m.Params, m.Properties = r.int(), r.params(inSubscribeOK), r.trackProperties()
+}
+
+func (m *Publish) write(w *writer) uint64 {
+	w.int(m.ID)
+	w.track(m.Track)
+	w.int(m.Alias)
+	w.params(&m.Params)
+	w.b = append(w.b, m.Properties...)
+	return typePublish
+}
+
+func (m *Publish) read(r *reader) {
+	m.ID, m.Track, m.Alias, m.Params, m.Properties = r.int(), r.track(), r.int(), r.params(inPublish), r.trackProperties()
+}
+
+func (m *PublishDone) write(w *writer) uint64 {
+	w.int(uint64(m.Code))
+	w.int(m.Streams)
+	w.reason(m.Reason)
+	return typePublishDone
+}
+
+func (m *PublishDone) read(r *reader) {
+	m.Code, m.Streams, m.Reason = DoneCode(r.int()), r.int(), r.reason()
+}
+
+func (m *Fetch) write(w *writer) uint64 {
+	w.int(m.ID)
+	w.int(uint64(m.Type))
+	if m.Type == Standalone {
+		w.track(m.Track)
+		w.location(m.Start)
+		w.location(m.End)
+	} else {
+		w.int(m.JoiningID)
+		w.int(m.JoiningStart)
+	}
+	w.params(&m.Params)
+	return typeFetch
+}
+
+func (m *Fetch) read(r *reader) {
+	switch m.ID, m.Type = r.int(), FetchType(r.int()); m.Type {
+	case Standalone:
+		m.Track, m.Start, m.End = r.track(), r.location(), r.location()
+	case RelativeJoining, AbsoluteJoining:
+		m.JoiningID, m.JoiningStart = r.int(), r.int()
+	default:
+		r.violate("unknown fetch type")
+	}
+	m.Params = r.params(inFetch)
+}
+
+func (m *FetchOK) write(w *writer) uint64 {
+	w.flag(m.EndOfTrack)
+	w.location(m.End)
+	w.params(&m.Params)
+	w.b = append(w.b, m.Properties...)
+	return typeFetchOK
+}
+
+func (m *FetchOK) read(r *reader) {
+	m.EndOfTrack, m.End, m.Params, m.Properties = r.flag("End Of Track"), r.location(), r.params(InOtherReply), r.trackProperties()
+}
+
+func (m *PublishNamespace) write(w *writer) uint64 {
+	w.int(m.ID)
+	w.namespace(m.Namespace)
+	w.params(&m.Params)
+	return typePublishNamespace
+}
+
+func (m *PublishNamespace) read(r *reader) {
+	m.ID, m.Namespace, m.Params = r.int(), r.namespace(), r.params(inOtherRequest)
+}
+
+func (m *SubscribeNamespace) write(w *writer) uint64 {
+	(&PublishNamespace{m.RequestHead, m.Prefix}).write(w)
+	if m.Tracks {
+		return typeSubscribeTracks
+	}
+	return typeSubscribeNamespace
+}
+
+func (m *SubscribeNamespace) read(r *reader) {
+	scope := inOtherRequest
+	if m.Tracks {
+		scope = inSubscribeTracks
+	}
+	m.ID, m.Prefix, m.Params = r.int(), r.namespace(), r.params(scope)
+}
+
+func (m *RequestUpdate) write(w *writer) uint64 {
+	w.int(m.ID)
+	w.params(&m.Params)
+	return typeRequestUpdate
+}
+
+func (m *RequestUpdate) read(r *reader) { m.ID, m.Params = r.int(), r.params(inUpdate) }
+
+func (m *RequestOK) write(w *writer) uint64 {
+	w.params(&m.Params)
+	w.b = append(w.b, m.Properties...)
+	return typeRequestOK
+}
+
+func (m *RequestOK) read(r *reader) {
+	m.Params, m.Properties = r.params(InPublishOK|InUpdateOK|InTrackStatusOK), r.trackProperties()
+}
+
+func (m *RequestError) write(w *writer) uint64 {
+	w.int(uint64(m.Code))
+	w.int(m.Retry)
+	w.reason(m.Reason)
+	if m.Code == Redirected {
+		w.string(m.RedirectURI)
+		w.track(m.RedirectTrack)
+	}
+	return typeRequestError
+}
+
+func (m *RequestError) read(r *reader) {
+	if m.Code, m.Retry, m.Reason = RequestCode(r.int()), r.int(), r.reason(); m.Code == Redirected {
+		m.RedirectURI, m.RedirectTrack = string(r.prefixed(maxURILength, "redirect URI")), r.track()
+	}
+}

@@ -1,0 +1,59 @@
+package wire
+
+// Properties are Track or Object Properties, kept as the Key-Value-Pairs that
+// came on the wire, because a relay must pass them on unchanged.
+type Properties string
+
+const (
+	propertyImmutable     = 0x0b
+	propertyPriority      = 0x0e
+	propertyGroupOrder    = 0x22
+	propertyDynamicGroups = 0x30
+	firstMandatory        = 0x4000
+	lastMandatory         = 0x7fff
+)
+
+// HasMandatory reports whether p holds a Mandatory Track Property. We
+// understand none, so such a track must not be processed.
+func (d *Draft) HasMandatory(p Properties) (found bool) {
+	r := reader{draft: d, rest: []byte(p)}
+	r.eachProperty(true, func(typ, _ uint64) {
+		found = found || firstMandatory <= typ && typ <= lastMandatory
+	})
+	return found
+}
+
+// eachProperty visits the properties, those inside Immutable Properties too.
+func (r *reader) eachProperty(outermost bool, visit func(typ, number uint64)) {
+	r.pairs(func(typ, number uint64, bytes []byte) {
+		if typ == propertyImmutable && outermost {
+			r.within(bytes, KeyValueFormattingError, "immutable properties", func(r *reader) { r.eachProperty(false, visit) })
+		}
+		visit(typ, number)
+	})
+}
+
+// trackProperties reads and checks the rest of a message.
+func (r *reader) trackProperties() Properties {
+	p := Properties(r.rest)
+	r.eachProperty(true, func(typ, number uint64) {
+		switch {
+		case typ == propertyGroupOrder:
+			r.order(number)
+		case typ == propertyPriority && number > 255:
+			r.violate("publisher priority is above 255")
+		case typ == propertyDynamicGroups && number > 1:
+			r.violate("DYNAMIC_GROUPS is neither 0 nor 1")
+		}
+	})
+	return p
+}
+
+// objectProperties reads and checks a length-prefixed block.
+func (r *reader) objectProperties() Properties {
+	b := r.prefixed(maxValueLength, "object properties")
+	if len(b) > 0 {
+		r.within(b, ProtocolViolation, "object properties", func(r *reader) { r.eachProperty(true, func(_, _ uint64) {}) })
+	}
+	return Properties(b)
+}

@@ -1,0 +1,176 @@
+// Package transport carries a moqt.Session over webtransport-go. It turns
+// blocking streams into a channel of inputs and writes that never block, so
+// that one goroutine can own a whole session, and it tells that goroutine what
+// QUIC knows about the path.
+package transport
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// A reader starts with small buffers, as most streams carry a few messages,
+// and doubles them while reads fill them.
+const (
+	minReadSize = 256
+	maxReadSize = 32 << 10
+)
+
+// A Conn is a WebTransport session. It implements moqt.Transport.
+type Conn struct {
+	session  *webtransport.Session
+	quic     *quic.Conn
+	draft    *wire.Draft
+	inputs   chan moqt.Input
+	writable chan struct{}
+	closing  sync.Once
+}
+
+// NewConn starts to read a session that runs on conn.
+func NewConn(session *webtransport.Session, conn *quic.Conn) *Conn {
+	c := &Conn{
+		session: session, quic: conn,
+		draft:  wire.DraftFor(session.SessionState().ApplicationProtocol),
+		inputs: make(chan moqt.Input), writable: make(chan struct{}, 1),
+	}
+	go c.acceptUni()
+	go c.acceptBidi()
+	return c
+}
+
+// Draft returns the negotiated draft.
+func (c *Conn) Draft() *wire.Draft { return c.draft }
+
+// Inputs delivers what arrives. An input's Data is valid until the next is received.
+func (c *Conn) Inputs() <-chan moqt.Input { return c.inputs }
+
+// Writable signals that a stream that was found Busy no longer is.
+func (c *Conn) Writable() <-chan struct{} { return c.writable }
+
+// Done is closed when the session has ended, from either side.
+func (c *Conn) Done() <-chan struct{} { return c.session.Context().Done() }
+
+// Err returns why the session ended, once Done is closed.
+func (c *Conn) Err() error {
+	if err := context.Cause(c.quic.Context()); errors.Is(err, net.ErrClosed) && !isApplicationClose(err) {
+		return err
+	}
+	_, err := c.session.OpenUniStream() // the only way to the session's close error
+	return err
+}
+
+func isApplicationClose(err error) bool {
+	_, is := errors.AsType[*quic.ApplicationError](err)
+	return is
+}
+
+// RemoteAddr returns the peer's current address.
+func (c *Conn) RemoteAddr() net.Addr { return c.quic.RemoteAddr() }
+
+// Stats returns QUIC's own figures.
+func (c *Conn) Stats() quic.ConnectionStats { return c.quic.ConnectionStats() }
+
+// Close ends the session. Only the first call counts.
+func (c *Conn) Close(code wire.SessionCode, reason string) {
+	c.closing.Do(func() {
+		go func() { _ = c.session.CloseWithError(webtransport.SessionErrorCode(code), reason) }() // it never fails
+	})
+}
+
+// OpenUni returns a stream at once. Writes wait until the peer allows it to open.
+func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
+
+// OpenSend is OpenUni with the concrete type.
+func (c *Conn) OpenSend() *Stream {
+	s := &Stream{conn: c}
+	s.open = func(ctx context.Context) (sendSide, error) { return c.session.OpenUniStreamSync(ctx) }
+	return s
+}
+
+// OpenBidi returns a stream at once. Writes wait until the peer allows it to open.
+func (c *Conn) OpenBidi() moqt.Stream {
+	s := &Stream{conn: c}
+	s.open = func(ctx context.Context) (sendSide, error) {
+		both, err := c.session.OpenStreamSync(ctx)
+		if err == nil {
+			s.setReceiveSide(both)
+			go c.read(s, both)
+		}
+		return both, err
+	}
+	return s
+}
+
+func (c *Conn) acceptUni() {
+	for {
+		in, err := c.session.AcceptUniStream(c.session.Context())
+		if err != nil {
+			return
+		}
+		s := &Stream{conn: c, receive: in, ended: true}
+		c.deliver(moqt.Input{Stream: s, Kind: moqt.OpenedUni})
+		go c.read(s, in)
+	}
+}
+
+func (c *Conn) acceptBidi() {
+	for {
+		both, err := c.session.AcceptStream(c.session.Context())
+		if err != nil {
+			return
+		}
+		s := &Stream{conn: c}
+		s.send, s.receive = both, both
+		c.deliver(moqt.Input{Stream: s, Kind: moqt.OpenedBidi})
+		s.watch(both)
+		go c.read(s, both)
+	}
+}
+
+func (c *Conn) read(s *Stream, r io.Reader) {
+	// The channel is unbuffered, so once one buffer is taken the other is free.
+	var buffers [2][]byte
+	for i, size := 0, minReadSize; ; {
+		if len(buffers[i]) < size {
+			buffers[i] = make([]byte, size)
+		}
+		n, err := r.Read(buffers[i])
+		if n > 0 {
+			c.deliver(moqt.Input{Stream: s, Kind: moqt.Bytes, Data: buffers[i][:n]})
+			i = 1 - i
+		}
+		if n == size {
+			size = min(2*size, maxReadSize)
+		}
+		if errors.Is(err, io.EOF) {
+			c.deliver(moqt.Input{Stream: s, Kind: moqt.Finished})
+		} else if reset, is := errors.AsType[*webtransport.StreamError](err); is && reset.Remote || isQUICReset(err) {
+			c.deliver(moqt.Input{Stream: s, Kind: moqt.WasReset})
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+// isQUICReset reports whether the peer ended one stream, in QUIC's terms.
+func isQUICReset(err error) bool {
+	reset, is := errors.AsType[*quic.StreamError](err)
+	return is && reset.Remote && reset.ErrorCode != webtransport.WTSessionGoneErrorCode
+}
+
+func (c *Conn) deliver(in moqt.Input) {
+	select {
+	case c.inputs <- in:
+	case <-c.Done():
+	}
+}

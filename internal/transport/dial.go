@@ -1,0 +1,101 @@
+package transport
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// MaxStreams is how many streams of each kind a peer may have open.
+const MaxStreams = 256
+
+// QUICConfig returns the settings of both roles. Conn.Trace needs traced.
+func QUICConfig(traced bool) *quic.Config {
+	config := &quic.Config{
+		EnableDatagrams:                  true,
+		EnableStreamResetPartialDelivery: true,
+		MaxIncomingStreams:               MaxStreams,
+		MaxIncomingUniStreams:            MaxStreams,
+		MaxIdleTimeout:                   15 * time.Second,
+		KeepAlivePeriod:                  5 * time.Second,
+		// QUIC's minimum fits every tunnel. Probing for more would put packets of
+		// 1400 bytes, a quarter of a second each, on the slowest links we serve.
+		InitialPacketSize:       1200,
+		DisablePathMTUDiscovery: true,
+	}
+	if traced {
+		config.Tracer = newTrace
+	}
+	return config
+}
+
+// A Dialer connects to a MOQT server over WebTransport.
+type Dialer struct {
+	// Fingerprint, if set, is the SHA-256 of the one certificate to accept.
+	// Otherwise the system's roots decide.
+	Fingerprint []byte
+	// Socket, if set, is used in place of a new UDP socket.
+	Socket net.PacketConn
+	// Traced makes Conn.Trace available, for a client that sends media.
+	Traced bool
+}
+
+// Dial connects to an https URL.
+func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
+	var conn *quic.Conn
+	client := &webtransport.Transport{
+		TLSClientConfig:      d.tlsConfig(),
+		QUICConfig:           QUICConfig(d.Traced),
+		ApplicationProtocols: wire.Protocols(),
+		DialAddr: func(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (_ *quic.Conn, err error) {
+			conn, err = d.dialQUIC(ctx, addr, tlsConfig, config)
+			return conn, err
+		},
+	}
+	_, session, err := client.Dial(ctx, url, nil)
+	_ = client.Close() // it never fails, and leaves the session open
+	if err != nil {
+		return nil, err
+	}
+	c := NewConn(session, conn)
+	if c.Draft() == nil {
+		c.Close(wire.ProtocolViolation, "unknown protocol")
+		return nil, fmt.Errorf("the server chose the protocol %q, which was not offered", session.SessionState().ApplicationProtocol)
+	}
+	return c, nil
+}
+
+func (d Dialer) dialQUIC(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (*quic.Conn, error) {
+	if d.Socket == nil {
+		return quic.DialAddrEarly(ctx, addr, tlsConfig, config)
+	}
+	to, err := net.ResolveUDPAddr("udp", addr)
+	if err != nil {
+		return nil, err
+	}
+	return quic.DialEarly(ctx, d.Socket, to, tlsConfig, config)
+}
+
+func (d Dialer) tlsConfig() *tls.Config {
+	if d.Fingerprint == nil {
+		return &tls.Config{}
+	}
+	return &tls.Config{
+		InsecureSkipVerify: true, // VerifyConnection takes the place of the chain check
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if sum := sha256.Sum256(state.PeerCertificates[0].Raw); string(sum[:]) != string(d.Fingerprint) {
+				return errors.New("the server's certificate does not have the expected fingerprint")
+			}
+			return nil
+		},
+	}
+}

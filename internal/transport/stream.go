@@ -1,0 +1,185 @@
+package transport
+
+import (
+	"context"
+	"io"
+	"sync"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// maxQueued bounds one stream's unsent bytes. Media is written only to a stream
+// that is not Busy, so this is reached by a peer that asks and never reads.
+const maxQueued = 256 << 10
+
+type sendSide interface {
+	io.WriteCloser
+	CancelWrite(webtransport.StreamErrorCode)
+	StreamID() quic.StreamID
+	Context() context.Context
+}
+
+type receiveSide interface {
+	CancelRead(webtransport.StreamErrorCode)
+}
+
+// A Stream implements moqt.Stream. A goroutine runs while it has bytes to send.
+type Stream struct {
+	conn   *Conn
+	open   func(context.Context) (sendSide, error)
+	cancel context.CancelFunc // ends a wait in open
+
+	mu           sync.Mutex
+	send         sendSide
+	receive      receiveSide
+	queue, spare []byte
+	flushing     bool
+	awaited      bool // someone found it Busy
+	finish       bool
+	ended        bool // no more writes are taken
+	reset, stop  *wire.ResetCode
+}
+
+// Write queues a copy of head and body.
+func (s *Stream) Write(head, body []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended {
+		return
+	}
+	if len(s.queue) > maxQueued {
+		s.conn.Close(wire.InternalError, "the peer does not read its streams")
+		return
+	}
+	s.queue = append(append(s.queue, head...), body...)
+	s.startFlush()
+}
+
+// Busy reports whether QUIC has yet to take what was written, in which case
+// Conn.Writable signals when it has.
+func (s *Stream) Busy() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.awaited = s.flushing
+	return s.flushing
+}
+
+// Finish sends FIN after what is queued.
+func (s *Stream) Finish() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.ended {
+		s.ended, s.finish = true, true
+		s.startFlush()
+	}
+}
+
+// Reset drops what is queued and abandons the sending direction.
+func (s *Stream) Reset(code wire.ResetCode) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ended, s.finish, s.queue, s.reset = true, false, nil, &code
+	if s.cancel != nil {
+		s.cancel()
+	}
+	if send := s.send; send != nil {
+		// CancelWrite waits for a Write that is blocked on the stream's header.
+		go send.CancelWrite(webtransport.StreamErrorCode(code))
+	}
+}
+
+// Stop abandons the receiving direction.
+func (s *Stream) Stop(code wire.ResetCode) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stop = &code; s.receive != nil {
+		s.receive.CancelRead(webtransport.StreamErrorCode(code))
+	}
+}
+
+// Carries reports whether f is a frame of this stream.
+func (s *Stream) Carries(f Frame) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.send != nil && s.send.StreamID() == f.stream
+}
+
+func (s *Stream) setReceiveSide(r receiveSide) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.receive = r; s.stop != nil {
+		r.CancelRead(webtransport.StreamErrorCode(*s.stop))
+	}
+}
+
+// watch reports the peer's STOP_SENDING.
+func (s *Stream) watch(send sendSide) {
+	context.AfterFunc(send.Context(), func() {
+		if isQUICReset(context.Cause(send.Context())) {
+			s.conn.deliver(moqt.Input{Stream: s, Kind: moqt.WasStopped})
+		}
+	})
+}
+
+func (s *Stream) setSendSide(send sendSide) {
+	s.watch(send)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.send = send; s.reset != nil {
+		send.CancelWrite(webtransport.StreamErrorCode(*s.reset))
+	}
+}
+
+func (s *Stream) startFlush() {
+	if !s.flushing {
+		s.flushing = true
+		go s.flush()
+	}
+}
+
+func (s *Stream) flush() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var err error
+	if s.send == nil && s.reset == nil {
+		err = s.awaitOpen()
+	}
+	for len(s.queue) > 0 && err == nil {
+		b := s.queue
+		s.queue = s.spare[:0]
+		s.mu.Unlock()
+		_, err = s.send.Write(b)
+		s.mu.Lock()
+		s.spare = b
+	}
+	if err != nil {
+		s.ended, s.queue = true, nil
+	} else if s.finish {
+		_ = s.send.Close() // fails only if the peer has stopped the stream, which the session hears of
+	}
+	if s.flushing = false; s.awaited {
+		s.awaited = false
+		select {
+		case s.conn.writable <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// awaitOpen is called, and returns, with the lock held.
+func (s *Stream) awaitOpen() error {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	s.cancel = cancel
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	send, err := s.open(ctx)
+	if err == nil {
+		s.setSendSide(send)
+	}
+	return err
+}

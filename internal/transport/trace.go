@@ -1,0 +1,150 @@
+package transport
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/qlog"
+	"github.com/quic-go/quic-go/qlogwriter"
+)
+
+const (
+	// streamHeaderSize is that of WebTransport's header on a unidirectional
+	// stream, for the first sessions of a connection. Later ones shift a Frame by a byte.
+	streamHeaderSize = 3
+	// overtakenBy is how many later packets must be acknowledged before one that
+	// QUIC gave up without an event, as it does at a probe timeout, counts as lost.
+	overtakenBy = 8
+	// maxResolved bounds the packets that wait for Trace.Take.
+	maxResolved = 8192
+)
+
+// A Packet is one that carried stream data, and its fate.
+type Packet struct {
+	Sent, Resolved time.Time // Resolved: when it was acknowledged or declared lost
+	Size           int
+	Lost           bool
+
+	number qlog.PacketNumber
+	frames [3]Frame // more are rare, and left out
+	count  int
+}
+
+// Frames returns the stream data in the packet.
+func (p *Packet) Frames() []Frame { return p.frames[:p.count] }
+
+// A Frame is a range of the bytes written to a unidirectional stream.
+type Frame struct {
+	Start, End int
+
+	stream quic.StreamID
+}
+
+// A Trace follows a connection's packets through quic-go's tracer.
+type Trace struct {
+	on atomic.Bool
+
+	mu       sync.Mutex
+	inFlight []Packet
+	resolved []Packet
+}
+
+func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace { return tracer{&Trace{}} }
+
+// Trace starts to follow packets. It returns nil unless the connection's
+// config came from QUICConfig with tracing.
+func (c *Conn) Trace() *Trace {
+	t, is := c.quic.QlogTrace().(tracer)
+	if is {
+		t.on.Store(true)
+	}
+	return t.Trace
+}
+
+// Take returns the packets resolved since the last call, and keeps spare for the next.
+func (t *Trace) Take(spare []Packet) []Packet {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	spare, t.resolved = t.resolved, spare[:0]
+	return spare
+}
+
+// InFlight returns the unresolved bytes, and when the oldest of them were sent.
+func (t *Trace) InFlight() (bytes int, oldest time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range t.inFlight {
+		bytes += t.inFlight[i].Size
+	}
+	if len(t.inFlight) > 0 {
+		oldest = t.inFlight[0].Sent
+	}
+	return bytes, oldest
+}
+
+// tracer keeps quic-go's interfaces off Trace.
+type tracer struct{ *Trace }
+
+func (t tracer) AddProducer() qlogwriter.Recorder   { return t }
+func (t tracer) SupportsSchemas(schema string) bool { return schema == qlog.EventSchema }
+func (t tracer) Close() error                       { return nil }
+
+func (t tracer) RecordEvent(event qlogwriter.Event) {
+	if !t.on.Load() {
+		return
+	}
+	switch e := event.(type) {
+	case qlog.PacketSent:
+		if e.Header.PacketType == qlog.PacketType1RTT {
+			t.sent(&e)
+		}
+	case qlog.PacketReceived:
+		for _, f := range e.Frames {
+			if ack, is := f.Frame.(*qlog.AckFrame); is && e.Header.PacketType == qlog.PacketType1RTT {
+				t.resolve(func(n qlog.PacketNumber) (bool, bool) {
+					return ack.AcksPacket(n), n+overtakenBy < ack.LargestAcked()
+				})
+			}
+		}
+	case qlog.PacketLost:
+		if e.Header.PacketType == qlog.PacketType1RTT {
+			t.resolve(func(n qlog.PacketNumber) (bool, bool) { return false, n == e.Header.PacketNumber })
+		}
+	}
+}
+
+func (t *Trace) sent(e *qlog.PacketSent) {
+	p := Packet{Sent: time.Now(), Size: e.Raw.Length, number: e.Header.PacketNumber}
+	for _, f := range e.Frames {
+		if data, is := f.Frame.(*qlog.StreamFrame); is && p.count < len(p.frames) {
+			start := int(data.Offset) - streamHeaderSize
+			p.frames[p.count] = Frame{start, start + int(data.Length), data.StreamID}
+			p.count++
+		}
+	}
+	if p.count > 0 {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.inFlight = append(t.inFlight, p)
+	}
+}
+
+func (t *Trace) resolve(fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
+	now := time.Now()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	remaining := t.inFlight[:0]
+	for _, p := range t.inFlight {
+		acknowledged, lost := fate(p.number)
+		if !acknowledged && !lost {
+			remaining = append(remaining, p)
+		} else if len(t.resolved) < maxResolved {
+			p.Resolved, p.Lost = now, !acknowledged
+			t.resolved = append(t.resolved, p)
+		}
+	}
+	t.inFlight = remaining
+}
