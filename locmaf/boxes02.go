@@ -240,7 +240,8 @@ func (d *Decoder) expandEmsg(r *reader) error {
 	b = bmff.Append32(bmff.Append32(b, uint32(m.duration)), uint32(m.id))
 	b = append(append(b, m.scheme...), 0)
 	b = append(append(b, m.value...), 0)
-	d.chunk.Boxes = append(b, m.message...)
-	bmff.Close(d.chunk.Boxes, start)
+	b = append(b, m.message...)
+	bmff.Close(b, start)
+	d.chunk.Boxes = b
 	return nil
 }

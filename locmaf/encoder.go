@@ -153,6 +153,9 @@ func (e *Encoder) represent(c *Chunk, l *layout, full bool) (send, deleted field
 		return now.present | 1<<fieldDecodeTime, 0
 	}
 	send = now.present &^ before.present
+	if len(c.Subsamples) == 0 {
+		send &^= 1<<fieldClearBytes | 1<<fieldProtectedBytes // empty is no change from absent
+	}
 	for both := now.present & before.present; both != 0; both = both.rest() {
 		var same bool
 		switch id := both.first(); {
@@ -229,9 +232,8 @@ func (e *Encoder) representSamples(f *fields, samples []Sample, trun uint32) {
 }
 
 func (e *Encoder) representEncryption(f *fields, c *Chunk, ivSize int) {
-	hasSenc := ivSize > 0 || len(c.SubsampleCounts) > 0
-	// Where missing IVs are derived, a clear chunk has to say that it has none.
-	if ivSize != int(e.init.IVSize) && (hasSenc || e.counterIVs && len(c.Samples) > 0) {
+	// A clear chunk says that it has no IVs, or a decoder would miss or derive them.
+	if ivSize != int(e.init.IVSize) && len(c.Samples) > 0 {
 		f.setScalar(fieldIVSize, uint32(ivSize))
 	}
 	if ivSize > 0 {

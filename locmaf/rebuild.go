@@ -24,6 +24,9 @@ func (c *Chunk) AppendCMAF(dst []byte, init *Init) ([]byte, error) {
 	if c.ExplicitDefaults {
 		l.tfhd = tfhdAllDefaults
 	}
+	if len(c.Samples) == 0 && init.Protected {
+		l.ivSize = int(init.IVSize) // the canonical form has a senc without entries
+	}
 	dst = slices.Grow(dst, len(c.Boxes)+c.maxHeadSize()+len(c.Data))
 	if len(c.Boxes) > 0 {
 		dst = append(dst, c.Boxes...)
@@ -111,6 +114,9 @@ func appendEncryption(b []byte, moof int, c *Chunk, ivSize int) []byte {
 				sharedSize = 0
 			}
 		}
+	}
+	if len(c.Samples) == 0 {
+		sharedSize = 0
 	}
 	saiz := len(b)
 	b = append(bmff.Open(b, "saiz"), 0, 0, 0, 0, byte(sharedSize))

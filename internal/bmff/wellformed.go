@@ -50,9 +50,5 @@ func wholeEmsg(body []byte) bool {
 
 // CutString splits off a NUL-terminated string.
 func CutString(b []byte) (text, rest []byte, ok bool) {
-	end := bytes.IndexByte(b, 0)
-	if end < 0 {
-		return nil, nil, false
-	}
-	return b[:end], b[end+1:], true
+	return bytes.Cut(b, []byte{0})
 }
