@@ -1,0 +1,207 @@
+package catalog
+
+// encoding/json alone matches names without regard to case, drops unknown
+// members and reports no track name, so objects are walked here by their tags.
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"reflect"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/playahead/playahead/internal/textenc"
+)
+
+var errTooLarge = fmt.Errorf("larger than the limit of %d bytes", MaxSize)
+
+// readDocument returns the members of a catalog or delta.
+func readDocument(data []byte) (Extra, error) {
+	if bytes.HasPrefix(data, []byte{0x1f, 0x8b}) && len(data) <= MaxSize {
+		unzipped, err := gzip.NewReader(bytes.NewReader(data))
+		if err == nil {
+			data, err = io.ReadAll(io.LimitReader(unzipped, MaxSize+1))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("damaged gzip: %w", err)
+		}
+	}
+	if len(data) > MaxSize {
+		return nil, errTooLarge
+	}
+	data, err := textenc.ToUTF8(data)
+	if err != nil {
+		return nil, err
+	}
+	if !utf8.Valid(data) {
+		return nil, errors.New("the text is not UTF-8, which JSON requires")
+	}
+	members, err := readObject(data)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, fmt.Errorf("not JSON: line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
+	}
+	return members, err
+}
+
+// readObject returns an object's members in compact form.
+func readObject(data []byte) (Extra, error) {
+	var members Extra
+	err := json.Unmarshal(data, &members)
+	if _, syntax := errors.AsType[*json.SyntaxError](err); syntax {
+		return nil, err
+	} else if members == nil {
+		return nil, errors.New("must be a JSON object")
+	}
+	for name, raw := range members {
+		var compact bytes.Buffer
+		if err := json.Compact(&compact, raw); err != nil {
+			return nil, err
+		}
+		members[name] = compact.Bytes()
+	}
+	return members, nil
+}
+
+// has counts a null member as absent.
+func (e Extra) has(name string) bool { return e[name] != nil && string(e[name]) != "null" }
+
+// decodeInto fills the struct at target, and takes members over as its Extra.
+func decodeInto(target any, members Extra) error {
+	object := reflect.ValueOf(target).Elem()
+	for field, value := range object.Fields() {
+		name, optional := memberName(field)
+		raw := members[name]
+		if name == "" {
+			continue
+		}
+		if !members.has(name) {
+			delete(members, name)
+			continue
+		}
+		if init, ok := target.(*InitData); ok && name == "data" && init.Type != InitInline {
+			continue
+		}
+		if err := decodeValue(value, raw, name); err != nil {
+			return err
+		}
+		if !optional || !isEmpty(value) {
+			delete(members, name)
+		}
+	}
+	if len(members) > 0 {
+		object.FieldByName("Extra").Set(reflect.ValueOf(members))
+	}
+	return nil
+}
+
+// memberName returns a field's JSON name, which is empty for Extra.
+func memberName(field reflect.StructField) (name string, optional bool) {
+	name, _, optional = strings.Cut(field.Tag.Get("json"), ",")
+	return strings.TrimPrefix(name, "-"), optional
+}
+
+func isEmpty(v reflect.Value) bool {
+	if v.Kind() == reflect.Slice || v.Kind() == reflect.Map {
+		return v.Len() == 0
+	}
+	return v.IsZero()
+}
+
+// decodeValue sets v from raw. Errors start with where.
+func decodeValue(v reflect.Value, raw json.RawMessage, where string) error {
+	switch target := v.Addr().Interface().(type) {
+	case *json.RawMessage:
+		*target = raw
+		return nil
+	case *[]byte:
+		var text string
+		err := json.Unmarshal(raw, &text)
+		if err == nil {
+			*target, err = textenc.DecodeBase64(text)
+		}
+		return mustBe(err == nil, where, "a base64 string")
+	case *Service:
+		if json.Unmarshal(raw, &target.URL) == nil {
+			return nil
+		}
+	}
+	switch v.Kind() {
+	case reflect.Pointer:
+		v.Set(reflect.New(v.Type().Elem()))
+		return decodeValue(v.Elem(), raw, where)
+	case reflect.Struct:
+		return decodeObject(v, raw, where)
+	case reflect.Slice:
+		return decodeArray(v, raw, where)
+	case reflect.Int, reflect.Int64:
+		return decodeInteger(v, raw, where)
+	}
+	return mustBe(json.Unmarshal(raw, v.Addr().Interface()) == nil, where, jsonKinds[v.Kind()])
+}
+
+var jsonKinds = map[reflect.Kind]string{
+	reflect.String: "a string", reflect.Bool: "true or false", reflect.Float64: "a number", reflect.Map: "an object",
+}
+
+func decodeObject(v reflect.Value, raw json.RawMessage, where string) error {
+	members, err := readObject(raw)
+	if err != nil {
+		return mustBe(false, where, "an object")
+	}
+	if err := decodeInto(v.Addr().Interface(), members); err != nil {
+		if track, ok := reflect.TypeAssert[Track](v); ok && track.Name != "" {
+			return track.describe(err)
+		}
+		return fmt.Errorf("%s: %w", where, err)
+	}
+	return nil
+}
+
+func decodeArray(v reflect.Value, raw json.RawMessage, where string) error {
+	if raw[0] != '[' {
+		return mustBe(false, where, "an array")
+	}
+	entries := json.NewDecoder(bytes.NewReader(raw))
+	if _, err := entries.Token(); err != nil {
+		return err
+	}
+	for i := 0; entries.More(); i++ {
+		if i == MaxEntries {
+			return checkCount(i+1, where)
+		}
+		var entry json.RawMessage
+		if err := entries.Decode(&entry); err != nil {
+			return err
+		}
+		v.Grow(1)
+		v.SetLen(i + 1)
+		if err := decodeValue(v.Index(i), entry, fmt.Sprintf("%s[%d]", where, i)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// decodeInteger takes any spelling of a number. The int64 fields are rates and
+// times, which publishers compute in floating point, so those are rounded.
+func decodeInteger(v reflect.Value, raw json.RawMessage, where string) error {
+	number, err := strconv.ParseFloat(string(raw), 64)
+	if err != nil || math.Abs(number) >= 1<<53 || v.OverflowInt(int64(number)) {
+		return mustBe(false, where, "a number below 2^53")
+	}
+	v.SetInt(int64(math.Round(number)))
+	return mustBe(v.Kind() == reflect.Int64 || number == math.Trunc(number), where, "a whole number")
+}
+
+func mustBe(ok bool, where, what string) error {
+	if ok {
+		return nil
+	}
+	return fmt.Errorf("%s must be %s", where, what)
+}

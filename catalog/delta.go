@@ -1,0 +1,193 @@
+package catalog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+)
+
+// Values of [Operation.Op].
+const (
+	OpAdd    = "add"
+	OpRemove = "remove"
+	OpClone  = "clone"
+)
+
+// Delta is an update to a catalog: any object but the first of a group.
+//
+// The drafts do not say how an added track gets its initialization data or
+// content protection. Entries that a delta carries are added to the catalog's.
+type Delta struct {
+	GeneratedAt        int64               `json:"generatedAt,omitempty"`
+	IsComplete         bool                `json:"isComplete,omitempty"`
+	ContentProtections []ContentProtection `json:"contentProtections,omitempty"`
+	Operations         []Operation         `json:"deltaUpdate"`
+	InitDataList       []InitData          `json:"initDataList,omitempty"`
+	Extra              Extra               `json:"-"`
+}
+
+// Operation adds, removes or clones tracks. A track to remove has only its
+// Name and Namespace. A clone has a ParentName and the fields that differ.
+type Operation struct {
+	Op     string  `json:"op"`
+	Tracks []Track `json:"tracks"`
+	Extra  Extra   `json:"-"`
+}
+
+// ParseDelta reads a delta update, which may be gzipped.
+func ParseDelta(data []byte) (*Delta, error) {
+	d := new(Delta)
+	members, err := readDocument(data)
+	if err == nil {
+		err = decodeInto(d, members)
+	}
+	if err = cmp.Or(err, d.check()); err != nil {
+		return nil, describe(err)
+	}
+	return d, nil
+}
+
+// Marshal writes the delta as compact JSON. It refuses what [ParseDelta] would.
+func (d *Delta) Marshal() ([]byte, error) {
+	if err := d.check(); err != nil {
+		return nil, describe(err)
+	}
+	data, err := encode(d)
+	return data, describe(err)
+}
+
+func (d *Delta) check() error {
+	if len(d.Operations) == 0 {
+		return errors.New("deltaUpdate must hold at least one operation")
+	}
+	if d.Extra.has("version") || d.Extra.has("tracks") {
+		return errors.New("a delta update must not have version or tracks")
+	}
+	for i, op := range d.Operations {
+		if op.Op != OpAdd && op.Op != OpRemove && op.Op != OpClone {
+			return fmt.Errorf("deltaUpdate[%d]: op %.80q is not add, remove or clone", i, op.Op)
+		}
+		if len(op.Tracks) == 0 {
+			return fmt.Errorf("deltaUpdate[%d]: tracks is missing", i)
+		}
+		for _, t := range op.Tracks {
+			err := cmp.Or(
+				require(t.Name != "", "name is missing"),
+				require((op.Op == OpClone) == (t.ParentName != ""), "parentName must be present exactly in a clone operation"),
+				require(op.Op != OpRemove || t.onlyNamed(), "a track to remove has only name and namespace"))
+			if err != nil {
+				return fmt.Errorf("deltaUpdate[%d]: %w", i, t.describe(err))
+			}
+		}
+	}
+	return nil
+}
+
+func (t Track) onlyNamed() bool {
+	t.Extra = maps.Clone(t.Extra)
+	if delete(t.Extra, "namespace"); len(t.Extra) == 0 {
+		t.Extra = nil
+	}
+	return reflect.DeepEqual(t, Track{Name: t.Name, Namespace: t.Namespace})
+}
+
+// Apply returns the catalog that results from a delta, and leaves c as it was;
+// the two share memory. namespace is that of the catalog track, spelled as
+// tracks spell theirs: it is what a missing namespace stands for.
+func (c *Catalog) Apply(d *Delta, namespace string) (*Catalog, error) {
+	if err := d.check(); err != nil {
+		return nil, describe(err)
+	}
+	u := update{Catalog: *c, namespace: namespace}
+	u.Tracks = slices.Clone(c.Tracks)
+	u.GeneratedAt = cmp.Or(d.GeneratedAt, c.GeneratedAt)
+	u.IsComplete = c.IsComplete || d.IsComplete
+	u.InitDataList = appendNew(c.InitDataList, d.InitDataList)
+	u.ContentProtections = appendNew(c.ContentProtections, d.ContentProtections)
+	for i, op := range d.Operations {
+		for _, t := range op.Tracks {
+			err := require(!c.IsComplete || op.Op == OpRemove, "cannot be added to a complete catalog")
+			if err = cmp.Or(err, u.apply(op.Op, t)); err != nil {
+				return nil, describe(fmt.Errorf("deltaUpdate[%d]: %w", i, t.describe(err)))
+			}
+		}
+	}
+	if _, err := u.Marshal(); err != nil {
+		return nil, err
+	}
+	return &u.Catalog, nil
+}
+
+// appendNew skips entries that only repeat what the catalog has.
+func appendNew[T any](existing, added []T) []T {
+	merged := slices.Clone(existing)
+	for _, entry := range added {
+		if !slices.ContainsFunc(existing, func(e T) bool { return reflect.DeepEqual(e, entry) }) {
+			merged = append(merged, entry)
+		}
+	}
+	return merged
+}
+
+// update is a catalog part way through a delta.
+type update struct {
+	Catalog
+	namespace string
+	// clonedBytes bounds the work that a small delta can ask for.
+	clonedBytes int
+}
+
+func (u *update) apply(op string, t Track) (err error) {
+	if op == OpClone {
+		if t, err = u.clone(t); err != nil {
+			return err
+		}
+	}
+	i := u.index(t.Namespace, t.Name)
+	if op == OpRemove {
+		if i < 0 {
+			return errors.New("name is not in the catalog")
+		}
+		u.Tracks = slices.Delete(u.Tracks, i, i+1)
+		return nil
+	}
+	u.Tracks = append(u.Tracks, t)
+	return cmp.Or(require(i < 0, "name is already in the catalog"), checkCount(len(u.Tracks), "tracks"))
+}
+
+func (u *update) index(namespace, name string) int {
+	for i := range u.Tracks {
+		if t := &u.Tracks[i]; t.Name == name && cmp.Or(t.Namespace, u.namespace) == cmp.Or(namespace, u.namespace) {
+			return i
+		}
+	}
+	return -1
+}
+
+// clone merges at the level of JSON members, so that unknown ones are
+// inherited and an explicit empty value overrides.
+func (u *update) clone(changes Track) (clone Track, err error) {
+	parent := u.index(changes.ParentNamespace, changes.ParentName)
+	if parent < 0 {
+		return clone, fmt.Errorf("parentName %.80q is not in the catalog", changes.ParentName)
+	}
+	merged := Extra{}
+	for _, layer := range []*Track{&u.Tracks[parent], &changes} {
+		data, err := encode(layer)
+		if u.clonedBytes += len(data); err != nil || u.clonedBytes > MaxSize {
+			return clone, cmp.Or(err, errTooLarge)
+		}
+		members, err := readObject(data)
+		if err != nil {
+			return clone, err
+		}
+		maps.Copy(merged, members)
+	}
+	delete(merged, "parentName")
+	delete(merged, "parentNamespace")
+	err = decodeInto(&clone, merged)
+	return clone, err
+}
