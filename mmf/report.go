@@ -39,7 +39,7 @@ func (s Status) arrived() bool { return s <= ReceivedLate }
 // [MetricGroup] are free for applications.
 type MetricType uint64
 
-// The metrics of the draft, and the one that this package adds.
+// The metrics of the draft, and the two that this package adds.
 const (
 	MetricPlayoutAheadMS MetricType = 0x02
 	MetricBandwidthKbps  MetricType = 0x04
@@ -49,6 +49,9 @@ const (
 	// MetricGroup is the group of all the report's entries. Without it their
 	// IDs are ambiguous, and a sender can use only the summary.
 	MetricGroup MetricType = 0x20
+	// MetricSourceLimited, with the value 1, marks MetricBandwidthKbps as mere
+	// throughput: the path may carry any amount more.
+	MetricSourceLimited MetricType = 0x22
 )
 
 // Report is one feedback report (section 5.1). Times are on the receiver's
