@@ -1,0 +1,124 @@
+package receiver
+
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/mmf"
+)
+
+const (
+	// minBurst is three packets; a smaller object has no spread to speak of.
+	minBurst = 2500
+	// Bytes within sameInstant of a burst's first came in the same packet.
+	sameInstant = 200 * time.Microsecond
+	// minSpread is what a browser's clock and event loop can resolve.
+	minSpread = 2 * time.Millisecond
+	// burstMemory is how long a measurement stands, and the largest object is remembered.
+	burstMemory = 3 * time.Second
+	rateWindow  = time.Second
+	maxBursts   = 8
+)
+
+// meter measures ESTIMATED_BANDWIDTH_KBPS. Bytes per second only echo a live
+// source's bitrate, so it times the bursts that leave the server faster than
+// that, keyframes and probes, counting every stream's bytes meanwhile.
+type meter struct {
+	total, lastRead int64
+	lastArrival     time.Duration
+	bursts          []burst
+
+	largest   int
+	largestAt time.Duration
+
+	capacity   int64 // kbit/s
+	measuredAt time.Duration
+
+	windowStart time.Duration
+	windowTotal int64 // total at windowStart
+	throughput  int64 // kbit/s
+}
+
+type burst struct {
+	stream moqt.Stream
+	start  time.Duration
+	before int64 // total before its first packet
+	first  int64 // and after it
+}
+
+func (m *meter) arrived(now time.Duration, n int) {
+	if n == 0 {
+		return
+	}
+	if span := now - m.windowStart; span >= rateWindow {
+		m.throughput, m.windowStart, m.windowTotal = kbps(m.total-m.windowTotal, span), now, m.total
+	}
+	m.total, m.lastRead, m.lastArrival = m.total+int64(n), int64(n), now
+	for i := range m.bursts {
+		if b := &m.bursts[i]; now-b.start <= sameInstant {
+			b.first = m.total
+		}
+	}
+}
+
+func (m *meter) begin(now time.Duration, stream moqt.Stream) {
+	if len(m.bursts) == maxBursts {
+		m.forget(m.bursts[0].stream)
+	}
+	m.bursts = append(m.bursts, burst{stream, now, m.total - m.lastRead, m.total})
+}
+
+func (m *meter) forget(stream moqt.Stream) (b burst, found bool) {
+	for i, b := range m.bursts {
+		if b.stream == stream {
+			m.bursts = append(m.bursts[:i], m.bursts[i+1:]...)
+			return b, true
+		}
+	}
+	return burst{}, false
+}
+
+// endObject measures an object that is among the largest of late.
+func (m *meter) endObject(now time.Duration, stream moqt.Stream, size int) {
+	b, found := m.forget(stream)
+	if !found {
+		b = burst{start: now, before: m.total - int64(size)}
+	}
+	if size > m.largest || now-m.largestAt > burstMemory/2 {
+		m.largest, m.largestAt = size, now
+	}
+	if size >= max(minBurst, m.largest*2/3) {
+		m.measure(now, b)
+	}
+}
+
+func (m *meter) endProbe(now time.Duration, stream moqt.Stream) {
+	if b, found := m.forget(stream); found {
+		m.measure(now, b)
+	}
+}
+
+// measure leaves out the first packet, which marks the start and took none of the time.
+func (m *meter) measure(now time.Duration, b burst) {
+	if spread := m.lastArrival - b.start; spread >= minSpread {
+		m.capacity = kbps(m.total-b.first, spread)
+	} else {
+		m.capacity = kbps(m.total-b.before, minSpread)
+	}
+	m.measuredAt = now
+}
+
+// describe gives a reporter the capacity, or else the throughput, marked as such.
+func (m *meter) describe(now time.Duration, r *mmf.Reporter) {
+	r.ClearMetric(mmf.MetricBandwidthKbps)
+	r.ClearMetric(mmf.MetricSourceLimited)
+	// SetMetric fails only for a type that is not the caller's to set.
+	if m.capacity > 0 && now-m.measuredAt < burstMemory {
+		_ = r.SetMetric(mmf.MetricBandwidthKbps, uint64(m.capacity))
+	} else if m.throughput > 0 && now-m.windowStart < 2*rateWindow {
+		_ = r.SetMetric(mmf.MetricBandwidthKbps, uint64(m.throughput))
+		_ = r.SetMetric(mmf.MetricSourceLimited, 1)
+	}
+}
+
+func kbps(bytes int64, over time.Duration) int64 { return bytes * 8e6 / int64(over) }

@@ -1,0 +1,231 @@
+package receiver
+
+import (
+	"errors"
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/locmaf"
+	"github.com/playahead/playahead/mmf"
+)
+
+const (
+	// A group waits for the end of the one before it until the playhead is
+	// within holdMargin of it, and no longer than maxHold.
+	holdMargin = 50 * time.Millisecond
+	maxHold    = time.Second
+	holdTick   = 10 * time.Millisecond
+
+	maxHeldGroups = 8
+	maxHeldBytes  = 32 << 20
+	// heldOverhead is counted for each held object, so that empty ones add up too.
+	heldOverhead = 1024
+)
+
+// order puts a set's objects, which come on several streams, back in sequence.
+type order struct {
+	groups []*group // ascending; only the first one's chunks are passed on
+	floor  uint64   // groups before it are over
+	joined bool
+
+	newest      uint64 // the largest group known to exist
+	latest      *subscription
+	latestGroup uint64 // the largest that began to arrive, on latest
+}
+
+type group struct {
+	id      uint64
+	sub     *subscription
+	decoder *locmaf.Decoder
+	began   time.Duration
+
+	next     uint64        // the object to decode next
+	early    []earlyObject // ascending; they wait for objects before them
+	decoded  []Event       // they wait for groups before them
+	held     int           // bytes in both
+	streams  int           // open subgroup streams
+	finished bool          // no further stream will come
+	damaged  bool
+}
+
+type earlyObject struct {
+	id      uint64
+	payload []byte
+}
+
+// group finds or adds a group. It returns nil for one that is over.
+func (s *set) group(sub *subscription, id uint64) *group {
+	at := len(s.groups)
+	for i := at - 1; i >= 0; i-- {
+		if g := s.groups[i]; g.id == id && g.sub == sub {
+			return g
+		} else if g.id > id {
+			at = i
+		}
+	}
+	if id < s.floor {
+		return nil
+	}
+	if s.newest = max(s.newest, id); id >= s.latestGroup {
+		s.latest, s.latestGroup = sub, id
+	}
+	decoder, _ := sub.format.decoder() // newFormat made one with the same options
+	g := &group{id: id, sub: sub, decoder: decoder, began: s.receiver.now}
+	s.groups = append(s.groups, nil)
+	copy(s.groups[at+1:], s.groups[at:])
+	s.groups[at] = g
+	return g
+}
+
+func (s *set) streamBegan(sub *subscription, id uint64) {
+	if g := s.group(sub, id); g != nil {
+		g.streams++
+	}
+}
+
+func (s *set) streamEnded(sub *subscription, id uint64, clean, last bool) {
+	for _, g := range s.groups {
+		if g.id == id && g.sub == sub {
+			g.streams--
+			g.finished = g.finished || last || !clean
+			g.damaged = g.damaged || !clean
+		}
+	}
+}
+
+func (s *set) abandonGroupsOf(sub *subscription) {
+	for _, g := range s.groups {
+		if g.sub == sub {
+			g.damaged = g.damaged || !g.finished || g.streams > 0
+			g.finished, g.streams = true, 0
+		}
+	}
+	if sub.fetch = nil; len(s.wanted) > 0 {
+		s.release()
+	}
+}
+
+func (s *set) objectArrived(sub *subscription, fetched bool, d *moqt.Data) {
+	if d.Object.Status != wire.Normal {
+		return
+	}
+	g, id := s.group(sub, d.Object.Group), d.Object.Object
+	switch {
+	case g == nil:
+		sub.feedback.reporter.ObjectArrived(s.receiver.now, d.Object.Group, id, mmf.Media{})
+	case id < g.next:
+	case id == g.next || fetched || !g.mayFill() && len(g.early) == 0:
+		s.decode(g, id, d.Payload)
+	default:
+		sub.feedback.reporter.ObjectArrived(s.receiver.now, g.id, id, mmf.Media{})
+		g.hold(earlyObject{id, append([]byte(nil), d.Payload...)})
+	}
+}
+
+// mayFill reports whether a gap in the object IDs may yet be filled from another stream.
+func (g *group) mayFill() bool { return g.streams > 1 || g.sub.fetching(g.id) }
+
+func (g *group) hold(o earlyObject) {
+	g.early, g.held = append(g.early, o), g.held+len(o.payload)+heldOverhead
+	for i := len(g.early) - 1; i > 0 && g.early[i-1].id > o.id; i-- {
+		g.early[i], g.early[i-1] = g.early[i-1], o
+	}
+}
+
+func (s *set) decodeEarly(g *group, force bool) {
+	for len(g.early) > 0 && (force || g.early[0].id <= g.next || !g.mayFill()) {
+		o := g.early[0]
+		g.early, g.held = g.early[1:], g.held-len(o.payload)-heldOverhead
+		if o.id >= g.next {
+			s.decode(g, o.id, o.payload)
+		}
+	}
+}
+
+func (s *set) decode(g *group, id uint64, payload []byte) {
+	r, f := s.receiver, g.sub.format
+	if id != g.next {
+		if g.damaged = true; g.decoder != nil {
+			g.decoder.Reset()
+		}
+	}
+	g.next = id + 1
+	e := Event{Set: s.id, Track: f.ID, Location: wire.Location{Group: g.id, Object: id}}
+	err := f.unpack(&e, g.decoder, payload, &r.scratch)
+	g.sub.feedback.reporter.ObjectArrived(r.now, g.id, id, mmf.Media{Time: e.Start, Duration: e.Duration})
+	switch {
+	case errors.Is(err, locmaf.ErrNoReference):
+		g.damaged = true
+	case err != nil:
+		g.damaged = g.damaged || !errors.Is(err, locmaf.ErrUnknownHeader)
+		e.Data = []byte(err.Error())
+		s.emit(BadObject, f, e)
+	case f.isCatalog() && g.damaged:
+		// A delta is of no use without every object before it.
+	case g == s.groups[0] && len(g.decoded) == 0:
+		s.floor = g.id
+		r.emit(e)
+	default:
+		e.Data = append([]byte(nil), e.Data...)
+		g.decoded, g.held = append(g.decoded, e), g.held+len(e.Data)+heldOverhead
+	}
+}
+
+// release passes on whatever no longer has anything to wait for.
+func (s *set) release() {
+	for _, g := range s.groups {
+		s.decodeEarly(g, g.held > maxHeldBytes)
+	}
+	for len(s.groups) > 0 {
+		g := s.groups[0]
+		if g.id >= s.floor { // else it came whole on a sibling
+			for _, e := range g.decoded {
+				s.floor = g.id
+				s.receiver.emit(e)
+				g.held -= len(e.Data) + heldOverhead
+			}
+			g.decoded = nil
+			drained := g.streams == 0 && !g.sub.fetching(g.id)
+			if over := drained && (g.finished || len(s.groups) > 1); !over && !s.overdue() {
+				return
+			}
+			s.end(g, drained && !g.damaged)
+		}
+		g.sub.format.spare = g.decoder
+		s.groups = append(s.groups[:0], s.groups[1:]...)
+	}
+}
+
+func (s *set) end(g *group, complete bool) {
+	// A group that was cut short may come again, whole, on a sibling.
+	if s.floor = g.id; complete || g.streams > 0 || g.sub.fetching(g.id) {
+		s.floor++
+	}
+	if s.id != CatalogSet {
+		s.emit(GroupEnded, g.sub.format, Event{Location: wire.Location{Group: g.id}, Complete: complete})
+	}
+}
+
+// overdue reports whether the first group has kept the next waiting long enough.
+func (s *set) overdue() bool {
+	if len(s.groups) < 2 {
+		return false
+	}
+	now, next, held := s.receiver.now, s.groups[1], 0
+	for _, g := range s.groups[1:] {
+		held += g.held
+	}
+	if held > maxHeldBytes || len(s.groups) > maxHeldGroups {
+		return true
+	}
+	if len(next.decoded) == 0 || next.id == s.groups[0].id {
+		return false
+	}
+	playhead := s.playout.Position
+	if s.playout.State == mmf.Playing {
+		playhead += now - s.playoutAt
+	}
+	needed := s.playout.State != mmf.Idle && playhead+holdMargin >= next.decoded[0].Start
+	return needed || s.id == CatalogSet || now-next.began >= maxHold
+}

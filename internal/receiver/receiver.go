@@ -1,0 +1,210 @@
+// Package receiver is the viewer's side of a broadcast: it subscribes, joins at
+// the current group, rebuilds CMAF in order, and sends MMF reports.
+//
+// It has no I/O, goroutines or clock. Bytes and times go in and events come
+// out, so the browser, the command line and the simulations run the same code.
+// The caller reads the catalog, chooses tracks, and says how playback stands.
+package receiver
+
+import (
+	"errors"
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/mmf"
+)
+
+// The limits of a receiver.
+const (
+	MaxSets       = 8
+	MaxTracks     = 16 // in a set
+	maxObjectSize = 16 << 20
+	maxBuffered   = 64 << 20
+	maxStreams    = 512
+)
+
+// idleTick is the longest that Tick asks to be left alone.
+const idleTick = 250 * time.Millisecond
+
+// Config says what to receive.
+type Config struct {
+	Draft     *wire.Draft
+	Namespace wire.Namespace
+	Feedback  bool   // offer MMF
+	Token     string // sent with every request, unless empty
+}
+
+// A Track is a media track, as the catalog describes it.
+type Track struct {
+	ID            int // the caller's, for events
+	Name          string
+	Packaging     string // "locmaf" or "cmaf"
+	LOCMAFVersion string
+	Header        []byte // the CMAF header
+	Priority      uint8  // MOQT's: lower goes first
+}
+
+// A Receiver is one session. It is not safe for concurrent use, and the
+// callback must not call it. Times start near 0 with the session.
+type Receiver struct {
+	config    Config
+	transport moqt.Transport
+	session   *moqt.Session
+	callback  func(*Event)
+
+	now        time.Duration
+	ready      bool
+	negotiated mmf.Capabilities
+	sets       [MaxSets + 1]set // the catalog's is the last
+	meter      meter
+	event      Event
+	scratch    []byte
+}
+
+// New starts a session and asks for the catalog, without waiting for the server.
+func New(t moqt.Transport, config Config, callback func(*Event)) *Receiver {
+	r := &Receiver{config: config, transport: t, callback: callback}
+	setup := wire.Setup{Implementation: "playahead"}
+	if config.Feedback {
+		setup.Feedback = uint64(mmf.OutputFeedback | mmf.OptionalMetrics)
+	}
+	r.session = moqt.New(t, moqt.Config{
+		Draft: config.Draft, Setup: setup,
+		Limits: moqt.Limits{ObjectSize: maxObjectSize, Buffered: maxBuffered, Streams: maxStreams, Requests: 16},
+	}, handler{r})
+	for i := range r.sets {
+		r.sets[i] = set{receiver: r, id: i}
+	}
+	catalog := &r.sets[MaxSets]
+	catalog.id, catalog.wanted = CatalogSet, []*format{{Track: Track{Name: "catalog"}}}
+	catalog.reconcile()
+	return r
+}
+
+// Select says which tracks a set may be sent as, the one to start on first. A
+// set feeds one decoder. The server chooses among the tracks for each group;
+// one without MMF sends the first. A change takes effect at the next group.
+// No tracks stops the set at once, and selecting again joins the current group.
+func (r *Receiver) Select(now time.Duration, set int, tracks []Track) error {
+	if set < 0 || set >= MaxSets || len(tracks) > MaxTracks {
+		return errors.New("a receiver has 8 sets of at most 16 tracks")
+	}
+	formats := make([]*format, len(tracks))
+	for i, t := range tracks {
+		f, err := newFormat(t)
+		if err != nil {
+			return err
+		}
+		formats[i] = f
+	}
+	r.now, r.sets[set].wanted = now, formats
+	r.sets[set].reconcile()
+	return nil
+}
+
+// Playout takes a sample of the player's state for a set.
+func (r *Receiver) Playout(now time.Duration, set int, p mmf.Playout) {
+	if set >= 0 && set < MaxSets {
+		r.sets[set].setPlayout(now, p)
+	}
+}
+
+// Handle takes what the transport received.
+func (r *Receiver) Handle(now time.Duration, in moqt.Input) {
+	r.now = now
+	r.meter.arrived(now, len(in.Data))
+	wasPadding := r.session.Padding(in.Stream)
+	r.session.Handle(now, in)
+	switch {
+	case in.Kind == moqt.Bytes && !wasPadding && r.session.Padding(in.Stream):
+		r.meter.begin(now, in.Stream)
+	case in.Kind == moqt.Finished && wasPadding:
+		r.meter.endProbe(now, in.Stream)
+	case in.Kind == moqt.WasReset:
+		r.meter.forget(in.Stream)
+	}
+}
+
+// Tick sends the reports that are due and enforces timeouts. It returns when
+// to call it again, which any other call can bring forward by up to 100 ms.
+func (r *Receiver) Tick(now time.Duration) time.Duration {
+	r.now = now
+	r.session.Tick(now)
+	next := now + idleTick
+	for i := range r.sets {
+		next = min(next, r.sets[i].tick())
+	}
+	return max(next, now+time.Millisecond)
+}
+
+// Close ends the session.
+func (r *Receiver) Close() { r.session.Close(wire.NoError, "") }
+
+func (r *Receiver) emit(e Event) {
+	r.event = e
+	r.callback(&r.event)
+}
+
+func (r *Receiver) params() (p wire.Params) {
+	if r.config.Token != "" {
+		p.Tokens = []wire.Token{{Value: r.config.Token}}
+	}
+	return p
+}
+
+// handler keeps moqt.Handler off the Receiver's surface.
+type handler struct{ *Receiver }
+
+func (h handler) Ready(peer *wire.Setup) {
+	if h.ready = true; h.config.Feedback {
+		h.negotiated = mmf.Negotiate(mmf.OutputFeedback|mmf.OptionalMetrics, mmf.Capabilities(peer.Feedback))
+	}
+	h.emit(Event{Kind: Ready, Code: uint64(h.negotiated)})
+	for i := range h.sets {
+		h.sets[i].reconcile()
+	}
+}
+
+func (h handler) Requested(r *moqt.Request) {
+	switch r.Message.(type) {
+	case *wire.Publish, *wire.PublishNamespace:
+		r.Reject(wire.Uninterested, "a player chooses its tracks itself")
+	default:
+		r.Reject(wire.NotSupported, "a player serves no tracks")
+	}
+}
+
+func (h handler) Received(r *moqt.Request, m wire.Message) {
+	switch owner := r.Value.(type) {
+	case *subscription:
+		owner.received(r, m)
+	case *feedback:
+		owner.received(m)
+	}
+}
+
+func (h handler) Data(r *moqt.Request, d *moqt.Data) {
+	switch d.Kind {
+	case moqt.ObjectBegan:
+		h.meter.begin(h.now, d.Stream)
+	case moqt.ObjectArrived:
+		h.meter.endObject(h.now, d.Stream, len(d.Payload))
+	case moqt.StreamAborted:
+		h.meter.forget(d.Stream)
+	}
+	if sub, is := r.Value.(*subscription); is {
+		sub.data(r == sub.fetch, d)
+	}
+}
+
+func (h handler) Ended(r *moqt.Request) {
+	switch owner := r.Value.(type) {
+	case *subscription:
+		owner.ended(r)
+	case *feedback:
+		owner.failed()
+	}
+}
+
+func (h handler) GoingAway(m *wire.GoAway) { h.emit(Event{Kind: GoAway, Data: []byte(m.URI)}) }

@@ -1,0 +1,131 @@
+package receiver
+
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/mmf"
+)
+
+// A set is the tracks that feed one decoder, and the subscriptions to them.
+type set struct {
+	receiver *Receiver
+	id       int
+	wanted   []*format
+	subs     []*subscription
+	retryAt  time.Duration
+
+	playout   mmf.Playout
+	playoutAt time.Duration
+	order
+}
+
+// reconcile moves the subscriptions one step towards what is wanted. New ones
+// come first, so that the old ones can end exactly where those begin.
+func (s *set) reconcile() {
+	r := s.receiver
+	if len(s.wanted) == 0 {
+		for len(s.subs) > 0 {
+			s.subs[0].cancel()
+		}
+		s.order = order{}
+		return
+	}
+	if !r.ready && s.id != CatalogSet || r.now < s.retryAt {
+		return
+	}
+	wanted := s.wanted
+	if !r.negotiated.Has(mmf.OutputFeedback) {
+		wanted = wanted[:1]
+	}
+	settled := true
+	for _, f := range wanted {
+		sub := s.find(f.Name)
+		if sub == nil && !f.dropped {
+			sub = s.subscribe(f)
+		}
+		settled = settled && (sub == nil || sub.accepted)
+	}
+	for i := len(s.subs) - 1; i >= 0 && settled; i-- {
+		if sub := s.subs[i]; findFormat(wanted, sub.format.Name) == nil {
+			sub.retire()
+		}
+	}
+}
+
+func (s *set) find(name string) *subscription {
+	for _, sub := range s.subs {
+		if sub.format.Name == name {
+			return sub
+		}
+	}
+	return nil
+}
+
+func findFormat(formats []*format, name string) *format {
+	for _, f := range formats {
+		if f.Name == name {
+			return f
+		}
+	}
+	return nil
+}
+
+// subscribe joins the current group with the set's first track only. The
+// others start with the next group, in whatever order the requests arrive.
+func (s *set) subscribe(f *format) *subscription {
+	r, joins := s.receiver, !s.joined
+	m := &wire.Subscribe{Track: wire.Track{Namespace: r.config.Namespace, Name: f.Name}}
+	m.Params = r.params()
+	m.Params.Priority, m.Params.Filter = &f.Priority, &wire.Filter{Type: wire.NextGroupStart}
+	if joins {
+		m.Params.Filter.Type = wire.LargestObject
+	}
+	sub := &subscription{set: s, format: f, request: r.session.Request(m), joins: joins}
+	if sub.request.Value = sub; joins {
+		sub.fetch = r.session.Join(sub.request)
+		sub.fetch.Value = sub
+	}
+	sub.feedback.start(sub)
+	s.subs, s.joined = append(s.subs, sub), true
+	return sub
+}
+
+func (s *set) remove(sub *subscription) {
+	for i, other := range s.subs {
+		if other == sub {
+			s.subs = append(s.subs[:i], s.subs[i+1:]...)
+			break
+		}
+	}
+	s.joined = s.joined && len(s.subs) > 0
+	s.abandonGroupsOf(sub)
+}
+
+func (s *set) setPlayout(now time.Duration, p mmf.Playout) {
+	s.playout, s.playoutAt = p, now
+	for _, sub := range s.subs {
+		sub.feedback.reporter.SetPlayout(now, p)
+	}
+}
+
+func (s *set) tick() (next time.Duration) {
+	if s.retryAt > 0 && s.receiver.now >= s.retryAt {
+		s.retryAt = 0
+		s.reconcile()
+	}
+	s.release()
+	next = s.receiver.now + idleTick
+	if len(s.groups) > 1 || s.retryAt > 0 {
+		next = s.receiver.now + holdTick
+	}
+	for _, sub := range s.subs {
+		next = min(next, sub.feedback.tick())
+	}
+	return next
+}
+
+func (s *set) emit(kind EventKind, f *format, e Event) {
+	e.Kind, e.Set, e.Track = kind, s.id, f.ID
+	s.receiver.emit(e)
+}

@@ -1,0 +1,142 @@
+package receiver
+
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// duplicateRetry is the wait after a new subscription has overtaken the
+// cancellation of the one before, which travels on another stream.
+const duplicateRetry = 30 * time.Millisecond
+
+type subscription struct {
+	set      *set
+	format   *format
+	request  *moqt.Request
+	fetch    *moqt.Request // the joining fetch, until it ends
+	feedback feedback
+
+	joins, accepted, retiring bool
+	joinGroup                 uint64 // the last that the fetch can fill, once accepted
+	done                      *wire.PublishDone
+	refusal                   *wire.RequestError
+}
+
+func (sub *subscription) received(r *moqt.Request, m wire.Message) {
+	if r != sub.request {
+		return
+	}
+	switch m := m.(type) {
+	case *wire.SubscribeOK:
+		sub.accept(m.Params.Largest)
+	case *wire.RequestError:
+		if !sub.accepted {
+			sub.refusal = m
+		}
+	case *wire.PublishDone:
+		sub.done = m
+		sub.feedback.reporter.Expect(false)
+	case *wire.GoAway:
+		sub.set.receiver.emit(Event{Kind: GoAway, Data: []byte(m.URI)})
+	}
+}
+
+func (sub *subscription) accept(largest *wire.Location) {
+	sub.accepted = true
+	if largest != nil {
+		sub.joinGroup = largest.Group
+		sub.set.newest = max(sub.set.newest, largest.Group)
+		if sub.joins {
+			sub.feedback.reporter.Join(largest.Group, largest.Object+1)
+		}
+	}
+	sub.feedback.publish()
+	sub.set.reconcile()
+}
+
+// retire ends the subscription with the group that is under way.
+func (sub *subscription) retire() {
+	s := sub.set
+	if sub.retiring {
+		return
+	}
+	if sub.retiring = true; s.latest != nil && s.latest != sub && s.latestGroup == s.newest {
+		sub.cancel()
+		return
+	}
+	params := s.receiver.params()
+	params.Filter = &wire.Filter{Type: wire.AbsoluteRange, EndGroup: s.newest}
+	sub.request.Update(params)
+}
+
+func (sub *subscription) cancel() {
+	if sub.fetch != nil {
+		sub.fetch.Cancel(wire.Cancelled)
+	}
+	sub.request.Cancel(wire.Cancelled)
+	sub.feedback.finish()
+	sub.set.remove(sub)
+}
+
+func (sub *subscription) ended(r *moqt.Request) {
+	s := sub.set
+	if r == sub.fetch {
+		sub.fetch = nil
+		s.release()
+		return
+	}
+	sub.cancel()
+	wanted := findFormat(s.wanted, sub.format.Name)
+	switch {
+	case sub.refusal != nil && sub.refusal.Code == wire.DuplicateSubscription:
+		s.retryAt = s.receiver.now + duplicateRetry
+		s.joined = s.joined && !sub.joins
+		return
+	case sub.retiring || wanted == nil:
+	case sub.refusal != nil:
+		wanted.dropped = true
+		s.emit(Refused, wanted, Event{Code: uint64(sub.refusal.Code), Data: []byte(sub.refusal.Reason)})
+	case sub.done != nil:
+		wanted.dropped = true
+		s.emit(Ended, wanted, Event{Code: uint64(sub.done.Code), Data: []byte(sub.done.Reason)})
+	default:
+		wanted.dropped = true
+		s.emit(Ended, wanted, Event{Code: uint64(wire.DoneInternalError), Data: []byte("the server cancelled the subscription")})
+	}
+	s.reconcile()
+}
+
+// fetching reports whether the joining fetch may still bring objects of a group.
+func (sub *subscription) fetching(group uint64) bool {
+	return sub.fetch != nil && (!sub.accepted || group <= sub.joinGroup)
+}
+
+func (sub *subscription) data(fetched bool, d *moqt.Data) {
+	s, now, reporter := sub.set, sub.set.receiver.now, sub.feedback.reporter
+	switch {
+	case d.Kind == moqt.ObjectBegan:
+		reporter.ObjectStarted(now, d.Object.Group, d.Object.Object)
+	case d.Kind == moqt.ObjectArrived:
+		s.objectArrived(sub, fetched, d)
+	case fetched:
+	case d.Kind == moqt.StreamBegan:
+		for _, sibling := range s.subs {
+			if sibling != sub {
+				sibling.feedback.reporter.GroupElsewhere(d.Header.Group)
+			}
+		}
+		s.streamBegan(sub, d.Header.Group)
+	case d.Kind == moqt.StreamAborted:
+		reporter.GroupReset(now, d.Header.Group)
+		s.streamEnded(sub, d.Header.Group, false, false)
+	default:
+		last := d.Header.EndOfGroup || d.Object.Status != wire.Normal
+		if last {
+			reporter.GroupFinished(now, d.Header.Group)
+		}
+		s.streamEnded(sub, d.Header.Group, true, last)
+	}
+	s.release()
+}
