@@ -51,7 +51,7 @@ func (x *boxes02) read(t *track, c *Chunk) error {
 			if t.wrap(x.prft.time) != x.prft.time {
 				return unsupported("with QUIC varints, a prft's time must lie between 2019 and 2053")
 			}
-			if !t.fits(x.prft.mediaTime << 1) { // a bit to spare for the sign of a delta
+			if t.quic && x.prft.mediaTime > varint.MaxQUIC/2 { // a bit to spare for the sign of a delta
 				return unsupported("a prft's media time does not fit a QUIC varint")
 			}
 		case box.Is("emsg"):

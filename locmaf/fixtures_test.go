@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -108,4 +109,12 @@ func wantError(t *testing.T, err, kind error, cause string) {
 	if !errors.Is(err, kind) || !strings.Contains(err.Error(), cause) {
 		t.Errorf("got error %q, want %q naming %q", err, kind, cause)
 	}
+}
+
+func allocated(work func()) (count, size uint64) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	work()
+	runtime.ReadMemStats(&after)
+	return after.Mallocs - before.Mallocs, after.TotalAlloc - before.TotalAlloc
 }

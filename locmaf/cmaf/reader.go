@@ -47,8 +47,9 @@ func NewReader(src io.Reader) (*Reader, error) {
 }
 
 var (
-	errEmpty    = errors.New("the input is empty")
-	errNoHeader = errors.New("no CMAF header (ftyp and moov) comes first; put the init segment before the media segments")
+	errNotFragmented = fmt.Errorf("%w: it is not fragmented", ErrNotCMAF)
+	errEmpty         = errors.New("the input is empty")
+	errNoHeader      = errors.New("no CMAF header (ftyp and moov) comes first; put the init segment before the media segments")
 )
 
 // Header returns the CMAF header, which a catalog carries as init data.
@@ -75,6 +76,8 @@ func (r *Reader) Next() (*locmaf.Chunk, error) {
 			return &locmaf.Chunk{Raw: r.boxes.Bytes()}, nil
 		case err != nil:
 			return nil, err
+		case name == "mdat" && moofOffset < 0 && r.header == nil:
+			return nil, errNotFragmented
 		case name == "mdat" && moofOffset < 0:
 			return nil, fmt.Errorf("%w: it has samples outside fragments", ErrNotCMAF)
 		case name == "moof" && r.header == nil:
@@ -145,7 +148,7 @@ func (r *Reader) adoptHeader() (*locmaf.Chunk, error) {
 		return nil, fmt.Errorf("%w: it has %d tracks", ErrNotCMAF, tracks)
 	}
 	if bmff.Find(moov, "mvex") == nil {
-		return nil, fmt.Errorf("%w: it is not fragmented", ErrNotCMAF)
+		return nil, errNotFragmented
 	}
 	init, err := locmaf.ParseInit(header)
 	if err != nil {
