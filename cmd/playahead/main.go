@@ -1,0 +1,21 @@
+// Command playahead streams live video to browsers over Media over QUIC.
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+)
+
+type cli struct {
+	Locmaf locmafCmd `cmd:"" help:"Convert and inspect .locmaf files."`
+}
+
+func main() {
+	ctx := kong.Parse(&cli{}, kong.Name("playahead"), kong.Description("Live video to browsers over Media over QUIC."))
+	if err := ctx.Run(); err != nil {
+		fmt.Fprintln(os.Stderr, "playahead:", err)
+		os.Exit(1)
+	}
+}
