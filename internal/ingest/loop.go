@@ -1,0 +1,141 @@
+package ingest
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+)
+
+// reel plays one track of a file round after round.
+type reel interface {
+	base() *reelBase
+	// due is the decode time of the sample that take returns next.
+	due() time.Duration
+	take() (Sample, error)
+	skipTo(time.Duration)
+}
+
+type reelBase struct {
+	file   *file
+	trak   *trak
+	track  Track
+	period period
+	round  int64
+}
+
+func (r *reelBase) base() *reelBase { return r }
+
+// loop is the Source for files.
+type loop struct {
+	name   string
+	log    *slog.Logger
+	files  []*file
+	video  []*videoReel
+	audio  []*audioReel
+	reels  []reel // in the order of tracks, video first
+	tracks []Track
+
+	// plannedUntil is how far the reels can play before more has to be indexed.
+	plannedUntil time.Duration
+	started      time.Time
+	timer        *time.Timer
+}
+
+// maxLateness is the most media that is sent in a burst to catch up.
+const maxLateness = 2 * time.Second
+
+func (l *loop) Tracks() []Track { return l.tracks }
+
+func (l *loop) Next(ctx context.Context) (Sample, error) {
+	if err := ctx.Err(); err != nil {
+		return Sample{}, err
+	}
+	if l.timer == nil {
+		l.started, l.timer = time.Now(), time.NewTimer(0)
+	}
+	for {
+		track := l.earliest()
+		r := l.reels[track]
+		now := time.Since(l.started)
+		l.keepIndexAhead(max(now, r.due()))
+		switch wait := r.due() - now; {
+		case wait < -maxLateness:
+			l.log.Warn("the source fell behind the clock, as after a suspend, and skips ahead", "source", l.name, "behind", (-wait).Round(time.Millisecond))
+			l.skipTo(now)
+		case wait > 0:
+			l.timer.Reset(wait)
+			select {
+			case <-l.timer.C:
+			case <-ctx.Done():
+				return Sample{}, ctx.Err()
+			}
+		default:
+			s, err := r.take()
+			if err != nil {
+				return Sample{}, fmt.Errorf("cannot go on playing %s: %w", r.base().file.name, err)
+			}
+			s.Track = track
+			return s, nil
+		}
+	}
+}
+
+// earliest prefers video in a tie, so that a group is open before its audio comes.
+func (l *loop) earliest() (track int) {
+	soonest := l.reels[0].due()
+	for i, r := range l.reels {
+		if due := r.due(); due < soonest {
+			track, soonest = i, due
+		}
+	}
+	return track
+}
+
+// skipTo resumes all tracks at the next keyframe.
+func (l *loop) skipTo(target time.Duration) {
+	if len(l.video) > 0 {
+		l.video[0].skipTo(target)
+		target = l.video[0].due()
+	}
+	for _, v := range l.video {
+		v.skipTo(target - keyframeTolerance)
+	}
+	for _, a := range l.audio {
+		a.skipTo(target)
+	}
+}
+
+// keepIndexAhead reads a little of each unfinished index, which then is nearly
+// always complete before the first plan runs out.
+func (l *loop) keepIndexAhead(position time.Duration) {
+	const boxesPerCall = 4
+	for _, f := range l.files {
+		for i := 0; i < boxesPerCall && !f.complete && !f.growing(); i++ {
+			f.step()
+		}
+	}
+	for position > l.plannedUntil {
+		for _, f := range l.files {
+			f.indexMore(max(indexAhead, position-l.plannedUntil))
+		}
+		for _, v := range l.video {
+			v.timeline = buildTimeline(v.trak, v.first, v.clock)
+		}
+		l.plan()
+	}
+}
+
+func (l *loop) Close() error {
+	if l.timer != nil {
+		l.timer.Stop()
+	}
+	var first error
+	for _, f := range slices.Backward(l.files) {
+		if err := f.Close(); err != nil {
+			first = err
+		}
+	}
+	return first
+}

@@ -1,0 +1,122 @@
+package ingest
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/locmaf"
+)
+
+// Kind is what a track carries. Its values are the catalog's role names.
+type Kind string
+
+// The kinds of track.
+const (
+	Video Kind = "video"
+	Audio Kind = "audio"
+)
+
+// Track describes one rendition.
+type Track struct {
+	Name string // unique in its source, without '/'
+	Kind Kind
+	// Set is equal among the tracks that a viewer can switch between.
+	Set string
+	// Header is a CMAF header with this track alone, as track 1.
+	Header    []byte
+	Codec     string // as RFC 6381 writes it
+	Encrypted bool
+	Timescale uint32
+	// SampleDuration is that of a usual sample, 0 if unknown.
+	SampleDuration uint32
+
+	Width, Height int  // as coded
+	Sideways      bool // shown turned by a quarter
+	FrameRate     float64
+
+	SampleRate, Channels int
+
+	AvgBitrate, PeakBitrate int // bit/s; the peak is that of the busiest second
+
+	Language string // an RFC 5646 tag, or empty
+	Label    string
+}
+
+// Time converts from the track's timescale, rounding down.
+func (t *Track) Time(ticks int64) time.Duration { return toDuration(ticks, t.Timescale) }
+
+// Format is what NewTrack needs to know about an input's track.
+type Format struct {
+	// Entry is an *mp4.VisualSampleEntryBox or *mp4.AudioSampleEntryBox that holds
+	// the codec's configuration.
+	Entry          mp4.Box
+	Timescale      uint32
+	SampleDuration uint32
+	Matrix         [9]int32 // of the track header; zero for upright
+	Language       string   // ISO 639 or RFC 5646
+	Label          string
+	PSSH           []*mp4.PsshBox
+}
+
+// NewTrack builds a track and its header. The caller adds the bitrates, then
+// has Arrange name the tracks of its source. The error says why browsers cannot
+// play the format.
+func NewTrack(f Format) (t Track, err error) {
+	defer recoverAsError(&err)
+	if f.Timescale == 0 {
+		return Track{}, errors.New("its timescale is 0")
+	}
+	if t, err = describeEntry(f.Entry); err != nil {
+		return Track{}, err
+	}
+	t.Timescale, t.SampleDuration = f.Timescale, f.SampleDuration
+	t.Language, t.Label = languageTag(f.Language), f.Label
+	if t.Kind == Video {
+		t.Sideways = f.Matrix[0] == 0 && f.Matrix[1] != 0
+		if f.SampleDuration > 0 {
+			t.FrameRate = float64(f.Timescale) / float64(f.SampleDuration)
+		}
+	}
+	t.Set = defaultSet(&t)
+	t.Header, err = buildHeader(&t, f)
+	return t, err
+}
+
+func buildHeader(t *Track, f Format) ([]byte, error) {
+	header := mp4.CreateEmptyInit()
+	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
+	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)
+	trex := header.Moov.Mvex.Trex
+	trex.DefaultSampleDuration = f.SampleDuration
+	trex.DefaultSampleFlags = locmaf.SyncFlags
+	if entry, ok := f.Entry.(*mp4.VisualSampleEntryBox); ok {
+		trex.DefaultSampleFlags = locmaf.NonSyncFlags
+		width := uint64(t.Width)
+		if p := entry.Pasp; p != nil && p.HSpacing > 0 && p.VSpacing > 0 {
+			width = min(width*uint64(p.HSpacing)/uint64(p.VSpacing), 0xffff)
+		}
+		trak.Tkhd.Width, trak.Tkhd.Height = mp4.Fixed32(width<<16), mp4.Fixed32(uint32(t.Height)<<16)
+		trak.Tkhd.Matrix = f.Matrix
+	}
+	if t.Encrypted {
+		for _, pssh := range f.PSSH {
+			header.Moov.AddChild(pssh)
+		}
+	}
+	var out bytes.Buffer
+	if err := header.Encode(&out); err != nil {
+		return nil, fmt.Errorf("its header cannot be written: %w", err)
+	}
+	return out.Bytes(), nil
+}
+
+// recoverAsError turns a panic, which mp4ff raises on some malformed boxes, into an error.
+func recoverAsError(err *error) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("malformed MP4 data (%v)", r)
+	}
+}

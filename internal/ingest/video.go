@@ -1,0 +1,117 @@
+package ingest
+
+import (
+	"math"
+	"time"
+)
+
+// videoReel plays a video track of a file round after round.
+type videoReel struct {
+	reelBase
+	first int // the entry at which a round starts
+	clock
+	timeline
+	// least is the access that makes a keyframe.
+	least access
+	// ladder is all video of the broadcast, this one included.
+	ladder []*videoReel
+	at     int // the next frame of the timeline
+}
+
+// keyframeTolerance is how far apart keyframes of two renditions may lie and still coincide.
+const keyframeTolerance = 2 * time.Millisecond
+
+func newVideoReel(f *file, t *trak) (*videoReel, error) {
+	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: accessClean}
+	v.timeline = buildTimeline(t, v.first, v.clock)
+	var err error
+	v.track, err = f.newTrack(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
+	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
+		if off := toDuration(hidden, t.timescale).Round(time.Millisecond); abs(off) > 100*time.Millisecond {
+			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)
+		}
+	}
+	return v, err
+}
+
+// origin is where a round starts on the file's own timeline.
+func (v *videoReel) origin() time.Duration {
+	return v.trak.shown(v.trak.entries[v.first].presentationTime())
+}
+
+func (v *videoReel) decodeTime(frame int) time.Duration { return v.track.Time(v.times[frame].decode) }
+
+func (v *videoReel) isKeyframe(frame int) bool {
+	return frame == 0 || v.trak.accessOf(v.file, int(v.entries[frame])) >= v.least
+}
+
+// lacksKeyframe returns a rendition that has no keyframe where this one has the given one.
+func (v *videoReel) lacksKeyframe(frame int) *videoReel {
+	at := v.decodeTime(frame)
+	for _, other := range v.ladder {
+		if other == v {
+			continue
+		}
+		i := other.search(toTicks(at-keyframeTolerance, other.timescale))
+		if i == len(other.times) || other.decodeTime(i) > at+keyframeTolerance || !other.isKeyframe(i) {
+			return other
+		}
+	}
+	return nil
+}
+
+// isSync holds where a viewer can both start and switch.
+func (v *videoReel) isSync(frame int) bool {
+	return frame == 0 || v.isKeyframe(frame) && v.lacksKeyframe(frame) == nil
+}
+
+func (v *videoReel) due() time.Duration {
+	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].decode)
+}
+
+func (v *videoReel) take() (Sample, error) {
+	entry := int(v.entries[v.at])
+	s, err := v.trak.readSample(v.file, entry)
+	if err != nil {
+		return Sample{}, err
+	}
+	frame := v.times[v.at]
+	s.DecodeTime = v.period.start(v.round, v.timescale) + frame.decode
+	s.CompositionOffset = int32(min(max(frame.presentation-frame.decode, math.MinInt32), math.MaxInt32))
+	s.Sync = v.isSync(v.at)
+	s.Events = v.trak.eventsOf(entry, v.track.Time(s.DecodeTime+int64(s.CompositionOffset)))
+	v.advance()
+	end := v.period.start(v.round, v.timescale) + v.times[v.at].decode
+	s.Duration = uint32(min(max(end-s.DecodeTime, 1), math.MaxUint32))
+	s.BeforeSync = v.isSync(v.at)
+	return s, nil
+}
+
+func (v *videoReel) advance() {
+	if v.at++; v.at == len(v.times) {
+		v.round, v.at = v.round+1, 0
+	}
+}
+
+// skipTo moves to the first sync sample from a time on.
+func (v *videoReel) skipTo(target time.Duration) {
+	if round := int64(target / v.period.duration()); round > v.round+1 {
+		v.round, v.at = round-1, 0
+	}
+	for v.due() < target || !v.isSync(v.at) {
+		v.advance()
+	}
+}
+
+// measure sets the track's rates from the frames that are indexed.
+func (v *videoReel) measure() {
+	var meter bitrateMeter
+	for n, i := range v.entries {
+		meter.add(v.decodeTime(n), v.trak.entries[i].size)
+	}
+	length := v.track.Time(v.length)
+	meter.set(&v.track, length)
+	if mean := float64(len(v.times)) / length.Seconds(); math.Abs(mean-v.track.FrameRate) > mean/100 {
+		v.track.FrameRate = mean
+	}
+}

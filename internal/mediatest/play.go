@@ -1,0 +1,67 @@
+// Package mediatest makes clips with ffmpeg, plays them in virtual time, and has
+// ffmpeg judge what comes out. It is for tests only.
+package mediatest
+
+import (
+	"bytes"
+	"io/fs"
+	"log/slog"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+// Run is what a source gave.
+type Run struct {
+	Tracks   []ingest.Track
+	InOrder  []ingest.Sample
+	Samples  [][]ingest.Sample // by track
+	Warnings []string          // lines of the log
+}
+
+// Play loops a file or folder in virtual time, for the samples decoded before length.
+func Play(t *testing.T, path string, length time.Duration) Run {
+	t.Helper()
+	return play(t, length, func(log *slog.Logger) (ingest.Source, error) { return ingest.Open(path, log) })
+}
+
+// PlayFS is Play for the folder at the root of fsys.
+func PlayFS(t *testing.T, fsys fs.FS, length time.Duration) Run {
+	t.Helper()
+	return play(t, length, func(log *slog.Logger) (ingest.Source, error) { return ingest.OpenFS(fsys, log) })
+}
+
+func play(t *testing.T, length time.Duration, open func(*slog.Logger) (ingest.Source, error)) (run Run) {
+	t.Helper()
+	var log bytes.Buffer
+	synctest.Test(t, func(t *testing.T) {
+		source, err := open(slog.New(slog.NewTextHandler(&log, nil)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer source.Close()
+		run.Tracks = source.Tracks()
+		run.Samples = make([][]ingest.Sample, len(run.Tracks))
+		for start := time.Now(); ; {
+			s, err := source.Next(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			due := run.Tracks[s.Track].Time(s.DecodeTime)
+			if elapsed := time.Since(start); elapsed != due {
+				t.Fatalf("a sample of %s that is due at %v came at %v", run.Tracks[s.Track].Name, due, elapsed)
+			}
+			if due >= length {
+				return
+			}
+			run.InOrder = append(run.InOrder, s)
+			run.Samples[s.Track] = append(run.Samples[s.Track], s)
+		}
+	})
+	run.Warnings = slices.Collect(strings.Lines(log.String()))
+	return run
+}

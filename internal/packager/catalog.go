@@ -1,0 +1,53 @@
+package packager
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+func buildCatalog(renditions []Rendition, o Options) *catalog.Catalog {
+	c := &catalog.Catalog{Version: catalog.Version, GeneratedAt: o.Start.UnixMilli()}
+	for i := range renditions {
+		r := &renditions[i]
+		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: r.Name, Type: catalog.InitInline, Data: r.Header})
+		for _, e := range r.Encodings {
+			c.Tracks = append(c.Tracks, catalogTrack(r, e))
+		}
+	}
+	return c
+}
+
+func catalogTrack(r *Rendition, e Encoding) catalog.Track {
+	t := catalog.Track{
+		Name:          e.TrackName,
+		Packaging:     catalog.PackagingLOCMAF,
+		LOCMAFVersion: e.options.Version,
+		IsLive:        new(true),
+		Role:          string(r.Kind),
+		Label:         r.Label,
+		Lang:          r.Language,
+		RenderGroup:   new(1),
+		AltGroup:      new(r.AltGroup),
+		InitRef:       r.Name,
+		Codec:         r.Codec,
+		MIMEType:      string(r.Kind) + "/mp4",
+		Timescale:     int(r.Timescale),
+		Bitrate:       int64(max(r.PeakBitrate, r.AvgBitrate)),
+		AvgBitrate:    int64(r.AvgBitrate),
+	}
+	if e.Packaging == CMAF {
+		t.Packaging = catalog.PackagingCMAF
+	}
+	if r.Kind == ingest.Audio {
+		t.SampleRate, t.ChannelConfig = r.SampleRate, strconv.Itoa(r.Channels)
+		return t
+	}
+	t.Width, t.Height, t.Framerate = r.Width, r.Height, math.Round(r.FrameRate*1000)/1000
+	if r.Sideways {
+		t.DisplayWidth, t.DisplayHeight = r.Height, r.Width
+	}
+	return t
+}

@@ -1,0 +1,69 @@
+package packager
+
+import (
+	"bytes"
+	"errors"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/locmaf"
+)
+
+// shiftIn rounds up, so that media time is never before the start.
+func (p *Packager) shiftIn(timescale uint32) int64 {
+	return -ingest.Rescale(-int64(p.shift), uint32(time.Second), timescale)
+}
+
+func (p *Packager) newChunk(r *Rendition, s *ingest.Sample) (*locmaf.Chunk, error) {
+	decodeTime := s.DecodeTime + p.shiftIn(r.Timescale)
+	if decodeTime < 0 {
+		return nil, errors.New("a sample is decades older than the first")
+	}
+	together := &struct {
+		chunk   locmaf.Chunk
+		samples [1]locmaf.Sample
+	}{}
+	together.samples[0] = locmaf.Sample{
+		Duration: s.Duration, Size: uint32(len(s.Data)), Flags: locmaf.SyncFlags, CompositionOffset: s.CompositionOffset,
+	}
+	if r.Kind == ingest.Video && !s.Sync {
+		together.samples[0].Flags = locmaf.NonSyncFlags
+	}
+	c := &together.chunk
+	c.DecodeTime, c.Samples, c.Data = uint64(decodeTime), together.samples[:], s.Data
+
+	if e := s.Encryption; e != nil {
+		c.IVs = e.IV
+		if len(e.Subsamples) > 0 {
+			c.SubsampleCounts = []uint16{uint16(len(e.Subsamples))}
+		}
+		for _, subsample := range e.Subsamples {
+			c.Subsamples = append(c.Subsamples, locmaf.Subsample{Clear: subsample.BytesOfClearData, Protected: subsample.BytesOfProtectedData})
+		}
+	}
+	var err error
+	c.Boxes, err = p.leadingBoxes(r, s)
+	return c, err
+}
+
+// leadingBoxes writes a sample's prft and emsg boxes, moved to our media time.
+func (p *Packager) leadingBoxes(r *Rendition, s *ingest.Sample) ([]byte, error) {
+	if len(s.ProducerTimes) == 0 && len(s.Events) == 0 {
+		return nil, nil
+	}
+	var out bytes.Buffer
+	for _, prft := range s.ProducerTimes {
+		prft.ReferenceTrackID = 1
+		prft.MediaTime += uint64(p.shiftIn(r.Timescale))
+		if err := prft.Encode(&out); err != nil {
+			return nil, err
+		}
+	}
+	for _, emsg := range s.Events {
+		emsg.PresentationTime += uint64(p.shiftIn(emsg.TimeScale))
+		if err := emsg.Encode(&out); err != nil {
+			return nil, err
+		}
+	}
+	return out.Bytes(), nil
+}
