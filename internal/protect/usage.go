@@ -1,0 +1,165 @@
+package protect
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// traits is what usage rules can ask about a track. 0 is unknown.
+type traits struct {
+	TrackInfo
+	video            bool
+	pixels, channels int
+}
+
+// usageRule is a ContentKeyUsageRule. A track must match one filter of each
+// kind that the rule has.
+type usageRule struct {
+	key     *contentKey
+	filters map[string][]filter
+}
+
+// filter fails where the answer depends on something unknown.
+type filter func(traits) (bool, error)
+
+const (
+	videoFilter = "videofilter"
+	audioFilter = "audiofilter"
+)
+
+func (c *CPIX) addRule(e *element) error {
+	key, err := c.keyOf(e)
+	if err != nil {
+		return err
+	}
+	rule := usageRule{key, map[string][]filter{}}
+	for _, child := range e.Children {
+		kind := strings.ToLower(child.XMLName.Local)
+		if kind == "keyperiodfilter" {
+			continue // there is only one period
+		}
+		f, err := parseFilter(kind, child)
+		if err != nil {
+			return err
+		}
+		rule.filters[kind] = append(rule.filters[kind], f)
+	}
+	// intendedTrackType is only a note, yet some documents have nothing else.
+	if kind := strings.ToLower(e.attribute("intendedTrackType")) + "filter"; len(rule.filters) == 0 && (kind == videoFilter || kind == audioFilter) {
+		rule.filters[kind] = []filter{func(t traits) (bool, error) { return t.video == (kind == videoFilter), nil }}
+	}
+	c.rules = append(c.rules, rule)
+	return nil
+}
+
+func parseFilter(kind string, e *element) (filter, error) {
+	switch kind {
+	case videoFilter:
+		pixels, pixelsErr := parseBounds(e, "Pixels")
+		fps, fpsErr := parseBounds(e, "Fps")
+		fps.least = math.Nextafter(fps.least, math.Inf(1)) // CPIX leaves minFps itself out
+		if e.attribute("hdr") != "" || e.attribute("wcg") != "" {
+			return nil, errors.New("the hdr and wcg attributes of VideoFilter are not supported")
+		}
+		return func(t traits) (bool, error) {
+			if ok, err := pixels.hold(float64(t.pixels)); !t.video || !ok && err == nil {
+				return false, nil
+			} else if err != nil {
+				return false, err
+			}
+			return fps.hold(t.Framerate)
+		}, cmp.Or(pixelsErr, fpsErr)
+	case audioFilter:
+		channels, err := parseBounds(e, "Channels")
+		return func(t traits) (bool, error) {
+			if t.video {
+				return false, nil
+			}
+			return channels.hold(float64(t.channels))
+		}, err
+	case "bitratefilter":
+		bitrate, err := parseBounds(e, "Bitrate")
+		return func(t traits) (bool, error) { return bitrate.hold(float64(t.Bitrate)) }, err
+	case "labelfilter":
+		label := e.attribute("label")
+		return func(t traits) (bool, error) { return t.Name == label, nil }, nil
+	}
+	return nil, errors.New("it has a filter that CPIX does not define")
+}
+
+// bounds is a pair of attributes such as minPixels and maxPixels.
+type bounds struct {
+	name        string
+	given       bool
+	least, most float64
+}
+
+func parseBounds(e *element, name string) (bounds, error) {
+	b := bounds{name: name, most: math.Inf(1)}
+	for prefix, bound := range map[string]*float64{"min": &b.least, "max": &b.most} {
+		if text := e.attribute(prefix + name); text != "" {
+			n, err := strconv.ParseUint(text, 10, 64)
+			if err != nil {
+				return b, fmt.Errorf("its %s%s is not a whole number", prefix, name)
+			}
+			*bound, b.given = float64(n), true
+		}
+	}
+	return b, nil
+}
+
+func (b bounds) hold(value float64) (bool, error) {
+	if b.given && value == 0 {
+		return false, fmt.Errorf("a CPIX usage rule has min%s or max%[1]s, which is not known for this track", b.name)
+	}
+	return !b.given || b.least <= value && value <= b.most, nil
+}
+
+// matches fails only if no kind of filter rules the track out for certain.
+func (r *usageRule) matches(t traits) (bool, error) {
+	var undecided error
+	for _, alternatives := range r.filters {
+		var doubt error
+		if !slices.ContainsFunc(alternatives, func(f filter) bool {
+			ok, err := f(t)
+			doubt = cmp.Or(doubt, err)
+			return ok
+		}) {
+			if doubt == nil {
+				return false, nil
+			}
+			undecided = doubt
+		}
+	}
+	return undecided == nil, undecided
+}
+
+// keyFor returns nil for audio when the document protects only video. Any
+// other track without a key is refused, so that none goes out clear by mistake.
+func (c *CPIX) keyFor(t traits) (key *contentKey, err error) {
+	if len(c.rules) == 0 {
+		return c.keys[0], nil
+	}
+	videoOnly := true
+	for _, rule := range c.rules {
+		videoOnly = videoOnly && rule.filters[videoFilter] != nil
+		if ok, err := rule.matches(t); err != nil {
+			return nil, err
+		} else if !ok {
+			continue
+		}
+		if key != nil && key != rule.key {
+			return nil, fmt.Errorf("the CPIX usage rules give the track both %v and %v", key.Key, rule.key.Key)
+		}
+		key = rule.key
+	}
+	if key == nil && (t.video || !videoOnly) {
+		return nil, errors.New("no CPIX usage rule matches the track")
+	}
+	return key, nil
+}
