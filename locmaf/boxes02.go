@@ -1,8 +1,8 @@
 package locmaf
 
 import (
-	"bytes"
 	"math"
+	"slices"
 
 	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/varint"
@@ -229,7 +229,7 @@ func (d *Decoder) expandEmsg(r *reader) error {
 		return malformed("an emsg record is cut short")
 	case m.timescale|m.duration|m.id > math.MaxUint32:
 		return errRange
-	case bytes.IndexByte(m.scheme, 0) >= 0 || bytes.IndexByte(m.value, 0) >= 0:
+	case slices.Contains(m.scheme, 0) || slices.Contains(m.value, 0):
 		return malformed("a NUL inside an emsg's string")
 	case m.timescale == 0:
 		m.timescale, m.time = uint64(d.init.Timescale), d.chunk.DecodeTime+uint64(varint.Unzigzag(m.time))

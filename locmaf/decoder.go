@@ -1,10 +1,6 @@
 package locmaf
 
-import (
-	"strconv"
-
-	"github.com/playahead/playahead/internal/bmff"
-)
+import "github.com/playahead/playahead/internal/bmff"
 
 const errTruncated = malformed("the object ends inside its header")
 
@@ -56,7 +52,7 @@ func (d *Decoder) Decode(object []byte) (*Chunk, error) {
 		err = errTruncated
 	case d.v02:
 		if kind != headerFull02 && kind != headerDelta02 {
-			return nil, unknownHeader(strconv.FormatUint(kind, 10))
+			return nil, unknownHeader(kind)
 		}
 		err = d.decodeHeader(&r, kind == headerFull02)
 	case kind == elementFull || kind == elementDelta:

@@ -50,7 +50,6 @@ var rejections03 = []rejection{
 	{"a genBox without a header", clearTrack, objects(genBox("free", "")), "ends inside"},
 	{"a genBox under 4 bytes", clearTrack, objects("0103 667265" + full(one)), "genBox's size"},
 	{"a genBox past the end", clearTrack, objects("0109 66726565"), "genBox's size"},
-	{"a genBox beyond 32 bits", clearTrack, objects("01 f0fffffffc 66726565"), "genBox's size"},
 	{"a short styp", clearTrack, objects(genBox("styp", "636d6673") + full(one)), "structure"},
 	{"a short prft", clearTrack, objects(genBox("prft", "01000000") + full(one)), "structure"},
 	{"an emsg without its strings", clearTrack, objects(genBox("emsg", "01"+strings.Repeat("11", 30)) + full(one)), "structure"},

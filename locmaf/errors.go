@@ -23,9 +23,8 @@ var (
 
 // Causes are constant strings, so that refusing an object allocates nothing.
 type (
-	malformed     string
-	unsupported   string
-	unknownHeader string
+	malformed   string
+	unsupported string
 )
 
 func (e malformed) Error() string { return ErrMalformed.Error() + ": " + string(e) }
@@ -34,5 +33,17 @@ func (malformed) Unwrap() error   { return ErrMalformed }
 func (e unsupported) Error() string { return ErrUnsupported.Error() + ": " + string(e) }
 func (unsupported) Unwrap() error   { return ErrUnsupported }
 
-func (e unknownHeader) Error() string { return ErrUnknownHeader.Error() + " " + string(e) }
+// unknownHeader is the ID of the header.
+type unknownHeader uint64
+
+func (e unknownHeader) Error() string { return ErrUnknownHeader.Error() + " " + decimal(uint64(e)) }
 func (unknownHeader) Unwrap() error   { return ErrUnknownHeader }
+
+// decimal spares the WASM the package strconv.
+func decimal(v uint64) string {
+	digit := "0123456789"[v%10:][:1]
+	if v < 10 {
+		return digit
+	}
+	return decimal(v/10) + digit
+}

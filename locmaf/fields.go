@@ -92,6 +92,8 @@ func (f *fields) setList(id uint, length int) []int64 {
 }
 
 // resize sets a slice's length and keeps the elements that it had.
+//
+//go:noinline
 func resize[T any](s *[]T, length int) {
 	if length > cap(*s) {
 		grown := make([]T, length, length+length/4)

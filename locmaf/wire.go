@@ -91,6 +91,8 @@ func (r *reader) long() (v uint64) {
 }
 
 // take returns the next length bytes.
+//
+//go:noinline
 func (r *reader) take(length uint64) []byte {
 	rest := r.b[r.at:]
 	if length > uint64(len(rest)) {

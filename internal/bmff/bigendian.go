@@ -9,6 +9,8 @@ func Uint32(b []byte) uint32 {
 }
 
 // Uint64 reads a big-endian integer.
+//
+//go:noinline
 func Uint64(b []byte) uint64 { return uint64(Uint32(b))<<32 | uint64(Uint32(b[4:])) }
 
 // PutUint32 overwrites the start of b with a big-endian integer.
@@ -18,14 +20,20 @@ func PutUint32(b []byte, v uint32) {
 }
 
 // Append16 appends a big-endian integer.
+//
+//go:noinline
 func Append16(b []byte, v uint16) []byte { return append(b, byte(v>>8), byte(v)) }
 
 // Append32 appends a big-endian integer.
+//
+//go:noinline
 func Append32(b []byte, v uint32) []byte {
 	return append(b, byte(v>>24), byte(v>>16), byte(v>>8), byte(v))
 }
 
 // Append64 appends a big-endian integer.
+//
+//go:noinline
 func Append64(b []byte, v uint64) []byte {
 	return append(b, byte(v>>56), byte(v>>48), byte(v>>40), byte(v>>32), byte(v>>24), byte(v>>16), byte(v>>8), byte(v))
 }

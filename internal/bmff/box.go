@@ -1,5 +1,8 @@
 // Package bmff walks ISO BMFF boxes without allocating. It is for the code
 // that runs in the browser, where a full MP4 library is too large to ship.
+//
+// Helpers with many callers are kept from being inlined, here and in the package
+// locmaf: their copies would add 6 KB to the gzipped WASM.
 package bmff
 
 // HeaderSize is the length of a box's size and type fields.
@@ -12,6 +15,8 @@ type Box []byte
 func (b Box) Is(name string) bool { return string(b[4:8]) == name }
 
 // Body returns what follows the box's header.
+//
+//go:noinline
 func (b Box) Body() []byte {
 	if b.Large() {
 		return b[HeaderSize+8:]
@@ -40,6 +45,8 @@ func Next(b []byte) (box Box, rest []byte) {
 
 // Find descends through the first box of each type in path and returns the
 // body of the last, or nil.
+//
+//go:noinline
 func Find(b []byte, path ...string) []byte {
 	for _, name := range path {
 		box, rest := Next(b)
@@ -55,6 +62,8 @@ func Find(b []byte, path ...string) []byte {
 }
 
 // Count returns how many of the boxes in b have the given type.
+//
+//go:noinline
 func Count(b []byte, name string) int {
 	count := 0
 	for box, rest := Next(b); box != nil; box, rest = Next(rest) {
@@ -66,9 +75,13 @@ func Count(b []byte, name string) int {
 }
 
 // Open appends the header of a box whose size Close fills in.
+//
+//go:noinline
 func Open(b []byte, name string) []byte {
 	return append(b, 0, 0, 0, 0, name[0], name[1], name[2], name[3])
 }
 
 // Close ends the box that was opened at b[start].
+//
+//go:noinline
 func Close(b []byte, start int) { PutUint32(b[start:], uint32(len(b)-start)) }

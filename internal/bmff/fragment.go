@@ -152,6 +152,7 @@ type cursor struct {
 	short bool
 }
 
+//go:noinline
 func (c *cursor) next() uint32 {
 	if len(c.b) < 4 {
 		c.short = true
@@ -162,6 +163,7 @@ func (c *cursor) next() uint32 {
 	return v
 }
 
+//go:noinline
 func (c *cursor) optional(flag, absent uint32) uint32 {
 	if flag == 0 {
 		return absent

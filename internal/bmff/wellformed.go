@@ -1,7 +1,5 @@
 package bmff
 
-import "bytes"
-
 // maxDepth reaches moov/trak/mdia/minf/stbl.
 const maxDepth = 5
 
@@ -50,5 +48,10 @@ func wholeEmsg(body []byte) bool {
 
 // CutString splits off a NUL-terminated string.
 func CutString(b []byte) (text, rest []byte, ok bool) {
-	return bytes.Cut(b, []byte{0})
+	for i, c := range b { // the package bytes would link the Unicode tables
+		if c == 0 {
+			return b[:i], b[i+1:], true
+		}
+	}
+	return b, nil, false
 }
