@@ -1,4 +1,5 @@
-// Command wasmbuild builds the WASM module and writes it gzipped:
+// Command wasmbuild builds the WASM module, makes it smaller, and writes it
+// gzipped. It fails, writing nothing, if the result is over the size limit.
 //
 //	go run ./internal/wasmbuild OUT.wasm.gz
 package main
@@ -11,41 +12,86 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 )
+
+// sizeLimit is the most that a viewer downloads, in bytes.
+const sizeLimit = 650_000
+
+const project = "github.com/playahead/playahead/"
+
+// inlined are the packages that decoding an object runs through. Inlining is
+// off in the others, where it costs size and gains little.
+var inlined = []string{
+	project + "wasm", project + "locmaf", project + "internal/bmff", project + "internal/varint", "math/bits",
+}
 
 func main() {
 	if len(os.Args) != 2 {
 		fmt.Fprintln(os.Stderr, "usage: wasmbuild OUT.wasm.gz")
 		os.Exit(2)
 	}
-	if err := run(os.Args[1]); err != nil {
+	if err := run(os.Args[1], sizeLimit); err != nil {
 		fmt.Fprintln(os.Stderr, "wasmbuild:", err)
 		os.Exit(1)
 	}
 }
 
-func run(out string) error {
+func run(out string, limit int) error {
+	linked, err := link()
+	if err != nil {
+		return err
+	}
+	m, err := parseModule(linked)
+	if err != nil {
+		return err
+	}
+	if err := stripTracebackTables(m.memory, runtime.Version()); err != nil {
+		return err
+	}
+	packed, err := compress(m.encode())
+	if err != nil {
+		return err
+	}
+	if len(packed) > limit {
+		return fmt.Errorf("the module is %d bytes gzipped, over the limit of %d", len(packed), limit)
+	}
+	if err := os.WriteFile(out, packed, 0o644); err != nil {
+		return err
+	}
+	fmt.Fprintf(os.Stderr, "%s: %d of at most %d bytes\n", out, len(packed), limit)
+	return nil
+}
+
+// link returns the module as the Go toolchain makes it.
+func link() ([]byte, error) {
 	dir, err := os.MkdirTemp("", "wasmbuild")
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	linked := filepath.Join(dir, "playahead.wasm")
-	build := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-buildmode=c-shared", "-ldflags=-s -w",
-		"-o", linked, "github.com/playahead/playahead/wasm")
-	build.Env, build.Stderr = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm"), os.Stderr
+	defer os.RemoveAll(dir)
+	path := filepath.Join(dir, "playahead.wasm")
+	args := []string{"build", "-o", path, "-buildmode=c-shared", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid=", "-gcflags=all=-l"}
+	for _, pkg := range inlined {
+		args = append(args, "-gcflags="+pkg+"=")
+	}
+	build := exec.Command("go", append(args, project+"wasm")...)
+	// The Green Tea collector is more code, and pays off on large heaps and many cores.
+	build.Env = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm", "GOEXPERIMENT=nogreenteagc")
+	build.Stderr = os.Stderr
 	if err := build.Run(); err != nil {
-		return err
+		return nil, fmt.Errorf("go build: %w", err)
 	}
-	module, err := os.ReadFile(linked)
-	if err != nil {
-		return err
-	}
+	return os.ReadFile(path)
+}
+
+func compress(b []byte) ([]byte, error) {
 	var packed bytes.Buffer
-	w, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression)
-	_, err = w.Write(module)
-	if err := errors.Join(err, w.Close()); err != nil {
-		return err
+	w, err := gzip.NewWriterLevel(&packed, gzip.BestCompression)
+	if err != nil {
+		return nil, err
 	}
-	return os.WriteFile(out, packed.Bytes(), 0o644)
+	_, err = w.Write(b)
+	err = errors.Join(err, w.Close())
+	return packed.Bytes(), err
 }
