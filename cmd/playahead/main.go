@@ -9,6 +9,7 @@ import (
 )
 
 type cli struct {
+	Serve  serveCmd  `cmd:"" help:"Serve live broadcasts to browsers."`
 	Locmaf locmafCmd `cmd:"" help:"Convert and inspect .locmaf files."`
 }
 

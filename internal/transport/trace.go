@@ -20,11 +20,13 @@ const (
 	overtakenBy = 8
 	// maxResolved bounds the packets that wait for Trace.Take.
 	maxResolved = 8192
+	maxAckDelay = 25 * time.Millisecond
 )
 
 // A Packet is one that carried stream data, and its fate.
 type Packet struct {
-	Sent, Resolved time.Time // Resolved: when it was acknowledged or declared lost
+	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
+	Sent, Resolved time.Time
 	Size           int
 	Lost           bool
 
@@ -72,17 +74,14 @@ func (t *Trace) Take(spare []Packet) []Packet {
 	return spare
 }
 
-// InFlight returns the unresolved bytes, and when the oldest of them were sent.
-func (t *Trace) InFlight() (bytes int, oldest time.Time) {
+// OldestInFlight returns when the oldest unresolved packet was sent, or zero.
+func (t *Trace) OldestInFlight() time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for i := range t.inFlight {
-		bytes += t.inFlight[i].Size
+	if len(t.inFlight) == 0 {
+		return time.Time{}
 	}
-	if len(t.inFlight) > 0 {
-		oldest = t.inFlight[0].Sent
-	}
-	return bytes, oldest
+	return t.inFlight[0].Sent
 }
 
 // tracer keeps quic-go's interfaces off Trace.
@@ -104,14 +103,14 @@ func (t tracer) RecordEvent(event qlogwriter.Event) {
 	case qlog.PacketReceived:
 		for _, f := range e.Frames {
 			if ack, is := f.Frame.(*qlog.AckFrame); is && e.Header.PacketType == qlog.PacketType1RTT {
-				t.resolve(func(n qlog.PacketNumber) (bool, bool) {
+				t.resolve(time.Now().Add(-min(ack.DelayTime, maxAckDelay)), func(n qlog.PacketNumber) (bool, bool) {
 					return ack.AcksPacket(n), n+overtakenBy < ack.LargestAcked()
 				})
 			}
 		}
 	case qlog.PacketLost:
 		if e.Header.PacketType == qlog.PacketType1RTT {
-			t.resolve(func(n qlog.PacketNumber) (bool, bool) { return false, n == e.Header.PacketNumber })
+			t.resolve(time.Now(), func(n qlog.PacketNumber) (bool, bool) { return false, n == e.Header.PacketNumber })
 		}
 	}
 }
@@ -132,8 +131,7 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 	}
 }
 
-func (t *Trace) resolve(fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
-	now := time.Now()
+func (t *Trace) resolve(now time.Time, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	remaining := t.inFlight[:0]

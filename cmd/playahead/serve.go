@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/playahead/playahead/server"
+)
+
+type serveCmd struct {
+	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts. With none, the built-in demo."`
+
+	Listen     string     `default:"127.0.0.1:4443" env:"PLAYAHEAD_LISTEN" placeholder:"HOST:PORT" help:"Address for HTTP on TCP and QUIC on UDP (default: ${default})."`
+	Packaging  []string   `enum:"locmaf,locmaf-0.2,cmaf" env:"PLAYAHEAD_PACKAGING" placeholder:"LIST" help:"Packagings to publish, of ${enum}. The default is locmaf,cmaf, and for the demo all three."`
+	Protect    *string    `enum:"cenc,cbcs" env:"PLAYAHEAD_PROTECT" placeholder:"SCHEME" help:"Encrypt with cenc or cbcs."`
+	ContentKey []string   `env:"PLAYAHEAD_CONTENT_KEY" placeholder:"KID:KEY" help:"A content key in hex, handed out by ClearKey. The default is a random one."`
+	CPIX       string     `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
+	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
+	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
+}
+
+func (c *serveCmd) config() server.Config {
+	config := server.Config{
+		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing,
+		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
+	}
+	if c.Protect != nil {
+		config.Protect = *c.Protect
+	}
+	return config
+}
+
+func (c *serveCmd) Run() error {
+	s, err := server.New(c.config())
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	tcp, udp, err := server.Listen(c.Listen)
+	if err != nil {
+		return err
+	}
+	names, err := c.addInputs(s)
+	if err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	for _, name := range names {
+		fmt.Printf("Watch at http://%s%s\n", browsable(tcp.Addr().(*net.TCPAddr)), server.WatchPath(name))
+	}
+	return s.Serve(ctx, tcp, udp)
+}
+
+func (c *serveCmd) addInputs(s *server.Server) (names []string, err error) {
+	if len(c.Inputs) == 0 {
+		return []string{"demo"}, s.AddDemo()
+	}
+	for _, input := range c.Inputs {
+		name, err := s.AddFile(splitInput(input))
+		if err != nil {
+			return nil, err
+		}
+		names = append(names, name)
+	}
+	return names, nil
+}
+
+// splitInput reads [NAME=]PATH. A path that exists is taken whole, equals signs and all.
+func splitInput(input string) (name, path string) {
+	name, path, named := strings.Cut(input, "=")
+	if _, err := os.Stat(input); err == nil || !named {
+		return "", input
+	}
+	return name, path
+}
+
+// browsable returns an address of the listener that a browser here takes for a secure context.
+func browsable(addr *net.TCPAddr) string {
+	if addr.IP.IsUnspecified() {
+		return "127.0.0.1:" + strconv.Itoa(addr.Port)
+	}
+	return addr.String()
+}

@@ -1,0 +1,133 @@
+package abr
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	// headroom is how many times a rendition's cost the estimate must be to go up to it.
+	headroom = 1.3
+	// audioShare is the most of the budget that better audio may take beside video.
+	audioShare = 0.25
+	// cleanFor is how long reports must be clean before going up.
+	cleanFor = 2 * time.Second
+	// settleFor is how long after going down trouble is put down to the group
+	// that was already under way, unless the estimate has fallen again.
+	settleFor = 2500 * time.Millisecond
+	// provenAfter is how long a choice must play for the link to have shown that it fits.
+	provenAfter = 5 * time.Second
+	// Going down within failureWindow of going up doubles the wait before the next try.
+	failureWindow = 8 * time.Second
+	minRetryWait  = 4 * time.Second
+	maxRetryWait  = 64 * time.Second
+)
+
+type choice struct{ video, audio int }
+
+func (l *Ladder) cost(rung int) float64 {
+	switch {
+	case len(l.Costs) == 0 || rung == Off:
+		return 0
+	case rung == Stills:
+		return l.StillsCost
+	}
+	return l.Costs[rung]
+}
+
+func (l *Ladder) top() int { return max(len(l.Costs)-1, 0) }
+
+func (s *State) cost(c choice) float64 {
+	return s.Video.cost(c.video) + s.Audio.cost(c.audio) + s.Other
+}
+
+func (s *State) atTop(c choice) bool { return c.video >= s.Video.top() && c.audio >= s.Audio.top() }
+
+// lowestVideo is the last rung to fall to. Video with no audio beside it is never turned off.
+func (s *State) lowestVideo() int {
+	switch {
+	case len(s.Video.Costs) == 0:
+		return s.Video.Rung
+	case len(s.Audio.Costs) == 0:
+		return Stills
+	}
+	return Off
+}
+
+// policy moves between rungs: down on trouble, up on evidence.
+type policy struct {
+	reason                         string
+	changedAt, troubledAt, retryAt time.Duration
+	wentUp, wentDown               bool
+	retryWait                      time.Duration
+	// proven is the highest cost that has played without trouble. Going back to
+	// it needs no headroom beyond the estimate's margin; a failed try withdraws it.
+	proven float64
+}
+
+func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured float64, clean bool) choice {
+	current := choice{s.Video.Rung, s.Audio.Rung}
+	if t != none || !clean {
+		p.troubledAt = now
+	}
+	if now-max(p.changedAt, p.troubledAt) >= provenAfter {
+		p.proven = max(p.proven, s.cost(current))
+	}
+	next := current
+	settling := p.wentDown && now-p.changedAt < settleFor
+	switch {
+	case t == linkTooSlow, t != none && !settling:
+		if next = s.within(budget, current); next != current {
+			p.down(now, s.cost(next))
+			p.reason = fmt.Sprintf("down: %s (estimate %.0f kbit/s)", t, budget/1e3)
+		}
+	case now-max(p.changedAt, p.troubledAt) >= cleanFor && now >= p.retryAt:
+		if next = p.above(s, assured, current); next != current {
+			p.changedAt, p.wentUp, p.wentDown = now, true, false
+			p.reason = fmt.Sprintf("up: the estimate of %.0f kbit/s is %.1f times the cost", assured/1e3, assured/s.cost(next))
+		}
+	}
+	return next
+}
+
+func (p *policy) down(now time.Duration, cost float64) {
+	if p.wentUp && now-p.changedAt < failureWindow {
+		p.retryWait = min(max(2*p.retryWait, minRetryWait), maxRetryWait)
+		p.retryAt, p.proven = now+p.retryWait, min(p.proven, cost)
+	} else if now-p.changedAt > maxRetryWait/4 && p.wentUp {
+		p.retryWait = 0
+	}
+	p.changedAt, p.wentUp, p.wentDown = now, false, true
+}
+
+// within returns the best choice, no higher than c, that fits the budget, or else the lowest.
+func (s *State) within(budget float64, c choice) choice {
+	for s.cost(c) > budget {
+		videoCanFall := c.video > s.lowestVideo()
+		switch {
+		case c.audio > 0 && (!videoCanFall || s.Audio.cost(c.audio) > audioShare*budget):
+			c.audio--
+		case videoCanFall:
+			c.video--
+		default:
+			return c
+		}
+	}
+	return c
+}
+
+// above returns the best choice, no lower than c, for which there is headroom. Video comes first.
+func (p *policy) above(s *State, assured float64, c choice) choice {
+	fits := func(c choice) bool {
+		cost := s.cost(c)
+		return headroom*cost <= assured || cost <= min(p.proven, assured)
+	}
+	hasVideo := len(s.Video.Costs) > 0
+	for hasVideo && c.video < s.Video.top() && fits(choice{c.video + 1, c.audio}) {
+		c.video++
+	}
+	for c.audio < s.Audio.top() && fits(choice{c.video, c.audio + 1}) && (!hasVideo || s.Audio.cost(c.audio+1) <= audioShare*assured) {
+		c.audio++
+	}
+	return c
+}

@@ -1,0 +1,156 @@
+package delivery
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/playahead/playahead/internal/abr"
+	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/mmf"
+)
+
+const (
+	// feedbackPriority is below that of media (MMF section 4.4).
+	feedbackPriority = 192
+	// Reports beyond one per reportGap are ignored, after a burst of as many as an outage queues up.
+	reportGap   = 25 * time.Millisecond
+	reportBurst = 100
+	// A report that took staleAfter longer than the quickest describes the past.
+	staleAfter = 500 * time.Millisecond
+	// Beyond these a report is absurd, and only shown.
+	maxAhead   = time.Minute
+	maxObjects = 10000
+	// An object counts as lost once it has existed for lostAfter beyond the round
+	// trip. Before that it is in repair, or the source has not made it yet.
+	lostAfter = 150 * time.Millisecond
+)
+
+// feedback is the feedback track of one subscription.
+type feedback struct {
+	sub    *subscription
+	report mmf.Report // the latest
+	parsed mmf.Report
+	at     time.Time
+	allow  time.Time // the rate limit's virtual clock
+	// skew is the least difference seen between the two clocks.
+	skew time.Duration
+	FeedbackCounts
+}
+
+func (v *Viewer) acceptFeedback(r *moqt.Request, m *wire.Publish) {
+	direction, media, isFeedback := mmf.ParseTrackName(m.Track.Name)
+	sub := v.findSubscription(func(sub *subscription) bool {
+		return sub.track.Name == media && sub.broadcast.Name == m.Track.Namespace.String()
+	})
+	switch {
+	case !isFeedback:
+		r.Reject(wire.Uninterested, "this server takes only feedback tracks")
+	case !v.negotiated.Has(direction):
+		r.Reject(wire.NotSupported, "this feedback was not negotiated in SETUP")
+	case sub == nil:
+		r.Reject(wire.DoesNotExist, fmt.Sprintf("this session has no subscription to %q", media))
+	default:
+		sub.feedback = &feedback{sub: sub}
+		r.Value = sub.feedback
+		r.Accept(&wire.RequestOK{Params: wire.Params{Priority: new(uint8(feedbackPriority)), Forward: new(true)}})
+	}
+}
+
+func (f *feedback) receive(payload []byte) {
+	v := f.sub.lane.viewer
+	if !f.admit(v.now) || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
+		f.Ignored++
+		return
+	}
+	if f.report, f.parsed = f.parsed, f.report; !v.negotiated.Has(mmf.OptionalMetrics) {
+		f.report.Metrics = nil
+	}
+	r := &f.report
+	skew := v.clock(v.now) - r.Timestamp
+	if f.Reports == 0 {
+		f.skew = skew
+	}
+	// Creeping up lets two clocks run at slightly different speeds.
+	f.at, f.skew = v.now, min(skew, f.skew+time.Millisecond)
+	f.count(r)
+	if lane := f.sub.lane; lane.sending == f.sub && lane.reduced == 0 && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
+		v.loop.controller.Report(v.clock(v.now), f.digest(r))
+	}
+	v.publishStatus()
+	v.config.Observer.Reported(f.sub.track.Name, r)
+}
+
+func (f *feedback) admit(now time.Time) bool {
+	if earliest := now.Add(-reportBurst * reportGap); f.allow.Before(earliest) {
+		f.allow = earliest
+	}
+	if f.allow.After(now) {
+		return false
+	}
+	f.allow = f.allow.Add(reportGap)
+	return true
+}
+
+func (f *feedback) count(r *mmf.Report) {
+	f.Reports++
+	f.Late += min(r.Summary.Late, maxObjects)
+	f.Lost += min(r.Summary.Lost, maxObjects)
+	if ahead, has := r.Metric(mmf.MetricPlayoutAheadMS); has && ahead == 0 {
+		f.StalledReports++
+	}
+}
+
+// digest reads a report against what was published and when.
+func (f *feedback) digest(r *mmf.Report) abr.Report {
+	v, track := f.sub.lane.viewer, f.sub.track
+	d := abr.Report{
+		Video: track.Kind == ingest.Video, OnTime: int(r.Summary.Received), Late: int(r.Summary.Late), Lost: int(r.Summary.Lost),
+		Drift: r.Summary.InterArrivalDelta.Seconds() * track.Rates().Objects,
+	}
+	if ms, has := r.Metric(mmf.MetricPlayoutAheadMS); has && ms <= uint64(maxAhead.Milliseconds()) {
+		d.Playing, d.Ahead = true, time.Duration(ms)*time.Millisecond
+	}
+	if kbps, has := r.Metric(mmf.MetricBandwidthKbps); has {
+		_, d.SourceLimited = r.Metric(mmf.MetricSourceLimited)
+		d.Estimate = float64(kbps) * 1e3
+	}
+	id, named := r.Metric(mmf.MetricGroup)
+	if !named {
+		return d
+	}
+	d.Lost = 0
+	group, retained := track.GroupFrom(id)
+	if !retained || group.ID != id {
+		return d
+	}
+	rtt, gaps := v.loop.state.Path.SmoothedRTT, false
+	var newest broadcast.Object
+	for _, e := range r.Entries {
+		o, exists := objectOf(group, e.ObjectID)
+		switch {
+		case !exists:
+		case e.Status == mmf.Received:
+			newest = o
+		case e.Status != mmf.ReceivedLate:
+			if gaps = true; v.now.Sub(o.Published) > rtt+lostAfter {
+				d.Lost++
+			}
+		}
+	}
+	if d.Ahead > 0 && !gaps && newest.Payload != nil {
+		budget := v.now.Sub(newest.Published) - v.loop.state.Path.MinRTT/2 + d.Ahead - newest.Duration
+		v.loop.budget += (max(budget, minBudget) - v.loop.budget) / 8
+	}
+	return d
+}
+
+func objectOf(g broadcast.Group, id uint64) (broadcast.Object, bool) {
+	if objects, _ := g.Extent(); id >= objects {
+		return broadcast.Object{}, false
+	}
+	o, err := g.Object(id)
+	return o, err == nil
+}

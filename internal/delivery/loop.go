@@ -1,0 +1,142 @@
+package delivery
+
+import (
+	"slices"
+	"time"
+
+	"github.com/playahead/playahead/internal/abr"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/transport"
+)
+
+// decideInterval is the least time between decisions.
+const decideInterval = 5 * time.Millisecond
+
+// A loop connects an MMF session to its controller: measurements go in, and
+// decisions come out to the lanes, the pacer and the probe.
+type loop struct {
+	viewer     *Viewer
+	controller *abr.Controller
+	trace      *transport.Trace
+	packets    []transport.Packet
+	sends      sends
+	probe      probe
+
+	// The lanes that adapt: the oldest of each kind. Any others keep their first track.
+	video, audio *lane
+	state        abr.State
+	decision     abr.Decision
+	decidedAt    time.Time
+	abandoned    bool
+	// budget is the time from an object's publication until this viewer plays it.
+	budget time.Duration
+}
+
+func newLoop(v *Viewer) *loop {
+	return &loop{
+		viewer: v, controller: abr.New(v.config.Probing), trace: v.conn.Trace(),
+		probe: probe{viewer: v}, budget: defaultBudget,
+	}
+}
+
+// sendBudget is how long an object may wait here and still be on time.
+func (l *loop) sendBudget() time.Duration {
+	path := l.state.Path
+	return max(l.budget-(path.SmoothedRTT-path.MinRTT/2), l.budget/4)
+}
+
+func (l *loop) decide() {
+	v := l.viewer
+	if l.findLanes(); v.now.Sub(l.decidedAt) < decideInterval {
+		return
+	}
+	l.decidedAt = v.now
+	l.measurePath()
+	l.measureLanes()
+	l.decision = l.controller.Decide(v.clock(v.now), l.state)
+	l.video.choose(l.decision.Video)
+	l.audio.choose(l.decision.Audio)
+	if l.decision.Video != l.state.Video.Rung || l.decision.Audio != l.state.Audio.Rung {
+		v.publishStatus()
+		v.config.Observer.Decided()
+	}
+	if l.decision.StopProbe {
+		l.probe.stop()
+	} else if l.decision.Probe.Size > 0 {
+		l.probe.start(l.decision.Probe)
+	}
+}
+
+func (l *loop) findLanes() {
+	l.video, l.audio = nil, nil
+	for _, lane := range slices.Backward(l.viewer.lanes) {
+		switch lane.kind {
+		case ingest.Video:
+			l.video = lane
+		case ingest.Audio:
+			l.audio = lane
+		}
+	}
+}
+
+func (l *loop) measurePath() {
+	v, stats := l.viewer, l.viewer.conn.Stats()
+	l.state.Path = abr.Path{MinRTT: stats.MinRTT, SmoothedRTT: stats.SmoothedRTT, Window: int(stats.CongestionWindow)}
+	if l.trace == nil {
+		return
+	}
+	l.packets = l.trace.Take(l.packets)
+	for i := range l.packets {
+		p := &l.packets[i]
+		l.controller.Packet(v.clock(p.Resolved), v.clock(p.Sent), p.Size+udpOverhead, p.Lost)
+		l.sends.packet(p, func(bytes int, spread time.Duration) { l.controller.Delivered(v.clock(v.now), bytes, spread) })
+	}
+	if oldest := l.trace.OldestInFlight(); !oldest.IsZero() {
+		l.state.Path.OldestInFlight = v.now.Sub(oldest)
+	}
+}
+
+// udpOverhead is that of UDP over IPv4.
+const udpOverhead = 28
+
+func (l *loop) measureLanes() {
+	s := &l.state
+	l.video.describe(&s.Video)
+	l.audio.describe(&s.Audio)
+	s.Other, s.Backlog, s.Abandoned, l.abandoned = 0, 0, l.abandoned, false
+	for _, lane := range l.viewer.lanes {
+		if lane != l.video && lane != l.audio {
+			s.Other += lane.chosen.track.Rates().Cost
+		} else if f := lane.flow; f != nil && f.end != 1 && !lane.joining() {
+			s.Backlog = max(s.Backlog, f.waited(l.viewer.now)-lane.headStart)
+		}
+	}
+}
+
+// describe fills in a ladder. A nil lane has an empty one, and so has one that is not forwarded.
+func (l *lane) describe(ladder *abr.Ladder) {
+	*ladder = abr.Ladder{Costs: ladder.Costs[:0]}
+	if !l.forwarding() {
+		return
+	}
+	for i, sub := range l.members {
+		if ladder.Costs = append(ladder.Costs, sub.track.Rates().Cost); sub == l.chosen {
+			ladder.Rung = i
+		}
+	}
+	if ladder.StillsCost = l.members[0].track.Rates().StillsCost; l.reduced < 0 {
+		ladder.Rung = l.reduced
+	}
+}
+
+func (l *lane) forwarding() bool {
+	return l != nil && slices.ContainsFunc(l.members, func(sub *subscription) bool { return sub.forward })
+}
+
+func (l *lane) choose(rung int) {
+	if l.forwarding() {
+		chosen := l.members[max(rung, 0)]
+		l.decided = l.decided || chosen != l.chosen
+		l.chosen, l.reduced = chosen, min(rung, 0)
+	}
+}

@@ -1,0 +1,162 @@
+package delivery
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// catalogGrace is how long a subscriber to the catalog has to send its joining
+// FETCH. One that sends none gets the current catalog on the subscription.
+const catalogGrace = 100 * time.Millisecond
+
+type subscription struct {
+	request   *moqt.Request
+	broadcast *broadcast.Broadcast
+	track     *broadcast.Track
+	lane      *lane
+	unwatch   func()
+	feedback  *feedback
+
+	from     wire.Location
+	endGroup uint64
+	forward  bool
+	priority uint8
+	// The delivery timeouts of the draft; 0 for none.
+	objectTimeout, subgroupTimeout time.Duration
+
+	joining   *wire.Location // where a joining FETCH ends; nil if the track was empty
+	catalogAt time.Time      // see catalogGrace; zero once that is settled
+}
+
+// findTrack returns a track, or refuses the request and returns nil.
+func (v *Viewer) findTrack(r *moqt.Request, name wire.Track) (*broadcast.Broadcast, *broadcast.Track) {
+	b := v.config.Broadcasts.Find(name.Namespace.String())
+	if b == nil {
+		r.Reject(wire.DoesNotExist, fmt.Sprintf("There is no broadcast named %q.", name.Namespace))
+		return nil, nil
+	}
+	track := b.Track(name.Name)
+	if track == nil {
+		r.Reject(wire.DoesNotExist, fmt.Sprintf("The broadcast %q has no track named %q.", b.Name, name.Name))
+	}
+	return b, track
+}
+
+func largestOf(track *broadcast.Track) (p wire.Params) {
+	if largest, exists := track.Largest(); exists {
+		p.Largest = &largest
+	}
+	return p
+}
+
+func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe) {
+	b, track := v.findTrack(r, m.Track)
+	if track == nil {
+		return
+	}
+	reply := largestOf(track)
+	sub := &subscription{
+		request: r, broadcast: b, track: track, joining: reply.Largest,
+		from: after(reply.Largest), endGroup: math.MaxUint64, forward: true, priority: wire.DefaultPriority,
+	}
+	if sub.apply(&m.Params, reply.Largest); reply.Largest != nil && sub.endGroup < reply.Largest.Group {
+		r.Reject(wire.InvalidRange, "the filter ends with a group that is already over")
+		return
+	}
+	if track.Name == broadcast.CatalogName {
+		sub.catalogAt = v.now.Add(catalogGrace)
+	}
+	r.Value, sub.unwatch = sub, track.Watch(v.wake)
+	v.laneFor(sub).add(sub)
+	r.Accept(&wire.SubscribeOK{Params: reply})
+}
+
+func after(largest *wire.Location) wire.Location {
+	if largest == nil {
+		return wire.Location{}
+	}
+	return largest.Next()
+}
+
+// apply takes the parameters of SUBSCRIBE or REQUEST_UPDATE. No filter reaches
+// into the past: that is for FETCH.
+func (sub *subscription) apply(p *wire.Params, largest *wire.Location) {
+	sub.forward, sub.priority = valueOr(p.Forward, sub.forward), valueOr(p.Priority, sub.priority)
+	sub.objectTimeout = milliseconds(p.ObjectTimeout, sub.objectTimeout)
+	sub.subgroupTimeout = milliseconds(p.SubgroupTimeout, sub.subgroupTimeout)
+	f := p.Filter
+	if f == nil {
+		return
+	}
+	start := f.Start
+	if f.Type == wire.LargestObject {
+		start = after(largest)
+	} else if f.Type == wire.NextGroupStart && largest != nil {
+		start = wire.Location{Group: largest.Group + 1}
+	}
+	if sub.from.Before(start) {
+		sub.from = start
+	} else if next := after(largest); next.Before(sub.from) {
+		sub.from = later(start, next)
+	}
+	if sub.endGroup = math.MaxUint64; f.Type == wire.AbsoluteRange {
+		sub.endGroup = f.EndGroup
+	}
+}
+
+func later(a, b wire.Location) wire.Location {
+	if a.Before(b) {
+		return b
+	}
+	return a
+}
+
+func milliseconds(ms *uint64, fallback time.Duration) time.Duration {
+	if ms == nil {
+		return fallback
+	}
+	return time.Duration(min(*ms, math.MaxInt32)) * time.Millisecond
+}
+
+func (sub *subscription) update(p *wire.Params) {
+	reply, wasForward := largestOf(sub.track), sub.forward
+	if sub.apply(p, reply.Largest); sub.forward && !wasForward {
+		sub.joining, sub.from = reply.Largest, later(sub.from, after(reply.Largest))
+	}
+	sub.lane.recheck(sub)
+	sub.request.AcceptUpdate(reply)
+}
+
+// admits reports whether the subscription wants any of a group.
+func (sub *subscription) admits(group uint64) bool {
+	return sub.forward && sub.from.Group <= group && group <= sub.endGroup
+}
+
+// firstIn returns the ID of the first object that it wants of a group.
+func (sub *subscription) firstIn(group uint64) uint64 {
+	if group == sub.from.Group {
+		return sub.from.Object
+	}
+	return 0
+}
+
+// publisherPriority puts the catalog before audio, and audio before video.
+func publisherPriority(t *broadcast.Track) uint8 {
+	return uint8(64 * slices.Index([]ingest.Kind{"", ingest.Audio, ingest.Video}, t.Kind))
+}
+
+func (v *Viewer) findSubscription(matches func(*subscription) bool) *subscription {
+	for _, l := range v.lanes {
+		if i := slices.IndexFunc(l.members, matches); i >= 0 {
+			return l.members[i]
+		}
+	}
+	return nil
+}

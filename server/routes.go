@@ -1,0 +1,100 @@
+package server
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/gorilla/mux"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/playahead/playahead/internal/protect"
+)
+
+// WatchPath returns the path of a broadcast's page.
+func WatchPath(broadcast string) string { return (&url.URL{Path: "/watch/" + broadcast}).EscapedPath() }
+
+func (s *Server) routes() http.Handler {
+	r := mux.NewRouter()
+	get := func(path string, h http.Handler) { r.Handle(path, h).Methods(http.MethodGet, http.MethodHead) }
+	files := loadAssets()
+	for name, file := range files {
+		if !file.isPage() {
+			get("/"+name, anyOrigin(file))
+		}
+	}
+	get("/", files["index.html"])
+	get("/watch/{name:.+}", files["watch.html"])
+	get("/fingerprint", anyOrigin(http.HandlerFunc(s.serveFingerprint)))
+	get("/api/broadcasts", http.HandlerFunc(s.serveBroadcasts))
+	get("/api/sessions", http.HandlerFunc(s.serveSessions))
+	get("/metrics", promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{}))
+	get("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }))
+	r.Handle(protect.ClearKeyPath, anyOrigin(s.protection.ClearKeyHandler(nil)))
+	r.Use(func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("X-Content-Type-Options", "nosniff")
+			w.Header().Set("Cache-Control", "no-store")
+			next.ServeHTTP(w, r)
+		})
+	})
+	return r
+}
+
+// anyOrigin opens a route to pages that embed the player. No route reads cookies.
+func anyOrigin(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		if r.Method != http.MethodOptions {
+			next.ServeHTTP(w, r)
+			return
+		}
+		w.Header().Set("Access-Control-Allow-Headers", "*, Authorization")
+		w.Header().Set("Access-Control-Max-Age", "7200")
+		w.WriteHeader(http.StatusNoContent)
+	})
+}
+
+func (s *Server) serveFingerprint(w http.ResponseWriter, _ *http.Request) {
+	c, err := s.certificate.get()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	fmt.Fprintf(w, "%x", sha256.Sum256(c.Certificate[0]))
+}
+
+func (s *Server) serveBroadcasts(w http.ResponseWriter, _ *http.Request) {
+	type entry struct {
+		Name    string   `json:"name"`
+		URL     string   `json:"url"`
+		Viewers int      `json:"viewers"`
+		Tracks  []string `json:"tracks"`
+	}
+	viewers := map[string]int{}
+	for _, v := range s.viewers.list() {
+		viewers[v.Status().Broadcast]++
+	}
+	entries := []entry{}
+	for _, b := range s.broadcasts.List() {
+		e := entry{b.Name, WatchPath(b.Name), viewers[b.Name], []string{}}
+		for _, t := range b.MediaTracks() {
+			e.Tracks = append(e.Tracks, t.Name)
+		}
+		entries = append(entries, e)
+	}
+	writeJSON(w, entries)
+}
+
+func (s *Server) serveSessions(w http.ResponseWriter, r *http.Request) {
+	label := r.URL.Query().Get("viewer")
+	writeJSON(w, slices.DeleteFunc(s.Sessions(), func(s Session) bool { return label != "" && s.Viewer != label }))
+}
+
+func writeJSON(w http.ResponseWriter, v any) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(v) // it fails only if the client has gone
+}

@@ -1,0 +1,169 @@
+// Package server is Playahead's embeddable server: broadcasts, the pages and
+// player, the JSON API, and MOQT over WebTransport.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/demo"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
+)
+
+// Config configures a Server. The zero value works.
+type Config struct {
+	// Packagings are those to publish, of "locmaf" (version 0.3), "locmaf-0.2"
+	// and "cmaf". The default is locmaf and cmaf, and for the demo all three.
+	Packagings []string
+
+	// Protect is the encryption scheme for clear input, "cenc" or "cbcs", or empty for none.
+	Protect string
+	// ContentKeys are KID:KEY pairs in hex, which ClearKey hands out. With
+	// neither these nor a CPIXFile, each broadcast gets a random key.
+	ContentKeys []string
+	// CPIXFile is the path of a CPIX document with keys and DRM systems.
+	CPIXFile string
+
+	// NoProbing turns off the padding with which the server looks for spare bandwidth.
+	NoProbing bool
+
+	// OnFeedback gets each MMF report, and OnDecision each change of what a
+	// viewer is sent. They run on that viewer's goroutine, concurrently with
+	// those of others, and hold up its media until they return.
+	OnFeedback func(Feedback)
+	OnDecision func(Session)
+
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// A Server holds broadcasts and serves them. It is safe for concurrent use.
+type Server struct {
+	config      Config
+	log         *slog.Logger
+	protection  *protect.Service
+	certificate certificate
+	metrics     *metrics
+	broadcasts  broadcast.Registry
+	viewers     viewers
+
+	sourcesCtx  context.Context
+	stopSources context.CancelFunc
+	sources     sync.WaitGroup
+}
+
+// New returns a server with no broadcasts. Close it when done.
+func New(config Config) (*Server, error) {
+	s := &Server{config: config, log: cmp.Or(config.Logger, slog.Default())}
+	var err error
+	if s.protection, err = newProtection(config); err != nil {
+		return nil, err
+	}
+	for _, warning := range s.protection.Warnings() {
+		s.log.Warn(warning)
+	}
+	s.metrics = newMetrics(&s.viewers)
+	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
+	return s, nil
+}
+
+func newProtection(config Config) (_ *protect.Service, err error) {
+	options := protect.Options{Scheme: config.Protect}
+	for _, text := range config.ContentKeys {
+		key, err := protect.ParseKey(text)
+		if err != nil {
+			return nil, err
+		}
+		options.Keys = append(options.Keys, key)
+	}
+	if config.CPIXFile != "" {
+		if options.CPIX, err = protect.LoadCPIX(config.CPIXFile); err != nil {
+			return nil, err
+		}
+	}
+	return protect.NewService(options)
+}
+
+// AddFile loops a media file, or a folder of renditions, as a live broadcast.
+// An empty name is made from the path. It returns the broadcast's name.
+func (s *Server) AddFile(name, path string) (string, error) {
+	name = cmp.Or(name, ingest.BroadcastName(path))
+	source, err := ingest.Open(path, s.log.With("broadcast", name))
+	if err != nil {
+		return "", err
+	}
+	return name, s.add(name, source)
+}
+
+// AddDemo loops the built-in clip as the broadcast "demo".
+func (s *Server) AddDemo() error {
+	source, err := ingest.OpenFS(demo.Clip(), s.log)
+	if err != nil {
+		return err
+	}
+	return s.add("demo", source, packager.LOCMAF, packager.LOCMAF02, packager.CMAF)
+}
+
+// add takes over the source. The packagings apply unless the config names some.
+func (s *Server) add(name string, source ingest.Source, packagings ...packager.Packaging) error {
+	options := packager.Options{Packagings: packagings, Start: time.Now(), Log: s.log.With("broadcast", name)}
+	if len(s.config.Packagings) > 0 {
+		options.Packagings = nil
+		for _, p := range s.config.Packagings {
+			options.Packagings = append(options.Packagings, packager.Packaging(p))
+		}
+	}
+	b, err := broadcast.New(name, source, options)
+	if err == nil {
+		err = s.broadcasts.Add(b)
+	}
+	if err != nil {
+		return errors.Join(err, source.Close())
+	}
+	s.sources.Go(func() {
+		if err := b.Run(s.sourcesCtx); err != nil {
+			s.log.Error("the broadcast has ended", "broadcast", name, "cause", err)
+		}
+	})
+	return nil
+}
+
+// Serve serves HTTP on tcp and QUIC on udp, which viewers must reach under one
+// port number, as Listen arranges. When ctx ends it sends viewers GOAWAY, gives
+// them two seconds to leave, closes both sockets and returns nil.
+func (s *Server) Serve(ctx context.Context, tcp net.Listener, udp net.PacketConn) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.serveHTTP(ctx, tcp) })
+	group.Go(func() error { return s.serveQUIC(ctx, udp) })
+	return group.Wait()
+}
+
+func (s *Server) serveHTTP(ctx context.Context, tcp net.Listener) error {
+	web := &http.Server{
+		Handler: s.routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
+		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+	}
+	defer context.AfterFunc(ctx, func() { web.Close() })()
+	if err := web.Serve(tcp); !errors.Is(err, http.ErrServerClosed) {
+		return fmt.Errorf("serving HTTP: %w", err)
+	}
+	return nil
+}
+
+// Close stops the broadcasts' sources and waits for them.
+func (s *Server) Close() {
+	s.stopSources()
+	s.sources.Wait()
+}
