@@ -22,20 +22,20 @@ export class Instance {
   /** What the Go runtime has printed. */
   log = ''
 
-  /** `godebug` is a GODEBUG value for the runtime. */
-  constructor(godebug) {
-    const environment = Buffer.from(godebug ? `GODEBUG=${godebug}\0` : '')
+  /** Takes settings for the runtime, such as `GOGC=50`. */
+  constructor(...environment) {
+    const environmentText = Buffer.from(environment.map((setting) => `${setting}\0`).join(''))
     const view = () => new DataView(this.exports.memory.buffer)
     const set32 = (address, value) => view().setUint32(address, value, true)
     const stubs = {
       clock_time_get: (_clock, _precision, out) => view().setBigUint64(out, process.hrtime.bigint(), true),
       environ_sizes_get: (count, size) => {
-        set32(count, godebug ? 1 : 0)
-        set32(size, environment.length)
+        set32(count, environment.length)
+        set32(size, environmentText.length)
       },
       environ_get: (list, text) => {
-        set32(list, text)
-        this.view(text, environment.length).set(environment)
+        this.view(text, environmentText.length).set(environmentText)
+        environment.forEach((setting, i) => set32(list + 4 * i, text + environmentText.indexOf(setting)))
       },
       fd_prestat_get: () => EBADF,
       fd_write: (_fd, buffer, _count, written) => {

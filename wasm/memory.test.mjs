@@ -9,7 +9,7 @@ const memoryOf = (wasm) => wasm.exports.memory.buffer.byteLength
 const collections = (wasm) => wasm.log.match(/^gc \d+/gm)?.length ?? 0
 
 test('a million objects are decoded without more memory or a collection', needsVectors, () => {
-  const wasm = new Instance('gctrace=1')
+  const wasm = new Instance('GODEBUG=gctrace=1')
   const { header, objects } = readCase('locmaf-0.3', 'cenc-subsamples')
   const decoder = wasm.newDecoder(header)
   for (const { bytes } of objects) wasm.decode(decoder, bytes)
@@ -46,19 +46,26 @@ function churn(wasm) {
   }
 }
 
-// The second run has the runtime verify each collection's marks and overwrite what it frees.
-for (const godebug of ['gctrace=1', 'gctrace=1,gccheckmark=1,clobberfree=1']) {
-  test(`memory stays flat as thousands of handles come and go, with ${godebug}`, needsVectors, () => {
-    const wasm = new Instance(godebug)
-    const round = churn(wasm)
-    const first = round()
-    const repeat = (count) => {
-      for (let i = 0; i < count; i++) assert.deepEqual(round(), first)
-      return memoryOf(wasm)
-    }
-    const warm = repeat(1000)
-    const after = repeat(4000)
-    assert.ok(collections(wasm) >= 20, `only ${collections(wasm)} collections ran`)
-    assert.ok(after <= warm + MiB && after <= 16 * MiB, `memory went from ${warm} to ${after} bytes`)
-  })
-}
+test('memory stays flat as thousands of handles come and go', needsVectors, () => {
+  const wasm = new Instance('GODEBUG=gctrace=1')
+  const round = churn(wasm)
+  const first = round()
+  const repeat = (count) => {
+    for (let i = 0; i < count; i++) assert.deepEqual(round(), first)
+    return memoryOf(wasm)
+  }
+  const warm = repeat(1000)
+  const after = repeat(4000)
+  assert.ok(collections(wasm) >= 20, `only ${collections(wasm)} collections ran`)
+  assert.ok(after <= warm + MiB && after <= 16 * MiB, `memory went from ${warm} to ${after} bytes`)
+})
+
+// The build rewrites the tables that say which stack slots hold pointers. Here the runtime collects
+// very often and at once overwrites what it frees, so a pointer that it misses spoils the output.
+test('collections in the middle of calls lose nothing', needsVectors, () => {
+  const expected = churn(new Instance())()
+  const wasm = new Instance('GOGC=0', 'GODEBUG=gctrace=1,gcstoptheworld=2,clobberfree=1')
+  const round = churn(wasm)
+  for (let i = 0; i < 30; i++) assert.deepEqual(round(), expected)
+  assert.ok(collections(wasm) >= 100, `only ${collections(wasm)} collections ran`)
+})

@@ -5,6 +5,7 @@ import (
 	"debug/gosym"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -32,6 +33,51 @@ func TestFunctionNamesStayAndFileNamesGo(t *testing.T) {
 	}
 	if !hadFiles || hasFiles {
 		t.Errorf("file names before: %v, after: %v", hadFiles, hasFiles)
+	}
+}
+
+// runtimeData lists, for each function, what a program that does not crash reads about it.
+func runtimeData(table []byte) (funcs []string) {
+	word := func(b []byte, i int) int { return int(binary.LittleEndian.Uint32(b[4*i:])) }
+	pcTables, index := table[word(table, 14):], table[word(table, 16):]
+	steps := func(offset int) (values []uint64) {
+		for offset != 0 {
+			v, n := binary.Uvarint(pcTables[offset:])
+			if v == 0 && len(values) > 0 && len(values)%2 == 0 {
+				break
+			}
+			values, offset = append(values, v), offset+n
+		}
+		return values
+	}
+	for i := range word(table, 2) {
+		f := index[word(index, 2*i+1):]
+		data := []any{f[:16], f[40:44], steps(word(f, 4))}
+		for _, kind := range []int{0, 1, 2, 4} { // unsafe points, stack maps, inlining, bounds
+			if kind < word(f, 7) {
+				data = append(data, steps(word(f, 11+kind)))
+			}
+		}
+		for _, kind := range []int{0, 1, 2, 3, 4, 7} { // pointer maps, stack objects, inlining, defers, wrappers
+			if kind < int(f[43]) {
+				data = append(data, word(f, 11+word(f, 7)+kind))
+			}
+		}
+		funcs = append(funcs, fmt.Sprint(data))
+	}
+	return funcs
+}
+
+func TestWhatTheRunningProgramReadsIsKept(t *testing.T) {
+	table := tableIn(linkedModule(t).memory)
+	before := runtimeData(table)
+	if err := stripTracebackTables(table, knownGo); err != nil {
+		t.Fatal(err)
+	}
+	for i, after := range runtimeData(table) {
+		if after != before[i] {
+			t.Fatalf("function %d had\n%s, and has\n%s", i, before[i], after)
+		}
 	}
 }
 
