@@ -5,7 +5,6 @@ package broadcast
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,9 +16,6 @@ import (
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/locmaf"
 )
-
-// CatalogName is the name of the catalog's track.
-const CatalogName = "catalog"
 
 // A Broadcast is a catalog and its tracks. It is safe for concurrent use.
 type Broadcast struct {
@@ -42,7 +38,7 @@ func New(name string, source ingest.Source, options packager.Options) (*Broadcas
 		return nil, err
 	}
 	b := &Broadcast{Name: name, source: source, packager: p, catalog: &feed{}}
-	b.tracks = []*Track{b.catalog.addTrack(&Track{Name: CatalogName}, verbatim)}
+	b.tracks = []*Track{b.catalog.addTrack(&Track{Name: catalog.TrackName}, verbatim)}
 	for _, r := range p.Renditions() {
 		f := &feed{measured: rates{bitrate: float64(r.AvgBitrate), objects: r.ObjectsPerSecond}}
 		b.feeds = append(b.feeds, f)
@@ -69,7 +65,7 @@ func verbatim() packager.Encoder {
 }
 
 func (b *Broadcast) publishCatalog(c *catalog.Catalog, group uint64) error {
-	text, err := json.Marshal(c)
+	text, err := c.Marshal()
 	if err == nil {
 		b.catalog.append(packager.Piece{Group: group, Chunk: &locmaf.Chunk{Raw: text}, First: true, Last: true})
 	}

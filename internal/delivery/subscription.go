@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt"
@@ -70,7 +71,7 @@ func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe) {
 		r.Reject(wire.InvalidRange, "the filter ends with a group that is already over")
 		return
 	}
-	if track.Name == broadcast.CatalogName {
+	if track.Name == catalog.TrackName {
 		sub.catalogAt = v.now.Add(catalogGrace)
 	}
 	r.Value, sub.unwatch = sub, track.Watch(v.wake)

@@ -1,0 +1,150 @@
+// Package netsim is a network with one bottleneck, whose rate, queue, loss and
+// jitter a test can change. Under testing/synctest it runs in virtual time.
+package netsim
+
+import (
+	"context"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/quic-go/quic-go/testutils/simnet"
+)
+
+const (
+	headerSize = 28 // UDP and IPv4, which the link carries too
+	minQueue   = 2 * 1500
+)
+
+// Conditions apply to each direction separately.
+type Conditions struct {
+	Rate   float64       // bit/s
+	RTT    time.Duration // without queueing and jitter
+	Queue  time.Duration // tail drop beyond this much at Rate, and at least two packets
+	Loss   float64       // at random
+	Jitter time.Duration // each packet is delayed by up to this, but none overtakes another
+}
+
+// A Network joins servers to clients through the bottleneck.
+type Network struct {
+	mu         sync.Mutex
+	conditions Conditions
+	random     *rand.Rand
+	nodes      map[string]simnet.PacketReceiver
+	down, up   direction
+	stop       context.CancelFunc
+	running    sync.WaitGroup
+}
+
+type direction struct {
+	waiting, travelling chan packet
+	queued              int // bytes in waiting
+}
+
+type packet struct {
+	simnet.Packet
+	arrives time.Time
+}
+
+// New starts a network, which Close stops.
+func New(seed uint64, c Conditions) *Network {
+	n := &Network{conditions: c, random: rand.New(rand.NewPCG(seed, 0)), nodes: map[string]simnet.PacketReceiver{}}
+	var ctx context.Context
+	ctx, n.stop = context.WithCancel(context.Background())
+	for _, d := range []*direction{&n.down, &n.up} {
+		d.waiting, d.travelling = make(chan packet, 1<<14), make(chan packet, 1<<14)
+		n.running.Go(func() { each(ctx, d.waiting, func(p packet) { n.transmit(d, p) }) })
+		n.running.Go(func() { each(ctx, d.travelling, n.deliver) })
+	}
+	return n
+}
+
+// Close drops the packets that are under way.
+func (n *Network) Close() {
+	n.stop()
+	n.running.Wait()
+}
+
+// SetRate changes the rate, also for the packets that are queued.
+func (n *Network) SetRate(rate float64) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.conditions.Rate = rate
+}
+
+// QueueDelay returns what the queues of both directions add to a round trip now.
+func (n *Network) QueueDelay() time.Duration {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return time.Duration(float64(n.down.queued+n.up.queued) * 8 / n.conditions.Rate * float64(time.Second))
+}
+
+// ServerSocket returns a new socket on one side of the bottleneck.
+func (n *Network) ServerSocket() net.PacketConn { return n.socket(&n.down) }
+
+// ClientSocket returns one on the other side.
+func (n *Network) ClientSocket() net.PacketConn { return n.socket(&n.up) }
+
+func (n *Network) socket(sends *direction) net.PacketConn {
+	n.mu.Lock()
+	address := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1000 + len(n.nodes)}
+	n.mu.Unlock()
+	return simnet.NewSimConn(address, router{n, sends})
+}
+
+type router struct {
+	*Network
+	sends *direction
+}
+
+func (r router) AddNode(address net.Addr, node simnet.PacketReceiver) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.nodes[address.String()] = node
+}
+
+func (r router) SendPacket(p simnet.Packet) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	c, d, size := r.conditions, r.sends, len(p.Data)+headerSize
+	if d.queued+size <= max(int(c.Rate/8*c.Queue.Seconds()), minQueue) && len(d.waiting) < cap(d.waiting) {
+		p.Data = slices.Clone(p.Data)
+		d.queued += size
+		d.waiting <- packet{Packet: p}
+	}
+	return nil
+}
+
+func each(ctx context.Context, packets <-chan packet, handle func(packet)) {
+	for ctx.Err() == nil {
+		select {
+		case p := <-packets:
+			handle(p)
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (n *Network) transmit(d *direction, p packet) {
+	n.mu.Lock()
+	c, size := n.conditions, len(p.Data)+headerSize
+	d.queued -= size
+	lost, jitter := n.random.Float64() < c.Loss, time.Duration(n.random.Float64()*float64(c.Jitter))
+	n.mu.Unlock()
+	time.Sleep(time.Duration(float64(size) * 8 / c.Rate * float64(time.Second)))
+	if p.arrives = time.Now().Add(c.RTT/2 + jitter); !lost && len(d.travelling) < cap(d.travelling) {
+		d.travelling <- p
+	}
+}
+
+func (n *Network) deliver(p packet) {
+	time.Sleep(time.Until(p.arrives))
+	n.mu.Lock()
+	node := n.nodes[p.To.String()]
+	n.mu.Unlock()
+	if node != nil {
+		node.RecvPacket(p.Packet)
+	}
+}
