@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"net"
 	"sync"
 	"time"
 )
@@ -20,15 +21,33 @@ const (
 	usedFor    = 5 * day
 )
 
-// certificate is self-signed, and renewed when it is next needed. Sessions
-// that were made with an earlier one go on.
+// certificate is the operator's, or else self-signed and renewed when it is next
+// needed. Sessions that were made with an earlier one go on.
 type certificate struct {
+	supplied *keyPair
+
 	mu      sync.Mutex
 	current *tls.Certificate
 	made    time.Time
 }
 
+func (c *certificate) tlsConfig() *tls.Config {
+	return &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.get() }}
+}
+
+// secure serves HTTPS on a listener if the certificate is the operator's. No
+// browser would open a page under the self-signed one.
+func (c *certificate) secure(tcp net.Listener) net.Listener {
+	if c.supplied == nil {
+		return tcp
+	}
+	return tls.NewListener(tcp, c.tlsConfig())
+}
+
 func (c *certificate) get() (*tls.Certificate, error) {
+	if c.supplied != nil {
+		return c.supplied.get(), nil
+	}
 	now := time.Now().Round(0) // the wall clock, which goes on while a machine sleeps
 	c.mu.Lock()
 	defer c.mu.Unlock()

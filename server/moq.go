@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
 	"net"
 	"net/http"
@@ -26,9 +25,7 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	defer udp.Close()
 	endpoint := &webtransport.Server{
 		H3: &http3.Server{
-			TLSConfig: http3.ConfigureTLSConfig(&tls.Config{
-				GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.certificate.get() },
-			}),
+			TLSConfig:  http3.ConfigureTLSConfig(s.certificate.tlsConfig()),
 			QUICConfig: transport.QUICConfig(true),
 			ConnContext: func(ctx context.Context, c *quic.Conn) context.Context {
 				return context.WithValue(ctx, quicConnKey{}, c)
@@ -75,7 +72,7 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 	}
 	conn := transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn))
 	v := &viewer{server: s, label: label}
-	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v})
+	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access})
 	defer s.viewers.add(v)()
 	if err := v.Run(ctx); err != nil {
 		s.log.Warn("closed a session", "session", v.id, "address", conn.RemoteAddr().String(), "cause", err)

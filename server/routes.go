@@ -29,11 +29,11 @@ func (s *Server) routes() http.Handler {
 	get("/", files["index.html"])
 	get("/watch/{name:.+}", files["watch.html"])
 	get("/fingerprint", anyOrigin(http.HandlerFunc(s.serveFingerprint)))
-	get("/api/broadcasts", http.HandlerFunc(s.serveBroadcasts))
-	get("/api/sessions", http.HandlerFunc(s.serveSessions))
-	get("/metrics", promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{}))
+	get("/api/broadcasts", s.needsToken(http.HandlerFunc(s.serveBroadcasts)))
+	get("/api/sessions", s.needsToken(http.HandlerFunc(s.serveSessions)))
+	get("/metrics", s.needsOperator(promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{})))
 	get("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }))
-	r.Handle(protect.ClearKeyPath, anyOrigin(s.protection.ClearKeyHandler(nil)))
+	r.Handle(protect.ClearKeyPath, anyOrigin(s.needsToken(s.protection.ClearKeyHandler(s.watches))))
 	r.Use(func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -59,6 +59,10 @@ func anyOrigin(next http.Handler) http.Handler {
 }
 
 func (s *Server) serveFingerprint(w http.ResponseWriter, _ *http.Request) {
+	if s.certificate.supplied != nil {
+		http.Error(w, "This server's certificate is checked by its chain, not by a fingerprint.", http.StatusNotFound)
+		return
+	}
 	c, err := s.certificate.get()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -67,7 +71,7 @@ func (s *Server) serveFingerprint(w http.ResponseWriter, _ *http.Request) {
 	fmt.Fprintf(w, "%x", sha256.Sum256(c.Certificate[0]))
 }
 
-func (s *Server) serveBroadcasts(w http.ResponseWriter, _ *http.Request) {
+func (s *Server) serveBroadcasts(w http.ResponseWriter, r *http.Request) {
 	type entry struct {
 		Name    string   `json:"name"`
 		URL     string   `json:"url"`
@@ -80,6 +84,9 @@ func (s *Server) serveBroadcasts(w http.ResponseWriter, _ *http.Request) {
 	}
 	entries := []entry{}
 	for _, b := range s.broadcasts.List() {
+		if !s.sees(r, b.Name) {
+			continue
+		}
 		e := entry{b.Name, WatchPath(b.Name), viewers[b.Name], []string{}}
 		for _, t := range b.MediaTracks() {
 			e.Tracks = append(e.Tracks, t.Name)
@@ -91,7 +98,9 @@ func (s *Server) serveBroadcasts(w http.ResponseWriter, _ *http.Request) {
 
 func (s *Server) serveSessions(w http.ResponseWriter, r *http.Request) {
 	label := r.URL.Query().Get("viewer")
-	writeJSON(w, slices.DeleteFunc(s.Sessions(), func(s Session) bool { return label != "" && s.Viewer != label }))
+	writeJSON(w, slices.DeleteFunc(s.Sessions(), func(v Session) bool {
+		return label != "" && v.Viewer != label || !s.sees(r, v.Broadcast)
+	}))
 }
 
 func writeJSON(w http.ResponseWriter, v any) {

@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
@@ -36,6 +37,14 @@ type Config struct {
 	// CPIXFile is the path of a CPIX document with keys and DRM systems.
 	CPIXFile string
 
+	// TokenSecret, unless empty, makes watching, licences, the API and the
+	// metrics need a JWT that is signed with it.
+	TokenSecret string
+	// CertFile and KeyFile are a PEM chain and its key for HTTPS and QUIC, which
+	// are reloaded when they change. Without them, HTTP is plain and QUIC has a
+	// self-signed certificate.
+	CertFile, KeyFile string
+
 	// NoProbing turns off the padding with which the server looks for spare bandwidth.
 	NoProbing bool
 
@@ -54,6 +63,7 @@ type Server struct {
 	config      Config
 	log         *slog.Logger
 	protection  *protect.Service
+	access      *access.Authority // nil if anyone may watch
 	certificate certificate
 	metrics     *metrics
 	broadcasts  broadcast.Registry
@@ -73,6 +83,12 @@ func New(config Config) (*Server, error) {
 	}
 	for _, warning := range s.protection.Warnings() {
 		s.log.Warn(warning)
+	}
+	if s.certificate.supplied, err = loadKeyPair(config.CertFile, config.KeyFile, s.log); err != nil {
+		return nil, err
+	}
+	if s.access = access.New(config.TokenSecret); s.access != nil && len(config.TokenSecret) < access.SafeSecretLength {
+		s.log.Warn("the token secret is under 32 bytes, so a viewer may guess it from a token; make one with: openssl rand -hex 32")
 	}
 	s.metrics = newMetrics(&s.viewers)
 	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
@@ -156,7 +172,7 @@ func (s *Server) serveHTTP(ctx context.Context, tcp net.Listener) error {
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	defer context.AfterFunc(ctx, func() { web.Close() })()
-	if err := web.Serve(tcp); !errors.Is(err, http.ErrServerClosed) {
+	if err := web.Serve(s.certificate.secure(tcp)); !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("serving HTTP: %w", err)
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 
 type cli struct {
 	Serve  serveCmd  `cmd:"" help:"Serve live broadcasts to browsers."`
+	Token  tokenCmd  `cmd:"" help:"Make a token for a server that has a --token-secret."`
 	Locmaf locmafCmd `cmd:"" help:"Convert and inspect .locmaf files."`
 }
 

@@ -24,6 +24,8 @@ type serveCmd struct {
 	CPIX       string     `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
 	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
 	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
+
+	Access accessFlags `embed:""`
 }
 
 func (c *serveCmd) config() server.Config {
@@ -34,6 +36,7 @@ func (c *serveCmd) config() server.Config {
 	if c.Protect != nil {
 		config.Protect = *c.Protect
 	}
+	c.Access.apply(&config)
 	return config
 }
 
@@ -53,9 +56,11 @@ func (c *serveCmd) Run() error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	origin := c.Access.origin(tcp.Addr().(*net.TCPAddr))
 	for _, name := range names {
-		fmt.Printf("Watch at http://%s%s\n", browsable(tcp.Addr().(*net.TCPAddr)), server.WatchPath(name))
+		fmt.Printf("Watch at %s%s\n", origin, server.WatchPath(name))
 	}
+	c.Access.explainTokens(origin)
 	return s.Serve(ctx, tcp, udp)
 }
 

@@ -24,6 +24,7 @@ type subscription struct {
 	lane      *lane
 	unwatch   func()
 	feedback  *feedback
+	expires   time.Time // of its token, on a server that demands one
 
 	from     wire.Location
 	endGroup uint64
@@ -76,6 +77,7 @@ func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe) {
 	}
 	r.Value, sub.unwatch = sub, track.Watch(v.wake)
 	v.laneFor(sub).add(sub)
+	reply.Expires = sub.lease(v, m.Params.Tokens)
 	r.Accept(&wire.SubscribeOK{Params: reply})
 }
 
@@ -132,6 +134,7 @@ func (sub *subscription) update(p *wire.Params) {
 		sub.joining, sub.from = reply.Largest, later(sub.from, after(reply.Largest))
 	}
 	sub.lane.recheck(sub)
+	reply.Expires = sub.lease(sub.lane.viewer, p.Tokens)
 	sub.request.AcceptUpdate(reply)
 }
 

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -32,6 +33,8 @@ type Config struct {
 	Broadcasts *broadcast.Registry
 	Probing    bool
 	Observer   Observer
+	// Access checks the token of each request. With nil, anyone may watch.
+	Access *access.Authority
 }
 
 // A Viewer is one session.
@@ -42,6 +45,8 @@ type Viewer struct {
 	started time.Time
 	now     time.Time
 	wake    chan struct{}
+
+	setupTokens []wire.Token
 
 	negotiated mmf.Capabilities
 	lanes      []*lane
@@ -104,6 +109,7 @@ func (v *Viewer) clock(t time.Time) time.Duration { return t.Sub(v.started) }
 
 // step does what is due and returns how long nothing else will be.
 func (v *Viewer) step() time.Duration {
+	v.expire()
 	v.resolveFetches()
 	if v.loop != nil {
 		v.loop.decide()
@@ -131,6 +137,7 @@ func (v *Viewer) release() {
 type handler struct{ *Viewer }
 
 func (h handler) Ready(peer *wire.Setup) {
+	h.setupTokens = peer.Tokens
 	h.negotiated = mmf.Negotiate(offered, mmf.Capabilities(peer.Feedback))
 	if h.negotiated.Has(mmf.OutputFeedback) {
 		h.loop = newLoop(h.Viewer)
@@ -138,6 +145,9 @@ func (h handler) Ready(peer *wire.Setup) {
 }
 
 func (h handler) Requested(r *moqt.Request) {
+	if !h.authorize(r) {
+		return
+	}
 	switch m := r.Message.(type) {
 	case *wire.Subscribe:
 		h.subscribe(r, m)
@@ -159,7 +169,7 @@ func (h handler) Requested(r *moqt.Request) {
 
 func (h handler) Received(r *moqt.Request, m wire.Message) {
 	update, is := m.(*wire.RequestUpdate)
-	if !is {
+	if !is || !h.authorizeUpdate(r, update.Params.Tokens) {
 		return
 	}
 	switch owner := r.Value.(type) {

@@ -39,6 +39,8 @@ const (
 	Unauthorized            RequestCode = 0x1
 	Timeout                 RequestCode = 0x2
 	NotSupported            RequestCode = 0x3
+	MalformedAuthToken      RequestCode = 0x4
+	ExpiredAuthToken        RequestCode = 0x5
 	GoingAway               RequestCode = 0x6
 	ExcessiveLoad           RequestCode = 0x9
 	DoesNotExist            RequestCode = 0x10
@@ -58,6 +60,7 @@ const (
 	DoneInternalError DoneCode = 0x0
 	TrackEnded        DoneCode = 0x2
 	SubscriptionEnded DoneCode = 0x3
+	Expired           DoneCode = 0x6
 	UpdateFailed      DoneCode = 0x8
 )
 
