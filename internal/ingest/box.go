@@ -67,11 +67,7 @@ func (h boxHeader) isPrintable() bool {
 }
 
 // checkSize is for the boxes that are read into memory whole.
-func (h boxHeader) checkSize() error {
-	limit := int64(maxFragmentBox)
-	if h.name == "moov" {
-		limit = maxMovieBox
-	}
+func (h boxHeader) checkSize(limit int64) error {
 	if h.size > limit {
 		return fmt.Errorf("its %s box has %d bytes, over the limit of %d", h.name, h.size, limit)
 	}

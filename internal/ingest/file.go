@@ -115,7 +115,11 @@ func (f *file) readBox() error {
 	if !f.wants(h.name) {
 		return nil
 	}
-	if err := h.checkSize(); err != nil {
+	limit := int64(maxFragmentBox)
+	if h.name == "moov" {
+		limit = maxMovieBox
+	}
+	if err := h.checkSize(limit); err != nil {
 		return err
 	}
 	if f.reach(f.next) < f.next {
@@ -139,7 +143,7 @@ func (f *file) wants(name string) bool {
 func (f *file) use(b box) (err error) {
 	switch {
 	case f.movie == nil:
-		m, err := parseMovie(b)
+		m, err := parseMovie(b, f.mostSamples())
 		if err == nil {
 			f.movie = m
 		}
@@ -162,6 +166,15 @@ func (f *file) use(b box) (err error) {
 		f.markMissing(t, indexed[i])
 	}
 	return err
+}
+
+// mostSamples keeps a small file from claiming a large index. A file that is cut
+// off still has the four bytes or more with which it lists a sample.
+func (f *file) mostSamples() int {
+	if f.growing() {
+		return maxSamples
+	}
+	return int(min(f.reach(0), maxSamples))
 }
 
 const maxBoxesBeforeFragment = 64

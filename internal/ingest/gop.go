@@ -1,7 +1,11 @@
 package ingest
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
+	"io"
+	"log/slog"
 	"math"
 	"time"
 )
@@ -15,11 +19,62 @@ const (
 	longestGroup = 12 * time.Second
 )
 
+func warnOpenGOP(log *slog.Logger) {
+	log.Warn("the video has open GOPs, so a viewer may miss a few frames on joining or switching; encode it with ffmpeg's -flags +cgop")
+}
+
+func warnLongGOP(log *slog.Logger, gop time.Duration, frameRate float64, anyOpen bool) {
+	setting := fmt.Sprintf("in OBS set Keyframe Interval to 1 s, in ffmpeg use -g %.0f", math.Round(cmp.Or(frameRate, 30)))
+	if anyOpen {
+		setting += " -flags +cgop"
+	}
+	log.Warn("keyframes are far apart, so viewers join and switch slowly; "+setting, "gop", gop.Round(100*time.Millisecond))
+}
+
+// SyncChecker decides Sample.Sync for one track of a live input, which cannot be
+// examined ahead. It believes the bitstream over the container, and accepts the
+// keyframes of open GOPs once closed ones turn out to be rare.
+type SyncChecker struct {
+	track      Track
+	log        *slog.Logger
+	least      access
+	started    bool
+	lastSync   time.Duration
+	warnedLong bool
+}
+
+// NewSyncChecker returns a checker that warns once about each fault.
+func NewSyncChecker(t Track, log *slog.Logger) *SyncChecker {
+	return &SyncChecker{track: t, log: log.With("track", t.Name), least: accessClean}
+}
+
+// Check takes every sample in order, with the container's flag in Sync, and corrects it.
+func (c *SyncChecker) Check(s *Sample) {
+	if c.track.Kind == Audio {
+		s.Sync = true
+		return
+	}
+	found := classify(familyOf(c.track.Codec), io.NewSectionReader(bytes.NewReader(s.Data), 0, int64(len(s.Data))), s.Sync)
+	at := c.track.Time(s.DecodeTime)
+	isOverdue := c.started && at-c.lastSync > longGOP
+	switch {
+	case found == accessOpen && c.least == accessClean && (isOverdue || !c.started):
+		c.least = accessOpen
+		warnOpenGOP(c.log)
+	case found >= c.least && isOverdue && !c.warnedLong:
+		c.warnedLong = true
+		warnLongGOP(c.log, at-c.lastSync, c.track.FrameRate, false)
+	}
+	if s.Sync = found >= c.least; s.Sync {
+		c.started, c.lastSync = true, at
+	}
+}
+
 // longestGap returns the longest stretch of the start without a frame that qualifies.
 func (v *videoReel) longestGap(qualifies func(frame int) bool) time.Duration {
 	var longest, last time.Duration
 	for frame := range v.times {
-		at := v.decodeTime(frame)
+		at := v.slotTime(frame)
 		if at > gopProbe {
 			return max(longest, at-last)
 		}
@@ -46,7 +101,7 @@ func (l *loop) checkKeyframes() error {
 			if clean <= longestGroup {
 				v.least, own = accessClean, clean
 			} else if own < clean {
-				v.file.log.Warn("the video has open GOPs, so a viewer may miss a few frames on joining or switching; encode it with ffmpeg's -flags +cgop")
+				warnOpenGOP(v.file.log)
 			}
 		}
 		if own > gop {
@@ -57,11 +112,7 @@ func (l *loop) checkKeyframes() error {
 		return err
 	}
 	if gop > longGOP {
-		setting := fmt.Sprintf("in OBS set Keyframe Interval to 1 s, in ffmpeg use -g %.0f", math.Ceil(slowest.track.FrameRate-0.01))
-		if anyOpen {
-			setting += " -flags +cgop"
-		}
-		slowest.file.log.Warn("keyframes are far apart, so viewers join and switch slowly; "+setting, "gop", gop.Round(100*time.Millisecond))
+		warnLongGOP(slowest.file.log, gop, slowest.track.FrameRate, anyOpen)
 	}
 	return nil
 }
@@ -71,12 +122,12 @@ func (l *loop) checkAlignment() error {
 	var has, lacks *videoReel
 	first := gopProbe
 	for _, v := range l.video {
-		for frame := 1; frame < len(v.times) && v.decodeTime(frame) < first; frame++ {
+		for frame := 1; frame < len(v.times) && v.slotTime(frame) < first; frame++ {
 			if !v.isKeyframe(frame) {
 				continue
 			}
 			if other := v.lacksKeyframe(frame); other != nil {
-				has, lacks, first = v, other, v.decodeTime(frame)
+				has, lacks, first = v, other, v.slotTime(frame)
 			}
 		}
 	}

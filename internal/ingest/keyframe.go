@@ -24,12 +24,6 @@ const (
 	accessClean
 )
 
-// IsKeyframe reports whether decoding can start at a frame of the track with no
-// broken picture. The container's flag counts only where the bitstream is unreadable.
-func (t *Track) IsKeyframe(frame []byte, flaggedSync bool) bool {
-	return t.Kind == Audio || classify(familyOf(t.Codec), io.NewSectionReader(bytes.NewReader(frame), 0, int64(len(frame))), flaggedSync) == accessClean
-}
-
 // classify reads only a few bytes of headers, which common encryption leaves clear.
 func classify(family string, frame *io.SectionReader, flaggedSync bool) access {
 	var result access

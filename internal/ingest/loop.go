@@ -14,7 +14,6 @@ type reel interface {
 	// due is the decode time of the sample that take returns next.
 	due() time.Duration
 	take() (Sample, error)
-	skipTo(time.Duration)
 }
 
 type reelBase struct {
@@ -39,7 +38,7 @@ type loop struct {
 
 	// plannedUntil is how far the reels can play before more has to be indexed.
 	plannedUntil time.Duration
-	started      time.Time
+	zero         time.Time // when decode time 0 is due
 	timer        *time.Timer
 }
 
@@ -53,12 +52,12 @@ func (l *loop) Next(ctx context.Context) (Sample, error) {
 		return Sample{}, err
 	}
 	if l.timer == nil {
-		l.started, l.timer = time.Now(), time.NewTimer(0)
+		l.zero, l.timer = time.Now().Add(-l.reels[l.earliest()].due()), time.NewTimer(0)
 	}
 	for {
 		track := l.earliest()
 		r := l.reels[track]
-		now := time.Since(l.started)
+		now := time.Since(l.zero)
 		l.keepIndexAhead(max(now, r.due()))
 		switch wait := r.due() - now; {
 		case wait < -maxLateness:
@@ -94,13 +93,14 @@ func (l *loop) earliest() (track int) {
 }
 
 // skipTo resumes all tracks at the next keyframe.
-func (l *loop) skipTo(target time.Duration) {
-	if len(l.video) > 0 {
-		l.video[0].skipTo(target)
-		target = l.video[0].due()
+func (l *loop) skipTo(now time.Duration) {
+	target := now
+	for _, v := range l.video {
+		v.skipTo(now, v.due)
+		target = max(target, v.nextSlot())
 	}
 	for _, v := range l.video {
-		v.skipTo(target - keyframeTolerance)
+		v.skipTo(target-keyframeTolerance, v.nextSlot)
 	}
 	for _, a := range l.audio {
 		a.skipTo(target)

@@ -20,7 +20,7 @@ type movie struct {
 	traks      []*trak
 	pssh       []*mp4.PsshBox
 	fragmented bool
-	samples    int // in memory, for the limit
+	room       int // how many more samples may be indexed
 }
 
 // trak is a track as the input has it.
@@ -76,13 +76,13 @@ func (t *trak) String() string {
 	return fmt.Sprintf("%s %d", cmp.Or(string(t.kind), "track"), t.id)
 }
 
-func parseMovie(moov box) (*movie, error) {
+func parseMovie(moov box, mostSamples int) (*movie, error) {
 	var d decoder
 	mvhd := required[*mp4.MvhdBox](&d, moov, "mvhd")
 	if d.err != nil {
 		return nil, d.err
 	}
-	m := &movie{fragmented: moov.find("mvex").exists()}
+	m := &movie{fragmented: moov.find("mvex").exists(), room: mostSamples}
 	for child := range moov.children(0) {
 		switch child.name {
 		case "pssh":
@@ -298,9 +298,14 @@ func (t *trak) usualDuration() uint32 {
 	for i := range durations {
 		durations[i] = t.entries[i].duration
 	}
-	if len(durations) == 0 {
+	return median(durations)
+}
+
+// median sorts the values.
+func median(values []uint32) uint32 {
+	if len(values) == 0 {
 		return 0
 	}
-	slices.Sort(durations)
-	return durations[len(durations)/2]
+	slices.Sort(values)
+	return values[len(values)/2]
 }

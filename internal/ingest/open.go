@@ -14,7 +14,8 @@ import (
 )
 
 // Open loops a media file, or a folder whose files are the renditions of one
-// broadcast. The clock starts at the first call of Next, with decode time 0.
+// broadcast. The clock starts at the first call of Next. The first picture is
+// shown at time 0, so with B-frames decode times start a little below it.
 // What an operator should know about the media goes to log. An error is one
 // sentence that names the file.
 func Open(path string, log *slog.Logger) (Source, error) {
@@ -44,7 +45,7 @@ func OpenFS(fsys fs.FS, log *slog.Logger) (Source, error) {
 }
 
 func cannotPlay(name string, cause error) error {
-	if pathError, ok := errors.AsType[*fs.PathError](cause); ok && pathError.Path != "" && cause == error(pathError) { //nolint:errorlint // only when it is the whole cause
+	if pathError, ok := errors.AsType[*fs.PathError](cause); ok {
 		cause = pathError.Err
 	}
 	return fmt.Errorf("cannot play %s: %w", name, cause)

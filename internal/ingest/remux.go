@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -50,14 +51,15 @@ func openForeign(name, format string, original input, log *slog.Logger) (*file, 
 			shellWord(name), shellWord(strings.TrimSuffix(name, filepath.Ext(name))+"-remuxed.mp4"))
 	}
 	var firstFailure error
+	// With empty_moov, ffmpeg would not convert the AAC of a transport stream.
 	// MP4 cannot hold every audio codec, and one such track fails the whole copy.
 	for _, audio := range [][]string{{"-map", "0:a?"}, nil} {
 		s, err := startSpool(ffmpeg, original, slices.Concat(
 			[]string{"-v", "error", "-protocol_whitelist", "pipe", "-f", format, "-i", "pipe:0", "-map", "0:V?"}, audio,
 			[]string{"-c", "copy", "-map_chapters", "-1", "-strict", "experimental", "-frag_duration", "1000000",
-				"-movflags", "empty_moov+delay_moov+default_base_moof+skip_trailer", "-f", "mp4", "pipe:1"}))
+				"-use_editlist", "1", "-movflags", "default_base_moof+skip_trailer", "-f", "mp4", "pipe:1"}))
 		if err != nil {
-			return nil, fmt.Errorf("it has to be remuxed, and %w", err)
+			return nil, errors.New("it has to be remuxed, which failed: " + err.Error())
 		}
 		f, err := openMP4(name, s, log)
 		if err == nil {

@@ -32,9 +32,10 @@ type Sample struct {
 	CompositionOffset int32
 	// Sync says that a viewer can start at this video frame. Audio always can.
 	Sync bool
-	// BeforeSync promises that the track's next sample is a sync sample. A source
-	// that cannot look ahead leaves it false.
+	// BeforeSync promises that the track's next sample is a sync sample, with the
+	// composition offset NextOffset. A source that cannot look ahead leaves it false.
 	BeforeSync bool
+	NextOffset int32
 	Data       []byte
 	// Encryption is set on every sample of a track that arrived encrypted.
 	Encryption *Encryption

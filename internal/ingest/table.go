@@ -13,15 +13,15 @@ const maxMediaTime = 1 << 61
 
 // reserve counts samples against the limit before they are allocated.
 func (m *movie) reserve(samples int) error {
-	if samples > maxSamples-m.samples {
-		return fmt.Errorf("it has more than %d samples", maxSamples)
+	if samples > m.room {
+		return fmt.Errorf("it lists %d samples where there is room for %d", samples, m.room)
 	}
-	m.samples += samples
+	m.room -= samples
 	return nil
 }
 
 // indexTable indexes the samples that the moov box itself lists.
-func (m *movie) indexTable(t *trak, stbl box) error {
+func (m *movie) indexTable(t *trak, stbl box) (err error) {
 	var d decoder
 	stsz := optional[*mp4.StszBox](&d, stbl.find("stsz"))
 	if stsz == nil || stsz.SampleNumber == 0 {
@@ -36,13 +36,14 @@ func (m *movie) indexTable(t *trak, stbl box) error {
 		return d.err
 	}
 	count := int(min(stsz.SampleNumber, maxSamples+1))
-	// A table of equal sizes takes no room, so its count alone proves nothing.
-	if stsz.SampleUniformSize != 0 && count > len(chunks)*maxSamplesInChunk {
-		return errTablesDisagree
-	}
 	if err := m.reserve(count); err != nil {
 		return err
 	}
+	defer func() {
+		if err != nil {
+			t.entries, t.auxiliary = nil, nil
+		}
+	}()
 	t.entries = make([]entry, count)
 	for i := range t.entries {
 		t.entries[i].size = stsz.GetSampleSize(i + 1)
@@ -62,8 +63,6 @@ func (m *movie) indexTable(t *trak, stbl box) error {
 	}
 	return t.indexAuxiliary(stbl, 0, 0, perChunk)
 }
-
-const maxSamplesInChunk = 1 << 16
 
 var errTablesDisagree = errors.New("its sample tables contradict each other")
 

@@ -8,7 +8,14 @@ import (
 )
 
 // frameTime places a frame in one round of the loop, which starts at 0.
-type frameTime struct{ decode, presentation int64 }
+type frameTime struct {
+	presentation int64
+	// slot is when the frame would be shown if frames were shown in decode order.
+	slot int64
+}
+
+// maxReordering is the most that AVC and HEVC allow.
+const maxReordering = 16
 
 // firstKeyframe returns the entry at which the loop starts, or -1. An edit list
 // can hide frames that later ones depend on, but a stream cannot, so the loop
@@ -56,17 +63,17 @@ func chooseClock(t *trak) clock {
 	factor := 1 + (leastTimescale-1)/t.timescale
 	plain := clock{timescale: t.timescale * factor, frame: max(int64(t.usualDuration())*int64(factor), 1)}
 
-	const examined, reordering = 1800, 16
+	const examined = 1800
 	times := make([]int64, min(len(t.entries), examined))
 	for i := range times {
 		times[i] = t.entries[i].presentationTime()
 	}
 	slices.Sort(times)
-	if len(times) < 2*reordering {
+	if len(times) < 2*maxReordering {
 		return plain
 	}
-	times = times[:len(times)-reordering] // some between the last may be yet to come
-	if times[len(times)-1]-times[0] == int64(len(times)-1)*int64(t.usualDuration()) && isEven(times) {
+	times = times[:len(times)-maxReordering] // some between the last may be yet to come
+	if isEven(times) {
 		return plain
 	}
 	best, bestError := plain, int64(gridTolerance+1)
@@ -100,11 +107,12 @@ type timeline struct {
 	entries []int32 // indexes into the track's, in decode order
 	times   []frameTime
 	length  int64
+	// reordering is the most places by which a frame is shown earlier than it is decoded.
+	reordering int
 }
 
-// buildTimeline times the frames from entry first on. The nth frame is decoded
-// when the nth is shown. That folds the edit list and the B-frame delay into the
-// times, so a closed GOP's keyframe has no composition offset in any rendition.
+// buildTimeline times the frames from entry first on, which is shown at 0. That
+// folds the edit list and the B-frame delay into the times.
 func buildTimeline(t *trak, first int, c clock) timeline {
 	var l timeline
 	origin := t.entries[first].presentationTime()
@@ -129,6 +137,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 	slices.SortStableFunc(shown, func(a, b int32) int { return cmp.Compare(l.times[a].presentation, l.times[b].presentation) })
 	var previous, closed int64
 	for n, i := range shown {
+		l.reordering = max(l.reordering, int(i)-n)
 		at := l.times[i].presentation - closed
 		if n > 0 {
 			if off := offGrid(max(at-previous, 0), c.frame); c.snap && abs(off) <= gridTolerance {
@@ -138,7 +147,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 			closed += max(at-previous-math.MaxInt32, 0)
 			at = min(max(at, previous+1), previous+math.MaxInt32)
 		}
-		l.times[i].presentation, l.times[n].decode, previous = at, at, at
+		l.times[i].presentation, l.times[n].slot, previous = at, at, at
 	}
 
 	last := &t.entries[l.entries[len(l.entries)-1]]
@@ -159,18 +168,18 @@ func (l *timeline) keep(count int) {
 	}
 	whole, latest := 1, int64(0)
 	for n, frame := range l.times[:count] {
-		if latest = max(latest, frame.presentation); latest == frame.decode {
+		if latest = max(latest, frame.presentation); latest == frame.slot {
 			whole = n + 1
 		}
 	}
 	if whole < len(l.times) {
-		l.entries, l.times, l.length = l.entries[:whole], l.times[:whole], l.times[whole].decode
+		l.entries, l.times, l.length = l.entries[:whole], l.times[:whole], l.times[whole].slot
 	}
 }
 
-// search returns the first frame that is decoded at or after a time.
+// search returns the first frame whose slot is at or after a time.
 func (l *timeline) search(at int64) int {
-	i, _ := slices.BinarySearchFunc(l.times, at, func(f frameTime, at int64) int { return cmp.Compare(f.decode, at) })
+	i, _ := slices.BinarySearchFunc(l.times, at, func(f frameTime, at int64) int { return cmp.Compare(f.slot, at) })
 	return i
 }
 

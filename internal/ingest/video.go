@@ -15,7 +15,10 @@ type videoReel struct {
 	least access
 	// ladder is all video of the broadcast, this one included.
 	ladder []*videoReel
-	at     int // the next frame of the timeline
+	// lead is how many slots ahead of its own a frame is decoded. With it no
+	// composition offset is negative, and no B-frame is sent after its time.
+	lead int
+	at   int // the next frame of the timeline
 }
 
 // keyframeTolerance is how far apart keyframes of two renditions may lie and still coincide.
@@ -24,6 +27,7 @@ const keyframeTolerance = 2 * time.Millisecond
 func newVideoReel(f *file, t *trak) (*videoReel, error) {
 	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: accessClean}
 	v.timeline = buildTimeline(t, v.first, v.clock)
+	v.lead = min(v.reordering, maxReordering)
 	var err error
 	v.track, err = f.newTrack(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
 	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
@@ -39,7 +43,7 @@ func (v *videoReel) origin() time.Duration {
 	return v.trak.shown(v.trak.entries[v.first].presentationTime())
 }
 
-func (v *videoReel) decodeTime(frame int) time.Duration { return v.track.Time(v.times[frame].decode) }
+func (v *videoReel) slotTime(frame int) time.Duration { return v.track.Time(v.times[frame].slot) }
 
 func (v *videoReel) isKeyframe(frame int) bool {
 	return frame == 0 || v.trak.accessOf(v.file, int(v.entries[frame])) >= v.least
@@ -47,13 +51,13 @@ func (v *videoReel) isKeyframe(frame int) bool {
 
 // lacksKeyframe returns a rendition that has no keyframe where this one has the given one.
 func (v *videoReel) lacksKeyframe(frame int) *videoReel {
-	at := v.decodeTime(frame)
+	at := v.slotTime(frame)
 	for _, other := range v.ladder {
 		if other == v {
 			continue
 		}
 		i := other.search(toTicks(at-keyframeTolerance, other.timescale))
-		if i == len(other.times) || other.decodeTime(i) > at+keyframeTolerance || !other.isKeyframe(i) {
+		if i == len(other.times) || other.slotTime(i) > at+keyframeTolerance || !other.isKeyframe(i) {
 			return other
 		}
 	}
@@ -65,25 +69,43 @@ func (v *videoReel) isSync(frame int) bool {
 	return frame == 0 || v.isKeyframe(frame) && v.lacksKeyframe(frame) == nil
 }
 
+// next returns when the next frame is decoded and shown.
+func (v *videoReel) next() (decode, presentation int64) {
+	presentation = v.period.start(v.round, v.timescale) + v.times[v.at].presentation
+	round, slot := v.round, v.at-v.lead
+	for ; slot < 0 && round > 0; round-- {
+		slot += len(v.times)
+	}
+	if slot < 0 {
+		return int64(slot) * v.frame, presentation
+	}
+	return v.period.start(round, v.timescale) + v.times[slot].slot, presentation
+}
+
 func (v *videoReel) due() time.Duration {
-	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].decode)
+	decode, _ := v.next()
+	return v.track.Time(decode)
+}
+
+// nextSlot is equal in all renditions when they stand at the same sync sample.
+func (v *videoReel) nextSlot() time.Duration {
+	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].slot)
 }
 
 func (v *videoReel) take() (Sample, error) {
+	offset := func(ticks int64) int32 { return int32(min(max(ticks, math.MinInt32), math.MaxInt32)) }
 	entry := int(v.entries[v.at])
 	s, err := v.trak.readSample(v.file, entry)
 	if err != nil {
 		return Sample{}, err
 	}
-	frame := v.times[v.at]
-	s.DecodeTime = v.period.start(v.round, v.timescale) + frame.decode
-	s.CompositionOffset = int32(min(max(frame.presentation-frame.decode, math.MinInt32), math.MaxInt32))
-	s.Sync = v.isSync(v.at)
-	s.Events = v.trak.eventsOf(entry, v.track.Time(s.DecodeTime+int64(s.CompositionOffset)))
+	decode, presentation := v.next()
+	s.DecodeTime, s.CompositionOffset, s.Sync = decode, offset(presentation-decode), v.isSync(v.at)
+	s.Events = v.trak.eventsOf(entry, v.track.Time(presentation))
 	v.advance()
-	end := v.period.start(v.round, v.timescale) + v.times[v.at].decode
-	s.Duration = uint32(min(max(end-s.DecodeTime, 1), math.MaxUint32))
-	s.BeforeSync = v.isSync(v.at)
+	decode, presentation = v.next()
+	s.Duration = uint32(min(max(decode-s.DecodeTime, 1), math.MaxUint32))
+	s.BeforeSync, s.NextOffset = v.isSync(v.at), offset(presentation-decode)
 	return s, nil
 }
 
@@ -93,12 +115,12 @@ func (v *videoReel) advance() {
 	}
 }
 
-// skipTo moves to the first sync sample from a time on.
-func (v *videoReel) skipTo(target time.Duration) {
+// skipTo moves to the first sync sample at which now, which is due or nextSlot, reaches a time.
+func (v *videoReel) skipTo(target time.Duration, now func() time.Duration) {
 	if round := int64(target / v.period.duration()); round > v.round+1 {
 		v.round, v.at = round-1, 0
 	}
-	for v.due() < target || !v.isSync(v.at) {
+	for now() < target || !v.isSync(v.at) {
 		v.advance()
 	}
 }
@@ -107,7 +129,7 @@ func (v *videoReel) skipTo(target time.Duration) {
 func (v *videoReel) measure() {
 	var meter bitrateMeter
 	for n, i := range v.entries {
-		meter.add(v.decodeTime(n), v.trak.entries[i].size)
+		meter.add(v.slotTime(n), v.trak.entries[i].size)
 	}
 	length := v.track.Time(v.length)
 	meter.set(&v.track, length)

@@ -46,13 +46,17 @@ func play(t *testing.T, length time.Duration, open func(*slog.Logger) (ingest.So
 		defer source.Close()
 		run.Tracks = source.Tracks()
 		run.Samples = make([][]ingest.Sample, len(run.Tracks))
-		for start := time.Now(); ; {
+		var zero time.Time
+		for {
 			s, err := source.Next(t.Context())
 			if err != nil {
 				t.Fatal(err)
 			}
 			due := run.Tracks[s.Track].Time(s.DecodeTime)
-			if elapsed := time.Since(start); elapsed != due {
+			if zero.IsZero() {
+				zero = time.Now().Add(-due)
+			}
+			if elapsed := time.Since(zero); elapsed != due {
 				t.Fatalf("a sample of %s that is due at %v came at %v", run.Tracks[s.Track].Name, due, elapsed)
 			}
 			if due >= length {

@@ -6,17 +6,23 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/protect"
 )
 
 func buildCatalog(renditions []Rendition, o Options) *catalog.Catalog {
 	c := &catalog.Catalog{Version: catalog.Version, GeneratedAt: o.Start.UnixMilli()}
+	var protected []*protect.Track
 	for i := range renditions {
 		r := &renditions[i]
+		if r.protection != nil {
+			protected = append(protected, r.protection)
+		}
 		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: r.Name, Type: catalog.InitInline, Data: r.Header})
 		for _, e := range r.Encodings {
 			c.Tracks = append(c.Tracks, catalogTrack(r, e))
 		}
 	}
+	c.ContentProtections = protect.ContentProtections(protected...)
 	return c
 }
 
@@ -40,6 +46,9 @@ func catalogTrack(r *Rendition, e Encoding) catalog.Track {
 	}
 	if e.Packaging == CMAF {
 		t.Packaging = catalog.PackagingCMAF
+	}
+	if r.protection != nil {
+		t.ContentProtectionRefIDs = r.protection.RefIDs
 	}
 	if r.Kind == ingest.Audio {
 		t.SampleRate, t.ChannelConfig = r.SampleRate, strconv.Itoa(r.Channels)

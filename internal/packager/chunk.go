@@ -41,6 +41,11 @@ func (p *Packager) newChunk(r *Rendition, s *ingest.Sample) (*locmaf.Chunk, erro
 			c.Subsamples = append(c.Subsamples, locmaf.Subsample{Clear: subsample.BytesOfClearData, Protected: subsample.BytesOfProtectedData})
 		}
 	}
+	if r.protection != nil {
+		if err := r.protection.Encrypt(c); err != nil {
+			return nil, err
+		}
+	}
 	var err error
 	c.Boxes, err = p.leadingBoxes(r, s)
 	return c, err

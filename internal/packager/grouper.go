@@ -114,7 +114,7 @@ func (g *grouper) placeVideo(l *lane, s ingest.Sample) {
 	g.videoUntil, g.noVideo = max(g.videoUntil, end), false
 	next := group
 	if s.BeforeSync {
-		next = g.groupOfKeyframe(l, end)
+		next = g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.Duration)+int64(s.NextOffset)))
 	}
 	g.emit(l, s, group, next)
 }

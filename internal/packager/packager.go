@@ -11,6 +11,7 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -23,6 +24,9 @@ type Options struct {
 	// both move forward from one packager to the next, provided that Start is not
 	// before the end of the earlier one's media.
 	Start time.Time
+	// Protector encrypts clear tracks, and describes those that arrive encrypted.
+	// With nil, all pass through and the catalog names no protection.
+	Protector *protect.Protector
 	// Log gets warnings about the input. It may be nil.
 	Log *slog.Logger
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -32,7 +33,7 @@ func (p Packaging) locmafVersion() (string, error) {
 	return "", fmt.Errorf("there is no packaging %q, only %s, %s and %s", string(p), LOCMAF, LOCMAF02, CMAF)
 }
 
-// Rendition is a source's track as it is published.
+// Rendition is a source's track as it is published, with the protected header if any.
 type Rendition struct {
 	ingest.Track
 	// AltGroup is shared by the renditions of a switching set. It counts from 1.
@@ -40,6 +41,8 @@ type Rendition struct {
 	ObjectsPerSecond float64
 	// Encodings are in the order of Options.Packagings.
 	Encodings []Encoding
+
+	protection *protect.Track // nil without a Protector
 }
 
 // Encoding is one packaging of a rendition: one MOQT track.
@@ -77,6 +80,15 @@ func newRendition(t ingest.Track, altGroup int, o Options) (Rendition, error) {
 	if t.Name == "" || strings.Contains(t.Name, "/") {
 		return Rendition{}, errors.New("its name is empty or has a '/'")
 	}
+	var protection *protect.Track
+	if o.Protector != nil {
+		var err error
+		info := protect.TrackInfo{Name: t.Name, Bitrate: int64(t.AvgBitrate), Framerate: t.FrameRate}
+		if protection, err = o.Protector.Protect(t.Header, info); err != nil {
+			return Rendition{}, err
+		}
+		t.Header = protection.Header
+	}
 	init, err := locmaf.ParseInit(t.Header)
 	if err != nil {
 		return Rendition{}, err
@@ -84,7 +96,8 @@ func newRendition(t ingest.Track, altGroup int, o Options) (Rendition, error) {
 	if t.Timescale == 0 || t.Timescale != init.Timescale {
 		return Rendition{}, fmt.Errorf("its timescale is %d, but its header says %d", t.Timescale, init.Timescale)
 	}
-	r := Rendition{Track: t, AltGroup: altGroup, ObjectsPerSecond: t.FrameRate}
+	t.Encrypted = init.Protected
+	r := Rendition{Track: t, AltGroup: altGroup, ObjectsPerSecond: t.FrameRate, protection: protection}
 	if t.FrameRate == 0 && t.SampleDuration > 0 {
 		r.ObjectsPerSecond = float64(t.Timescale) / float64(t.SampleDuration)
 	}

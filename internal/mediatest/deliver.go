@@ -1,0 +1,72 @@
+package mediatest
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/locmaf"
+)
+
+// Received is one track as a viewer rebuilds it.
+type Received struct {
+	Header []byte
+	Groups [][]byte // CMAF chunks
+}
+
+// From returns the CMAF file of a viewer who joins at the nth group.
+func (r Received) From(n int) []byte {
+	return slices.Concat(r.Header, slices.Concat(r.Groups[n:]...))
+}
+
+// Deliver packages a run, and encodes and decodes each track in the first of the
+// packagings, which must be LOCMAF. Media time starts at o.Start.
+func Deliver(t testing.TB, run Run, o packager.Options) []Received {
+	t.Helper()
+	check := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	p, err := packager.New(run.Tracks, o)
+	check(err)
+	pieces := make([][]packager.Piece, len(run.Tracks))
+	for _, s := range run.InOrder {
+		ready, err := p.Push(s)
+		check(err)
+		for _, piece := range ready {
+			pieces[piece.Rendition] = append(pieces[piece.Rendition], piece)
+		}
+	}
+
+	received := make([]Received, len(run.Tracks))
+	for i, rendition := range p.Renditions() {
+		encoding, r := rendition.Encodings[0], &received[i]
+		listed := p.Catalog().Track(encoding.TrackName)
+		r.Header = p.Catalog().Init(listed)
+		init, err := locmaf.ParseInit(r.Header)
+		check(err)
+		decoder, err := locmaf.NewDecoder(init, locmaf.Options{Version: listed.LOCMAFVersion})
+		check(err)
+		var encode packager.Encoder
+		for _, piece := range pieces[i] {
+			if piece.First {
+				encode, r.Groups = encoding.NewEncoder(), append(r.Groups, nil)
+				decoder.Reset()
+			}
+			object, err := encode(nil, piece.Chunk)
+			check(err)
+			chunk, err := decoder.Decode(object)
+			check(err)
+			group := &r.Groups[len(r.Groups)-1]
+			*group, err = chunk.AppendCMAF(*group, &init)
+			check(err)
+		}
+	}
+	return received
+}
+
+// Start is a start for packagers in tests.
+var Start = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)

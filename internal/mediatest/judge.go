@@ -1,0 +1,176 @@
+package mediatest
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+// Frame is a decoded picture, or an audio frame as it is coded.
+type Frame struct {
+	At   time.Duration
+	Size int
+	Hash string
+}
+
+// Frames is ffmpeg's reading of one video and one audio track. Either may be empty.
+type Frames struct{ Video, Audio []Frame }
+
+// ReadSource returns the first video and audio of a file as ffmpeg shows them,
+// edit lists applied. It tolerates damage.
+func ReadSource(t testing.TB, path string) Frames {
+	t.Helper()
+	arguments := slices.Concat([]string{"-i", path, "-map", "0:V:0?", "-map", "0:a:0?"}, listFrames)
+	if filepath.Ext(path) == ".ts" {
+		arguments = append(arguments, "-bsf:a", "aac_adtstoasc")
+	}
+	out, _ := runFFmpeg(t, "", append(arguments, "-"))
+	return parseFrames(t, string(out))
+}
+
+var listFrames = strings.Fields("-copyts -c:a copy -fps_mode passthrough -enc_time_base:v -1 -autoscale 0 -f framemd5")
+
+// ReadReceived is ReadSource for CMAF files of at most one video and one audio
+// track, decrypted if a key is given in hex. All must decode without complaint.
+func ReadReceived(t testing.TB, key string, files ...[]byte) Frames {
+	t.Helper()
+	dir := t.TempDir()
+	var inputs, maps string
+	for i, data := range files {
+		name := fmt.Sprintf("%d.mp4", i)
+		if err := os.WriteFile(filepath.Join(dir, name), data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if key != "" {
+			inputs += " -decryption_key " + key
+		}
+		inputs, maps = inputs+" -i "+name, maps+fmt.Sprintf(" -map %d", i)
+	}
+	return parseFrames(t, string(FFmpeg(t, dir, inputs+maps+" "+strings.Join(listFrames, " ")+" -"+maps+" -fps_mode passthrough -enc_time_base:v -1 -f null -")))
+}
+
+func parseFrames(t testing.TB, listing string) (frames Frames) {
+	t.Helper()
+	timeBases, kinds := map[int][2]int64{}, map[int]string{}
+	for line := range strings.Lines(listing) {
+		var stream int
+		var base [2]int64
+		var kind string
+		if _, err := fmt.Sscanf(line, "#tb %d: %d/%d", &stream, &base[0], &base[1]); err == nil {
+			timeBases[stream] = base
+		} else if _, err := fmt.Sscanf(line, "#media_type %d: %s", &stream, &kind); err == nil {
+			kinds[stream] = kind
+		}
+		if line[0] == '#' {
+			continue
+		}
+		var f Frame
+		var decode, at, duration int64
+		if _, err := fmt.Sscan(strings.ReplaceAll(line, ",", " "), &stream, &decode, &at, &duration, &f.Size, &f.Hash); err != nil {
+			t.Fatalf("ffmpeg listed %q: %v", line, err)
+		}
+		f.At = time.Duration(ingest.Rescale(at*timeBases[stream][0], uint32(timeBases[stream][1]), uint32(time.Second)))
+		if kinds[stream] == "video" {
+			frames.Video = append(frames.Video, f)
+		} else {
+			frames.Audio = append(frames.Audio, f)
+		}
+	}
+	return frames
+}
+
+// roundingSlack allows for sources that keep their times in milliseconds.
+const roundingSlack = 2 * time.Millisecond
+
+// CheckLoop fails the test unless got is a stretch of source, over and over and at
+// least twice: every picture is the source's next, at the source's pace; and the
+// sound has no gap, is within one of its frames of where the source has it, and
+// is silence only where the source has none. It returns the pictures in a round.
+func CheckLoop(t testing.TB, source, got Frames) (pictures int) {
+	t.Helper()
+	leader, original := got.Video, source.Video
+	if len(source.Video) == 0 {
+		leader, original = got.Audio, source.Audio
+	}
+	if len(leader) == 0 {
+		t.Fatal("nothing was received")
+	}
+	first := slices.IndexFunc(original, func(f Frame) bool { return f.Hash == leader[0].Hash })
+	if first < 0 {
+		t.Fatal("the first frame is not a frame of the source")
+	}
+	var rounds []time.Duration // when each starts
+	next := first
+	// The run may have stopped among reordered frames.
+	const reordering = 4
+	for n, f := range leader[:max(len(leader)-reordering, 0)] {
+		if n == 0 || next == len(original) || f.Hash != original[next].Hash {
+			if n > 0 && pictures != 0 && pictures != next-first || f.Hash != original[first].Hash {
+				t.Fatalf("frame %d is neither the source's frame %d nor the start of a round", n, next)
+			}
+			pictures, next, rounds = next-first, first, append(rounds, f.At)
+		}
+		if off := f.At - rounds[len(rounds)-1] - (original[next].At - original[first].At); off.Abs() > roundingSlack {
+			t.Fatalf("frame %d is %v off", n, off)
+		}
+		next++
+	}
+	if len(rounds) < 3 {
+		t.Fatalf("only %d rounds began", len(rounds))
+	}
+	if len(source.Video) == 0 {
+		checkGapless(t, got.Audio)
+		return 0
+	}
+	if len(got.Audio) > 0 {
+		checkGapless(t, got.Audio)
+		checkSound(t, source.Audio, got.Audio, rounds, original[first].At)
+	}
+	return pictures
+}
+
+func checkGapless(t testing.TB, sound []Frame) {
+	t.Helper()
+	for n := 1; n < len(sound); n++ {
+		if gap := sound[n].At - sound[n-1].At - (sound[1].At - sound[0].At); gap.Abs() > time.Microsecond {
+			t.Fatalf("audio frame %d comes after a gap of %v", n, gap)
+		}
+	}
+}
+
+// checkSound looks at the whole rounds, each of which starts at origin in the source.
+func checkSound(t testing.TB, source, got []Frame, rounds []time.Duration, origin time.Duration) {
+	t.Helper()
+	const largestSilence = 24
+	frame := got[1].At - got[0].At
+	if (got[0].At-rounds[0]).Abs() > frame/2 || got[len(got)-1].At < rounds[len(rounds)-1] {
+		t.Fatal("the sound does not cover the picture")
+	}
+	for n, f := range got {
+		if f.At+frame >= rounds[len(rounds)-1] {
+			break
+		}
+		fits := func(round time.Duration) bool {
+			at := f.At - round + origin
+			if slices.ContainsFunc(source, func(s Frame) bool { return s.Hash == f.Hash && (s.At-at).Abs() < frame }) {
+				return true
+			}
+			covers := func(at time.Duration) bool {
+				return slices.ContainsFunc(source, func(s Frame) bool { return (s.At - at).Abs() <= frame/2+roundingSlack })
+			}
+			return f.Size <= largestSilence && (!covers(at-frame) || !covers(at) || !covers(at+frame))
+		}
+		// A frame at the seam may belong to either round.
+		before, _ := slices.BinarySearch(rounds, f.At-frame/2)
+		after, _ := slices.BinarySearch(rounds, f.At+frame)
+		if !fits(rounds[max(before-1, 0)]) && !fits(rounds[after-1]) {
+			t.Fatalf("audio frame %d is not what the source has within a frame of its place", n)
+		}
+	}
+}
