@@ -161,10 +161,12 @@ func checkSound(t testing.TB, source, got []Frame, rounds []time.Duration, origi
 			if slices.ContainsFunc(source, func(s Frame) bool { return s.Hash == f.Hash && (s.At-at).Abs() < frame }) {
 				return true
 			}
-			covers := func(at time.Duration) bool {
-				return slices.ContainsFunc(source, func(s Frame) bool { return (s.At - at).Abs() <= frame/2+roundingSlack })
+			for near := at - frame/2; near < at+frame*3/2; near += frame / 4 {
+				if !slices.ContainsFunc(source, func(s Frame) bool { return near >= s.At && near < s.At+frame+roundingSlack }) {
+					return f.Size <= largestSilence
+				}
 			}
-			return f.Size <= largestSilence && (!covers(at-frame) || !covers(at) || !covers(at+frame))
+			return false
 		}
 		// A frame at the seam may belong to either round.
 		before, _ := slices.BinarySearch(rounds, f.At-frame/2)
