@@ -1,0 +1,168 @@
+package e2e
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+)
+
+//go:embed probe.js
+var probe string
+
+// A page is a browser window. An uncaught exception or a breach of the CSP in it fails the test.
+type page struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+// A view is what probe.js sees.
+type view struct {
+	// Since the last mark.
+	Waits         int     `json:"waits"`
+	WaitedMs      float64 `json:"waitedMs"`
+	Seeks         int     `json:"seeks"`
+	Resets        int     `json:"resets"`
+	StepsBack     int     `json:"stepsBack"`
+	LongestStepMs float64 `json:"longestStepMs"` // of media time, between two frames on screen
+
+	Frames        int     `json:"frames"`
+	DecodedFrames int     `json:"decodedFrames"`
+	AudioBytes    int     `json:"audioBytes"`
+	Height        int     `json:"height"`
+	Time          float64 `json:"time"`
+	PictureAgeMs  float64 `json:"pictureAgeMs"`
+	AheadMs       float64 `json:"aheadMs"`
+	BehindMs      float64 `json:"behindMs"`
+	DelayMs       float64 `json:"delayMs"`
+	Playing       bool    `json:"playing"`
+	Rate          float64 `json:"rate"`
+	Encrypted     bool    `json:"encrypted"`
+	VideoBufferMs float64 `json:"videoBufferMs"`
+	ErrorCode     string  `json:"errorCode"`
+	Fatal         bool    `json:"fatal"`
+	Message       string  `json:"message"`
+}
+
+func open(t *testing.T, url string) *page {
+	t.Helper()
+	ctx, closeWindow := chromedp.NewContext(browser)
+	p, console, read := &page{t, ctx}, chromedp.Console(ctx), make(chan struct{})
+	go func() {
+		defer close(read)
+		for m, err := range console {
+			if err != nil {
+				return
+			}
+			if t.Log("console:", m); m.IsException() || m.Source == "security" {
+				t.Fail()
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		defer func() { closeWindow(); <-read }()
+		if dir := os.Getenv("PLAYAHEAD_SCREENSHOTS"); dir != "" {
+			p.screenshot(filepath.Join(dir, strings.ReplaceAll(t.Name(), "/", "-")+".png"))
+		}
+	})
+	// A small window spares the software compositor.
+	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(400, 640), chromedp.Navigate(url)))
+	return p
+}
+
+// watch opens a broadcast's page, with the sound on. The name may have a query.
+func watch(t *testing.T, addr, name string) *page {
+	t.Helper()
+	p := open(t, "http://"+addr+"/watch/"+name)
+	p.do(probe)
+	return p
+}
+
+func (p *page) screenshot(path string) {
+	picture, err := chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
+	check(p.t, err)
+	check(p.t, os.WriteFile(path, picture, 0o644))
+}
+
+func evaluate[T any](p *page, script string) T {
+	p.t.Helper()
+	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	defer cancel()
+	value, err := chromedp.Run(ctx, chromedp.Evaluate[T](script, chromedp.EvalAwaitPromise))
+	check(p.t, err)
+	return value
+}
+
+func (p *page) do(script string) {
+	p.t.Helper()
+	evaluate[chromedp.Void](p, script)
+}
+
+func (p *page) text(selector string) string {
+	p.t.Helper()
+	return evaluate[string](p, fmt.Sprintf("document.querySelector(%q).textContent", selector))
+}
+
+// choose picks from one of the page's menus.
+func (p *page) choose(menu, value string) {
+	p.t.Helper()
+	p.do(fmt.Sprintf(`{ const menu = document.getElementById(%q); menu.value = %q; menu.dispatchEvent(new Event('change')) }`, menu, value))
+}
+
+func (p *page) look() view {
+	p.t.Helper()
+	return evaluate[view](p, "look()")
+}
+
+func (p *page) mark() { p.do("mark()") }
+
+func (p *page) await(what string, condition func(view) bool) (v view) {
+	p.t.Helper()
+	eventually(p.t, what, func() (bool, any) {
+		v = p.look()
+		ok := condition(v)
+		if !ok && v.Fatal {
+			p.t.Fatalf("the player gave up before %s: %s", what, v.Message)
+		}
+		return ok, v
+	})
+	return v
+}
+
+// plays waits until new frames are shown in step with newly decoded sound.
+func (p *page) plays() view {
+	p.t.Helper()
+	from := p.await("playback starts", func(v view) bool { return v.Playing })
+	return p.await("frames advance and audio decodes", func(v view) bool {
+		return v.Playing && v.Frames >= from.Frames+10 && v.AudioBytes > from.AudioBytes && math.Abs(v.PictureAgeMs) < 150
+	})
+}
+
+// settlesAt waits until the page plays at normal speed with about that many milliseconds buffered.
+func (p *page) settlesAt(ms float64) view {
+	p.t.Helper()
+	return p.await(fmt.Sprintf("the buffer settles at %v ms", ms), func(v view) bool {
+		return v.Playing && v.Rate == 1 && v.Frames > 0 && math.Abs(v.AheadMs-ms) < 80
+	})
+}
+
+// playsFor waits until the playhead has moved on by some seconds.
+func (p *page) playsFor(seconds float64) view {
+	p.t.Helper()
+	from := p.look()
+	return p.await(fmt.Sprintf("%v s have played", seconds), func(v view) bool { return v.Time >= from.Time+seconds })
+}
+
+// unbroken checks that since the mark the sound has not stopped or jumped, nor the picture gone back or blank.
+func (p *page) unbroken() {
+	p.t.Helper()
+	if v := p.look(); v.Waits+v.Seeks+v.Resets+v.StepsBack > 0 {
+		p.t.Errorf("playback was broken: %+v", v)
+	}
+}

@@ -1,0 +1,64 @@
+// Watches the page's video element from outside the player, for the tests to read.
+globalThis.element = document.querySelector('playahead-player');
+globalThis.player = element.player;
+globalThis.video = player.video;
+video.muted = false;
+
+{
+  let frames = 0;
+  let shown = { mediaTime: 0, height: 0 };
+  let since;
+
+  /** Starts the measurements that are of a stretch of time again. */
+  globalThis.mark = () => {
+    since = { waits: 0, waitedMs: 0, seeks: 0, resets: 0, stepsBack: 0, longestStepMs: 0 };
+  };
+  mark();
+
+  const onFrame = (_now, frame) => {
+    const step = frames++ > 0 ? 1000 * (frame.mediaTime - shown.mediaTime) : 0;
+    if (step < 0) since.stepsBack++;
+    since.longestStepMs = Math.max(since.longestStepMs, step);
+    shown = frame;
+    video.requestVideoFrameCallback(onFrame);
+  };
+  video.requestVideoFrameCallback(onFrame);
+
+  let waitingFrom = 0;
+  video.addEventListener('waiting', ({ timeStamp }) => {
+    since.waits++;
+    waitingFrom ||= timeStamp;
+  });
+  video.addEventListener('playing', ({ timeStamp }) => {
+    if (waitingFrom && since.waits > 0) since.waitedMs += timeStamp - waitingFrom;
+    waitingFrom = 0;
+  });
+  video.addEventListener('seeking', () => since.seeks++);
+  video.addEventListener('emptied', () => since.resets++);
+
+  globalThis.look = () => {
+    const { buffered, currentTime } = video;
+    const ranges = Array.from({ length: buffered.length }, (_, i) => [buffered.start(i), buffered.end(i)]);
+    const [start, end] = ranges.findLast(([from]) => from <= currentTime) ?? [currentTime, currentTime];
+    return {
+      ...since,
+      frames,
+      decodedFrames: video.getVideoPlaybackQuality().totalVideoFrames,
+      audioBytes: video.webkitAudioDecodedByteCount,
+      height: shown.height,
+      time: currentTime,
+      pictureAgeMs: 1000 * (currentTime - shown.mediaTime),
+      aheadMs: 1000 * Math.max(0, end - currentTime),
+      behindMs: 1000 * (currentTime - start),
+      // The test's server stamps media with this machine's clock.
+      delayMs: Date.now() - 1000 * currentTime,
+      playing: !video.paused && video.readyState >= video.HAVE_FUTURE_DATA && video.playbackRate > 0,
+      rate: video.playbackRate,
+      encrypted: video.mediaKeys !== null,
+      videoBufferMs: player.stats.video.bufferMs,
+      errorCode: element.error?.code ?? '',
+      fatal: element.error?.fatal ?? false,
+      message: element.shadowRoot.querySelector('[role=alert]').textContent,
+    };
+  };
+}

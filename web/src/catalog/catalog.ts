@@ -1,0 +1,104 @@
+import { type Bytes, concat, fromUtf8 } from '../bytes';
+
+/** The fields of an MSF track that the player reads. */
+export interface CatalogTrack {
+  name: string;
+  namespace?: string;
+  packaging?: string;
+  locmafVersion?: string;
+  role?: string;
+  label?: string;
+  lang?: string;
+  altGroup?: number;
+  initRef?: string;
+  codec?: string;
+  bitrate?: number;
+  avgBitrate?: number;
+  width?: number;
+  height?: number;
+  contentProtectionRefIDs?: string[];
+  parentName?: string;
+}
+
+export type Service = string | { url: string; type?: string };
+
+/** CMSF section 4.1.1. */
+export interface ContentProtection {
+  refID: string;
+  defaultKID: string[];
+  scheme: string;
+  drmSystem: { systemID: string; laURL?: Service; certURL?: Service; pssh?: string; robustness?: string };
+}
+
+export interface Catalog {
+  tracks: CatalogTrack[];
+  initDataList: { id: string; type: string; data: string }[];
+  contentProtections: ContentProtection[];
+}
+
+interface Document extends Partial<Catalog> {
+  version?: unknown;
+  deltaUpdate?: { op: string; tracks: CatalogTrack[] }[];
+}
+
+const VERSIONS: readonly unknown[] = ['draft-01', '1'];
+const MAX_BYTES = 1 << 20;
+const MAX_ENTRIES = 1024;
+
+/** Returns the text of a catalog object, which may be gzipped. */
+export async function catalogText(object: Bytes): Promise<string> {
+  const tooLarge = new Error('it is larger than 1 MiB');
+  if (object.length > MAX_BYTES) throw tooLarge;
+  if (object[0] !== 0x1f) return fromUtf8(object);
+  const reader = new Blob([object]).stream().pipeThrough(new DecompressionStream('gzip')).getReader();
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for (let next = await reader.read(); !next.done; next = await reader.read()) {
+    size += next.value.length;
+    if (size > MAX_BYTES) throw tooLarge;
+    parts.push(next.value);
+  }
+  return fromUtf8(concat(parts));
+}
+
+export function parseCatalog(text: string): Catalog {
+  const { version, tracks, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
+  if (!VERSIONS.includes(version)) throw new Error(`its version is ${JSON.stringify(version)}, not "draft-01"`);
+  if (!tracks) throw new Error('it has no tracks');
+  return checked({ tracks, initDataList, contentProtections });
+}
+
+/** Returns the catalog after a delta update, and leaves the one given as it was. */
+export function applyDelta(catalog: Catalog, text: string): Catalog {
+  const { deltaUpdate, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
+  if (!Array.isArray(deltaUpdate)) throw new Error('an update has no deltaUpdate');
+  const tracks = new Map(catalog.tracks.map((track) => [track.name, track]));
+  for (const { op, tracks: changes } of deltaUpdate) {
+    for (const { parentName, ...track } of changes) {
+      const parent = tracks.get(parentName ?? '');
+      if (op === 'add') tracks.set(track.name, track);
+      else if (op === 'remove') tracks.delete(track.name);
+      else if (op === 'clone' && parent) tracks.set(track.name, { ...parent, ...track });
+      else throw new Error(`an update cannot ${op} ${track.name}`);
+    }
+  }
+  return checked({
+    tracks: [...tracks.values()],
+    initDataList: merged(catalog.initDataList, initDataList, (init) => init.id),
+    contentProtections: merged(catalog.contentProtections, contentProtections, (entry) => entry.refID),
+  });
+}
+
+function merged<T>(old: T[], added: T[], key: (entry: T) => string): T[] {
+  return [...new Map([...old, ...added].map((entry) => [key(entry), entry])).values()];
+}
+
+function checked(catalog: Catalog): Catalog {
+  for (const [name, list] of Object.entries(catalog)) {
+    if (!Array.isArray(list) || list.length > MAX_ENTRIES || list.some((entry) => !entry)) {
+      throw new Error(`${name} is not a list of at most ${MAX_ENTRIES} entries`);
+    }
+  }
+  if (catalog.tracks.some((track) => typeof track.name !== 'string')) throw new Error('a track has no name');
+  return catalog;
+}

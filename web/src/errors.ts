@@ -1,0 +1,54 @@
+export type PlayerErrorCode =
+  | 'bad-source'
+  | 'insecure-context'
+  | 'unsupported-browser'
+  | 'unsupported-media'
+  | 'unreachable'
+  | 'udp-blocked'
+  | 'connection-lost'
+  | 'not-found'
+  | 'ended'
+  | 'unauthorized'
+  | 'protocol'
+  | 'decode'
+  | 'key-system'
+  | 'license';
+
+const RETRIED: readonly PlayerErrorCode[] = [
+  'unreachable',
+  'udp-blocked',
+  'connection-lost',
+  'not-found',
+  'ended',
+  'protocol',
+];
+
+/** Why the player is not playing. The message is a sentence for the viewer; it may quote the server. */
+export class PlayerError extends Error {
+  override readonly name = 'PlayerError';
+
+  constructor(
+    readonly code: PlayerErrorCode,
+    message: string,
+    cause?: unknown,
+  ) {
+    super(message, { cause });
+  }
+
+  /** False while the player keeps trying by itself. */
+  get fatal(): boolean {
+    return !RETRIED.includes(this.code);
+  }
+}
+
+/** Keeps a PlayerError, and explains anything else that was thrown. */
+export function explain(thrown: unknown, code: PlayerErrorCode, what: string): PlayerError {
+  if (thrown instanceof PlayerError) return thrown;
+  return new PlayerError(code, sentence(what, thrown instanceof Error ? thrown.message : String(thrown)), thrown);
+}
+
+/** Joins our words and a peer's, which are cut to fit on a page. */
+export function sentence(what: string, detail: string): string {
+  const cut = detail.trim().slice(0, 200).replace(/\.$/, '');
+  return cut ? `${what}: ${cut}.` : `${what}.`;
+}

@@ -1,0 +1,13 @@
+// The embeddable module. Importing it defines <playahead-player>.
+
+import { PlayaheadPlayerElement } from './element';
+
+export type { Kind, Packaging, Rendition } from './catalog/tracks';
+export type { DrmHooks, DrmRequest } from './drm/license';
+export { PlayerError, type PlayerErrorCode } from './errors';
+export { Player, type PlayerOptions } from './player';
+export type { Stats, TrackStats } from './stats';
+export type { Report } from './wasm/receiver';
+export { PlayaheadPlayerElement };
+
+if (!customElements.get('playahead-player')) customElements.define('playahead-player', PlayaheadPlayerElement);

@@ -1,0 +1,143 @@
+import { KINDS, type Kind, type Track } from '../catalog/tracks';
+import { explain, PlayerError, sentence } from '../errors';
+import type { Chunk, Playout } from '../wasm/receiver';
+import { LiveEdge } from './live-edge';
+import { attachSource, canHoldFrames } from './source';
+import { spansOf } from './spans';
+import { Steering } from './steering';
+import { TrackBuffer } from './track-buffer';
+
+export const seconds = (): number => performance.now() / 1000;
+
+export interface PlaybackListener {
+  /** Playback that was under way has run out of media. */
+  stalled(): void;
+  /** A kind's buffer has changed. */
+  buffered(kind: Kind): void;
+  failed(error: PlayerError): void;
+}
+
+/** One MediaSource on the element, kept near the live edge until the signal aborts. It outlives connections. */
+export class Playback {
+  /** Whether the element has had enough to play. Until then, being paused is not the viewer's doing. */
+  ready = false;
+
+  readonly #video: HTMLVideoElement;
+  readonly #listener: PlaybackListener;
+  readonly #signal: AbortSignal;
+  readonly #buffers: Partial<Record<Kind, TrackBuffer>> = {};
+  readonly #edge = new LiveEdge();
+  readonly #steering = new Steering();
+  /** Waiting at the start, after a pause or after a jump of our own says nothing about the network. */
+  #phase: 'starting' | 'playing' | 'stalled' = 'starting';
+  #firstChunkAt?: number;
+  #hasPicture = false;
+
+  /** `tracks` has one track of each kind to play. Nothing is appended before `keys` resolves. */
+  constructor(
+    video: HTMLVideoElement,
+    tracks: readonly Track[],
+    keys: () => Promise<void>,
+    listener: PlaybackListener,
+    signal: AbortSignal,
+  ) {
+    this.#video = video;
+    this.#listener = listener;
+    this.#signal = signal;
+    for (const { rendition } of tracks) {
+      // Without sound there is nothing to keep going, and a stall is the truth.
+      const holds = rendition.kind === 'video' && tracks.length > 1 && canHoldFrames();
+      this.#buffers[rendition.kind] = new TrackBuffer(holds, (thrown) => this.#fail(thrown));
+    }
+    video.addEventListener('error', () => this.#fail(), { signal });
+    this.#open(tracks, keys).catch((thrown) => this.#fail(thrown));
+  }
+
+  async #open(tracks: readonly Track[], keys: () => Promise<void>): Promise<void> {
+    const [source] = await Promise.all([attachSource(this.#video, this.#signal), keys()]);
+    if (this.#signal.aborted) return;
+    source.duration = Infinity;
+    for (const { rendition, mimeType } of tracks) {
+      this.#buffers[rendition.kind]?.open(
+        source,
+        mimeType,
+        () => this.#listener.buffered(rendition.kind),
+        this.#signal,
+      );
+    }
+    for (const kind of KINDS) this.#buffers[kind]?.flush();
+  }
+
+  #fail(thrown?: unknown): void {
+    if (this.#signal.aborted) return;
+    const what = 'The browser cannot decode this broadcast';
+    const { error } = this.#video;
+    const cause = error ? new PlayerError('decode', sentence(what, error.message), error) : thrown;
+    this.#listener.failed(explain(cause, 'decode', what));
+  }
+
+  push(track: Track, chunk: Chunk): void {
+    const { kind } = track.rendition;
+    const buffer = this.#buffers[kind];
+    if (!buffer) return;
+    const now = seconds();
+    this.#firstChunkAt ??= now;
+    this.#hasPicture ||= kind === 'video';
+    if (kind === 'audio' || !this.#buffers.audio) this.#edge.arrived(now, chunk.start + chunk.duration);
+    // A keyframe is late by its size.
+    else if (!chunk.keyframe) this.#edge.videoArrived(now, chunk.decodeTime + chunk.duration);
+    buffer.push(track, chunk);
+  }
+
+  /** For how many seconds sound has been coming without the first picture, which the element cannot start without. */
+  get awaitingPicture(): number {
+    return this.#buffers.video && !this.#hasPicture ? seconds() - (this.#firstChunkAt ?? Infinity) : 0;
+  }
+
+  /** Seconds behind the live edge. */
+  get latency(): number | undefined {
+    const edge = this.#edge.at(seconds());
+    return this.ready && edge !== undefined ? edge - this.#video.currentTime : undefined;
+  }
+
+  /** Steers towards a latency in seconds. Call it often. */
+  update(target: number): void {
+    const video = this.#video;
+    const now = seconds();
+    const { paused, currentTime: position } = video;
+    const starved = video.seeking || video.readyState < video.HAVE_FUTURE_DATA;
+    this.ready ||= !starved;
+    if (paused || video.playbackRate === 0) this.#phase = 'starting';
+    else if (!starved) this.#phase = 'playing';
+    else if (this.#phase === 'playing') {
+      this.#phase = 'stalled';
+      this.#listener.stalled();
+    }
+
+    const edge = this.#edge.at(now);
+    if (edge === undefined) return;
+    const { seek, rate } = this.#steering.step({
+      now,
+      position,
+      buffered: spansOf(video.buffered),
+      edge,
+      settled: this.#edge.settled(now),
+      target,
+      paused: paused && this.ready,
+      stalled: starved,
+    });
+    if (video.playbackRate !== rate) video.playbackRate = rate;
+    if (seek !== undefined) {
+      video.currentTime = seek;
+      if (this.#phase === 'playing') this.#phase = 'starting';
+    }
+    for (const kind of KINDS) this.#buffers[kind]?.advance(position);
+  }
+
+  playout(kind: Kind): Playout {
+    const { currentTime: position, playbackRate: rate } = this.#video;
+    const buffer = this.#buffers[kind];
+    const state = this.#phase === 'starting' || !buffer ? 'idle' : this.#phase;
+    return { state, position, rate, ahead: buffer && state !== 'stalled' ? buffer.ahead(position) : 0 };
+  }
+}

@@ -1,0 +1,29 @@
+import { PlayerError } from '../errors';
+
+/** iPhones have only ManagedMediaSource. */
+function implementation(): typeof MediaSource {
+  const scope = globalThis as { MediaSource?: typeof MediaSource; ManagedMediaSource?: typeof MediaSource };
+  const found = scope.MediaSource ?? scope.ManagedMediaSource;
+  if (!found) throw new PlayerError('unsupported-browser', 'This browser has no Media Source Extensions.');
+  return found;
+}
+
+export const canPlay = (mimeType: string): boolean => implementation().isTypeSupported(mimeType);
+
+/** Whether frames may overlap as hold.ts makes them. Only Chromium is known to allow it, and only it has this API. */
+export const canHoldFrames = (): boolean => 'userAgentData' in navigator;
+
+/** Gives the element a new source, until the signal aborts. Resolves when it is open. */
+export function attachSource(video: HTMLVideoElement, signal: AbortSignal): Promise<MediaSource> {
+  const source = new (implementation())();
+  const url = URL.createObjectURL(source);
+  // ManagedMediaSource opens only when remote playback is off.
+  if (!('MediaSource' in globalThis)) video.disableRemotePlayback = true;
+  video.src = url;
+  signal.addEventListener('abort', () => {
+    URL.revokeObjectURL(url);
+    video.removeAttribute('src');
+    video.load();
+  });
+  return new Promise((resolve) => source.addEventListener('sourceopen', () => resolve(source), { once: true, signal }));
+}

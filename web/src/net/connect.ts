@@ -1,0 +1,52 @@
+import { fromHex } from '../bytes';
+import { PlayerError } from '../errors';
+import { portOf, transportUrl } from './address';
+
+/** Also what the server speaks to a browser that cannot offer a subprotocol. */
+export const PROTOCOL = 'moqt-18';
+
+const TIMEOUT_MS = 8000;
+
+export function checkBrowser(): void {
+  if (!isSecureContext) {
+    throw new PlayerError('insecure-context', 'Live playback needs a page served over HTTPS or from localhost.');
+  }
+  if (!('WebTransport' in globalThis)) {
+    throw new PlayerError('unsupported-browser', 'This browser has no WebTransport. Try a current Chrome or Edge.');
+  }
+}
+
+/** A server with a certificate from an authority publishes no hash. */
+async function certificateHashes(server: URL, signal: AbortSignal): Promise<WebTransportOptions> {
+  try {
+    const response = await fetch(new URL('/fingerprint', server), {
+      cache: 'no-store',
+      signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
+    });
+    if (response.status === 404) return {};
+    const hex = (await response.text()).trim();
+    if (!response.ok || !/^[\da-f]{64}$/i.test(hex)) throw new Error(`no fingerprint, status ${response.status}`);
+    return { serverCertificateHashes: [{ algorithm: 'sha-256', value: fromHex(hex) }] };
+  } catch (cause) {
+    throw new PlayerError('unreachable', `The server at ${server.host} does not answer.`, cause);
+  }
+}
+
+/** Opens a session, which lasts until the signal aborts. */
+export async function connect(server: URL, viewer: string | undefined, signal: AbortSignal): Promise<WebTransport> {
+  const options = { ...(await certificateHashes(server, signal)), protocols: [PROTOCOL] };
+  signal.throwIfAborted();
+  const transport = new WebTransport(transportUrl(server, viewer), options);
+  transport.closed.catch(() => {}); // `ready` reports the same failure
+  signal.addEventListener('abort', () => transport.close());
+  const timeout = setTimeout(() => transport.close(), TIMEOUT_MS);
+  try {
+    await transport.ready;
+    return transport;
+  } catch (cause) {
+    const advice = `UDP port ${portOf(server)} may be blocked by a firewall or VPN`;
+    throw new PlayerError('udp-blocked', `${server.hostname} answers over TCP but not WebTransport: ${advice}.`, cause);
+  } finally {
+    clearTimeout(timeout);
+  }
+}

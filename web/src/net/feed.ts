@@ -1,0 +1,153 @@
+import { type Bytes, fromBase64 } from '../bytes';
+import { applyDelta, type Catalog, catalogText, parseCatalog } from '../catalog/catalog';
+import { KINDS, type Kind, type Track } from '../catalog/tracks';
+import { explain, PlayerError, sentence } from '../errors';
+import { Wasm } from '../wasm/module';
+import { type Chunk, type Playout, Receiver, type ReceiverEvent, type Report } from '../wasm/receiver';
+import type { Address } from './address';
+import { connect, PROTOCOL } from './connect';
+import { Session } from './session';
+
+export interface FeedOptions {
+  token?: string;
+  viewer?: string;
+  wasmUrl?: string;
+}
+
+export interface FeedListener {
+  catalog(catalog: Catalog): void;
+  chunk(track: Track, chunk: Chunk): void;
+  report(track: Track, report: Report): void;
+  skipped(reason: string): void;
+  failed(error: PlayerError): void;
+}
+
+/** A path that is silent for this long while data is due is given up. QUIC's own timeout is 30 s. */
+const SILENCE_MS = 6000;
+
+const UNAUTHORIZED = [0x1, 0x4, 0x5];
+const DOES_NOT_EXIST = 0x10;
+
+function refusal(code: number, reason: string): PlayerError {
+  if (code === DOES_NOT_EXIST) return new PlayerError('not-found', sentence('This broadcast is not live', reason));
+  if (UNAUTHORIZED.includes(code)) return new PlayerError('unauthorized', sentence('Access was refused', reason));
+  return new PlayerError('protocol', sentence('The server refused the broadcast', reason));
+}
+
+const identity = ({ entry, header }: Track) => JSON.stringify([entry.name, entry.locmafVersion, header]);
+
+/** One connection to a broadcast: its catalog, and a set of tracks for each kind. It lasts until the signal aborts. */
+export class Feed {
+  readonly #listener: FeedListener;
+  readonly #signal: AbortSignal;
+  #session?: Session;
+  #catalog?: Catalog;
+  #catalogQueue = Promise.resolve();
+  /** By the ID that the receiver knows them by. A retired track still has chunks on the way. */
+  readonly #tracks: Track[] = [];
+  readonly #selected: Record<Kind, readonly Track[]> = { audio: [], video: [] };
+  readonly #gone = new Set<string>();
+  #dueSince = performance.now();
+
+  constructor(address: Address, options: FeedOptions, listener: FeedListener, signal: AbortSignal) {
+    this.#listener = listener;
+    this.#signal = signal;
+    this.#open(address, options).catch((thrown) =>
+      this.#fail(explain(thrown, 'unreachable', 'The player cannot load')),
+    );
+  }
+
+  async #open({ server, namespace }: Address, { token = '', viewer, wasmUrl }: FeedOptions): Promise<void> {
+    const [wasm, transport] = await Promise.all([
+      Wasm.load(wasmUrl ?? new URL('playahead.wasm', import.meta.url).href),
+      connect(server, viewer, this.#signal),
+    ]);
+    const listener = { event: this.#handle.bind(this), failed: this.#fail.bind(this) };
+    this.#session = new Session(transport, new Receiver(wasm, PROTOCOL, namespace, token), listener, this.#signal);
+  }
+
+  /** Changes a kind's tracks from the next group on. No tracks stops it, and the next selection joins live. */
+  select(kind: Kind, tracks: readonly Track[]): void {
+    const before = this.#selected[kind];
+    const isOld = (track: Track) => before.some((old) => identity(old) === identity(track));
+    if (tracks.length === before.length && tracks.every(isOld)) return;
+    // The receiver keeps a running subscription as it is, so a new header under an old name needs a fresh one.
+    const restart = tracks.some((track) => !isOld(track) && before.some((old) => old.entry.name === track.entry.name));
+    const set = KINDS.indexOf(kind);
+    this.#selected[kind] = tracks;
+    this.#dueSince = performance.now();
+    for (const track of tracks) this.#gone.delete(track.entry.name);
+    this.#session?.use((receiver) => {
+      if (restart) receiver.select(set, []);
+      const staged = tracks.map((track) => {
+        const { name, packaging = '', locmafVersion: version = '' } = track.entry;
+        return { id: this.#idOf(track), priority: set, name, packaging, version, header: fromBase64(track.header) };
+      });
+      receiver.select(set, staged);
+    });
+  }
+
+  playout(kind: Kind, playout: Playout): void {
+    this.#session?.use((receiver) => receiver.playout(KINDS.indexOf(kind), playout));
+  }
+
+  /** Fails the feed if its path has gone dead. */
+  checkSilence(): void {
+    const due = !this.#catalog || KINDS.some((kind) => this.#selected[kind].length > 0);
+    if (due && this.#session && performance.now() - Math.max(this.#session.heardAt, this.#dueSince) > SILENCE_MS) {
+      this.#fail(new PlayerError('connection-lost', 'The server has stopped sending.'));
+    }
+  }
+
+  #idOf(track: Track): number {
+    const id = this.#tracks.findIndex((known) => identity(known) === identity(track));
+    return id >= 0 ? id : this.#tracks.push(track) - 1;
+  }
+
+  #handle(event: ReceiverEvent): void {
+    const track = 'track' in event && event.track !== 'catalog' ? this.#tracks[event.track] : undefined;
+    switch (event.type) {
+      case 'catalog':
+        this.#readCatalog(event.data, event.delta);
+        break;
+      case 'chunk':
+        if (track) this.#listener.chunk(track, event.chunk);
+        break;
+      case 'report':
+        if (track) this.#listener.report(track, event.report);
+        break;
+      case 'skipped':
+        this.#listener.skipped(event.reason);
+        break;
+      case 'refused':
+        this.#lose(track, refusal(event.code, event.reason));
+        break;
+      case 'ended':
+        this.#lose(track, new PlayerError('ended', sentence('The broadcast has ended', event.reason)));
+        break;
+      case 'goaway':
+        this.#fail(new PlayerError('connection-lost', 'The server is restarting.'));
+    }
+  }
+
+  #readCatalog(object: Bytes, delta: boolean): void {
+    this.#catalogQueue = this.#catalogQueue
+      .then(async () => {
+        const text = await catalogText(object);
+        this.#catalog = delta && this.#catalog ? applyDelta(this.#catalog, text) : parseCatalog(text);
+        if (!this.#signal.aborted) this.#listener.catalog(this.#catalog);
+      })
+      .catch((thrown) => this.#fail(explain(thrown, 'protocol', 'The catalog cannot be read')));
+  }
+
+  /** A set carries on while any of its tracks is left. Without a track, it is the catalog that is gone. */
+  #lose(track: Track | undefined, error: PlayerError): void {
+    if (track) this.#gone.add(track.entry.name);
+    const set = track ? this.#selected[track.rendition.kind] : [];
+    if (set.every(({ entry }) => this.#gone.has(entry.name))) this.#fail(error);
+  }
+
+  #fail(error: PlayerError): void {
+    if (!this.#signal.aborted) this.#listener.failed(error);
+  }
+}

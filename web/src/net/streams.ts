@@ -1,0 +1,105 @@
+import { type Command, Input } from '../wasm/receiver';
+
+type Deliver = (stream: number, kind: number, data?: Uint8Array) => void;
+type Writer = WritableStreamDefaultWriter<Uint8Array>;
+type Reader = ReadableStreamDefaultReader<Uint8Array>;
+
+/** A failed write or cancel needs no handling: the stream's or the session's end is reported once, elsewhere. */
+const ignore = () => {};
+
+function streamError(streamErrorCode: number): WebTransportError {
+  try {
+    return new WebTransportError('', { streamErrorCode });
+  } catch {
+    // Chromium takes the options first.
+    return Reflect.construct(WebTransportError, [{ streamErrorCode }]);
+  }
+}
+
+/** Joins a WebTransport session's streams to the receiver's numbered ones. */
+export class Streams {
+  readonly #transport: WebTransport;
+  readonly #deliver: Deliver;
+  // Opening is asynchronous, and the receiver writes at once. Callbacks on one promise keep their order.
+  readonly #writers = new Map<number, Promise<Writer>>();
+  readonly #readers = new Map<number, Promise<Reader>>();
+  #nextIncoming = 1;
+
+  constructor(transport: WebTransport, deliver: Deliver) {
+    this.#transport = transport;
+    this.#deliver = deliver;
+    this.#accept<ReadableStream>(transport.incomingUnidirectionalStreams, Input.uni, (id, stream) =>
+      this.#read(id, Promise.resolve(stream)),
+    ).catch(ignore);
+    this.#accept<WebTransportBidirectionalStream>(transport.incomingBidirectionalStreams, Input.bidi, (id, stream) =>
+      this.#attach(id, Promise.resolve(stream)),
+    ).catch(ignore);
+  }
+
+  run(command: Exclude<Command, { type: 'close' }>): void {
+    const id = command.stream;
+    const writer = this.#writers.get(id);
+    switch (command.type) {
+      case 'open':
+        if (command.bidirectional) this.#attach(id, this.#transport.createBidirectionalStream());
+        else this.#write(id, this.#transport.createUnidirectionalStream());
+        break;
+      case 'write':
+        writer?.then((w) => w.write(command.data)).catch(ignore);
+        break;
+      case 'finish':
+      case 'reset':
+        this.#writers.delete(id);
+        writer?.then((w) => (command.type === 'finish' ? w.close() : w.abort(streamError(command.code)))).catch(ignore);
+        break;
+      case 'stop':
+        this.#readers
+          .get(id)
+          ?.then((reader) => reader.cancel(streamError(command.code)))
+          .catch(ignore);
+        this.#readers.delete(id);
+    }
+  }
+
+  async #accept<S>(incoming: ReadableStream<S>, kind: number, attach: (id: number, stream: S) => void): Promise<void> {
+    const reader = incoming.getReader();
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      const id = this.#nextIncoming;
+      this.#nextIncoming += 2;
+      attach(id, next.value);
+      this.#deliver(id, kind);
+    }
+  }
+
+  #attach(id: number, opening: Promise<WebTransportBidirectionalStream>): void {
+    const writable = opening.then((stream) => stream.writable);
+    const readable = opening.then((stream) => stream.readable);
+    this.#write(id, writable);
+    this.#read(id, readable);
+  }
+
+  #write(id: number, opening: Promise<WritableStream>): void {
+    const writer = opening.then((stream) => stream.getWriter());
+    this.#writers.set(id, writer);
+    writer.then((w) => w.closed).catch((error) => this.#broke(this.#writers, id, Input.stopped, error));
+  }
+
+  #read(id: number, opening: Promise<ReadableStream>): void {
+    const reader = opening.then((stream) => stream.getReader());
+    this.#readers.set(id, reader);
+    reader
+      .then(async (r) => {
+        for (let next = await r.read(); !next.done; next = await r.read()) {
+          if (this.#readers.has(id)) this.#deliver(id, Input.bytes, next.value);
+        }
+        if (this.#readers.delete(id)) this.#deliver(id, Input.finished);
+      })
+      .catch((error) => this.#broke(this.#readers, id, Input.reset, error));
+  }
+
+  /** Passes on what the server did to one stream, but not our own doing or the end of the whole session. */
+  #broke(open: Map<number, unknown>, id: number, kind: number, error: unknown): void {
+    const ofSession = error instanceof WebTransportError && error.source === 'session';
+    if (open.delete(id) && !ofSession) this.#deliver(id, kind);
+  }
+}

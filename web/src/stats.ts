@@ -1,0 +1,65 @@
+import type { Kind, Rendition } from './catalog/tracks';
+import type { Chunk, Report } from './wasm/receiver';
+
+/** Counts are totals since `load`. */
+export interface TrackStats {
+  /** The one that arrived last. */
+  rendition: Rendition | null;
+  /** Contiguous media ahead of the playhead. */
+  bufferMs: number;
+  switches: number;
+  objects: number;
+  lateObjects: number;
+  lostObjects: number;
+  /** Coded media. */
+  sampleBytes: number;
+  /** What came with it on the wire. */
+  headerBytes: number;
+  /** What would have come with it as CMAF. */
+  cmafHeaderBytes: number;
+  /** The MMF report that was sent last. */
+  report: Report | null;
+}
+
+export interface Stats extends Record<Kind, TrackStats> {
+  /** How far the playhead is behind the newest media that can have arrived. It leaves out the network's own delay. */
+  latencyMs: number | null;
+  targetLatencyMs: number;
+  stalls: number;
+  /** Objects that could not be decoded, and why the last one could not. */
+  skippedObjects: number;
+  lastSkipReason: string | null;
+}
+
+export function emptyStats(): Stats {
+  const track = (): TrackStats => ({
+    rendition: null,
+    bufferMs: 0,
+    switches: 0,
+    objects: 0,
+    lateObjects: 0,
+    lostObjects: 0,
+    sampleBytes: 0,
+    headerBytes: 0,
+    cmafHeaderBytes: 0,
+    report: null,
+  });
+  const counts = { stalls: 0, skippedObjects: 0, lastSkipReason: null };
+  return { audio: track(), video: track(), latencyMs: null, targetLatencyMs: 0, ...counts };
+}
+
+export function countChunk(stats: TrackStats, rendition: Rendition, chunk: Chunk): void {
+  if (stats.rendition && stats.rendition.name !== rendition.name) stats.switches++;
+  stats.rendition = rendition;
+  stats.objects++;
+  stats.sampleBytes += chunk.sampleSize;
+  stats.headerBytes += chunk.objectSize - chunk.sampleSize;
+  stats.cmafHeaderBytes += chunk.data.length - chunk.sampleSize;
+}
+
+export function countReport(stats: TrackStats, rendition: Rendition, report: Report): void {
+  stats.lateObjects += report.late;
+  stats.lostObjects += report.lost;
+  // The ladder's other tracks send only heartbeats.
+  if (rendition.name === stats.rendition?.name) stats.report = report;
+}
