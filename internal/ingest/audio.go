@@ -53,6 +53,9 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 		if hint == 960 || hint == 1920 || hint == 480 {
 			return uint32(hint)
 		}
+		if format.Codec == "mp4a.40.2" || format.Codec == "mp4a.40.5" || format.Codec == "mp4a.40.29" {
+			return nearest(1024, 2048)
+		}
 		return nearest(1024, 2048, 512, 768, 4096)
 	case "ac3", "eac3":
 		return 1536

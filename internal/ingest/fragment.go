@@ -59,7 +59,8 @@ func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dat
 			return 0, err
 		}
 		if tfdt := optional[*mp4.TfdtBox](&d, traf.find("tfdt")); tfdt != nil {
-			t.startFragmentAt(int64(min(tfdt.BaseMediaDecodeTime(), maxMediaTime)))
+			// The field is unsigned, but ffmpeg writes negative times into it.
+			t.startFragmentAt(min(max(int64(tfdt.BaseMediaDecodeTime()), -maxMediaTime), maxMediaTime))
 		}
 	}
 	first, offset := len(t.entries), base
@@ -114,11 +115,11 @@ func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dat
 func (t *trak) startFragmentAt(decodeTime int64) {
 	const mostBack, mostForward = time.Second, 30 * time.Second
 	step := decodeTime - t.jumps - t.nextDecodeTime
-	if d := toDuration(step, t.timescale); t.nextDecodeTime > 0 && (d < -mostBack || d > mostForward) {
+	if d := toDuration(step, t.timescale); t.sawFragment && (d < -mostBack || d > mostForward) {
 		t.jumps += step
 		return
 	}
-	t.nextDecodeTime += step
+	t.nextDecodeTime, t.sawFragment = t.nextDecodeTime+step, true
 }
 
 // addEvents converts events to version 1, on the track's own media timeline.

@@ -48,7 +48,7 @@ func checkPlays(t *testing.T, path string, want outcome) (mediatest.Run, []media
 	if want.pictures == 0 {
 		want.pictures = len(source.Video)
 	}
-	if pictures := mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, "", files...)); pictures != want.pictures && (want.pictures > 0 || pictures < len(source.Video)+want.pictures) {
+	if pictures := mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, files...)); pictures != want.pictures && (want.pictures > 0 || pictures < len(source.Video)+want.pictures) {
 		t.Errorf("a round has %d of %d pictures, want %d", pictures, len(source.Video), want.pictures)
 	}
 	return run, received
@@ -96,7 +96,8 @@ func checkJoinsCleanly(t *testing.T, path string, video mediatest.Received, grou
 	source := mediatest.ReadSource(t, path)
 	for n := 1; n <= groups; n++ {
 		joined := mediatest.Received{Header: video.Header, Groups: video.Groups[n : n+1]}
-		pictures := mediatest.ReadReceived(t, "", joined.From(0)).Video
+		// ffmpeg remarks on the references that an open GOP lacks, so only the pictures count.
+		pictures := mediatest.ReadSource(t, writeFile(t, filepath.Join(t.TempDir(), "joined.mp4"), joined.From(0))).Video
 		if len(pictures) == 0 {
 			t.Errorf("group %d gives no picture", n)
 		}
@@ -201,7 +202,7 @@ func TestOrdinaryInputs(t *testing.T) {
 			Video: mediatest.ReadSource(t, filepath.Join(path, "640x360.mp4")).Video,
 			Audio: mediatest.ReadSource(t, filepath.Join(path, "opus-24k.mp4")).Audio,
 		}
-		mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, "", received[1].From(0), received[3].From(0)))
+		mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, received[1].From(0), received[3].From(0)))
 	})
 	row("ladder-misaligned", func(t *testing.T, path string) {
 		run := mediatest.Play(t, path, 9*time.Second)

@@ -42,6 +42,7 @@ type trak struct {
 	auxiliary      []span
 	events         map[int][]mp4.EmsgBox // by index of entry
 	nextDecodeTime int64
+	sawFragment    bool
 	jumps          int64 // the sum of the jumps in time that were closed
 }
 
@@ -292,13 +293,20 @@ func (m *movie) newTrack(t *trak, timescale, sampleDuration uint32) (Track, erro
 	})
 }
 
-// usualDuration is the median duration of the first samples, 0 if there are none.
+// usualDuration is the median step between the first samples, 0 if there are
+// none. Their stated durations are worth less: ffmpeg writes 0 for some.
 func (t *trak) usualDuration() uint32 {
-	durations := make([]uint32, min(len(t.entries), 1000))
-	for i := range durations {
-		durations[i] = t.entries[i].duration
+	var steps []uint32
+	for i, e := range t.entries[:min(len(t.entries), 1000)] {
+		step := int64(e.duration)
+		if i+1 < len(t.entries) {
+			step = t.entries[i+1].decodeTime - e.decodeTime
+		}
+		if step > 0 {
+			steps = append(steps, uint32(min(step, math.MaxInt32)))
+		}
 	}
-	return median(durations)
+	return median(steps)
 }
 
 // median sorts the values.

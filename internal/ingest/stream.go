@@ -103,7 +103,7 @@ func (s *Stream) addTrack(index int, t *trak) error {
 	if len(durations) == 0 {
 		return errors.New("it has no samples")
 	}
-	track, err := s.newTrack(t, t.timescale, median(durations))
+	track, err := s.newTrack(t, t.timescale, median(slices.DeleteFunc(durations, func(d uint32) bool { return d == 0 })))
 	if err != nil {
 		return err
 	}
@@ -134,6 +134,8 @@ func (s *Stream) Next(ctx context.Context) (Sample, error) {
 		sample := s.ready[0]
 		s.ready[0], s.ready = Sample{}, s.ready[1:]
 		if sample.Track = slices.Index(s.inputs, s.traks[sample.Track]); sample.Track >= 0 {
+			// ffmpeg writes 0 where it cannot see the next sample, and MSE drops such a frame.
+			sample.Duration = cmp.Or(sample.Duration, s.tracks[sample.Track].SampleDuration)
 			s.checks[sample.Track].Check(&sample)
 			return sample, nil
 		}

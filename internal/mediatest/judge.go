@@ -37,8 +37,8 @@ func ReadSource(t testing.TB, path string) Frames {
 var listFrames = strings.Fields("-copyts -c:a copy -fps_mode passthrough -enc_time_base:v -1 -autoscale 0 -f framemd5")
 
 // ReadReceived is ReadSource for CMAF files of at most one video and one audio
-// track, decrypted if a key is given in hex. All must decode without complaint.
-func ReadReceived(t testing.TB, key string, files ...[]byte) Frames {
+// track. All must decode without complaint.
+func ReadReceived(t testing.TB, files ...[]byte) Frames {
 	t.Helper()
 	dir := t.TempDir()
 	var inputs, maps string
@@ -46,9 +46,6 @@ func ReadReceived(t testing.TB, key string, files ...[]byte) Frames {
 		name := fmt.Sprintf("%d.mp4", i)
 		if err := os.WriteFile(filepath.Join(dir, name), data, 0o600); err != nil {
 			t.Fatal(err)
-		}
-		if key != "" {
-			inputs += " -decryption_key " + key
 		}
 		inputs, maps = inputs+" -i "+name, maps+fmt.Sprintf(" -map %d", i)
 	}

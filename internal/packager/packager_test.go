@@ -1,0 +1,116 @@
+package packager_test
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/demo"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
+)
+
+func TestTimeAndGroupsMoveForwardAcrossARestart(t *testing.T) {
+	tracks := fakeLadder()[:1]
+	before := pushAll(t, newPackager(t, tracks, packager.Options{}), video(0, 900, 990, 1))[0]
+	after := pushAll(t, newPackager(t, tracks, packager.Options{Start: start.Add(3*time.Second + time.Millisecond)}), video(0, 0, 1, 1))[0][0]
+	if got := tracks[0].Time(int64(before[0].Chunk.DecodeTime)) - time.Duration(start.UnixNano()); got < 0 || got > time.Second/90000 {
+		t.Errorf("media time starts %v after the Unix time", got)
+	}
+	if last := before[len(before)-1]; after.Group <= last.Group || after.Chunk.DecodeTime < last.Chunk.DecodeTime+videoFrame {
+		t.Errorf("group %d at %d follows group %d at %d", after.Group, after.Chunk.DecodeTime, last.Group, last.Chunk.DecodeTime)
+	}
+}
+
+func TestLeadingBoxesMoveWithMediaTime(t *testing.T) {
+	samples := video(0, 30, 31, 30)
+	samples[0].ProducerTimes = []mp4.PrftBox{{Version: 1, ReferenceTrackID: 7, MediaTime: 90000}}
+	samples[0].Events = []mp4.EmsgBox{{Version: 1, TimeScale: 1000, PresentationTime: 1500, SchemeIDURI: "urn:a"}}
+	p := newPackager(t, fakeLadder()[:1], packager.Options{Start: mediatest.Start})
+	chunk := pushAll(t, p, samples)[0][0].Chunk
+	boxes := bytes.NewReader(chunk.Boxes)
+	first, _ := mp4.DecodeBox(0, boxes)
+	second, _ := mp4.DecodeBox(0, boxes)
+	if prft, ok := first.(*mp4.PrftBox); !ok || prft.MediaTime != chunk.DecodeTime || prft.ReferenceTrackID != 1 {
+		t.Errorf("the first box is %+v", first)
+	}
+	if emsg, ok := second.(*mp4.EmsgBox); !ok || emsg.PresentationTime != uint64(mediatest.Start.UnixMilli()+500) {
+		t.Errorf("the second box is %+v", second)
+	}
+}
+
+func TestProtectedDemoIsSignalledAndPredictsItsIVs(t *testing.T) {
+	service, err := protect.NewService(protect.Options{Scheme: protect.CENC})
+	if err != nil {
+		t.Fatal(err)
+	}
+	run := mediatest.PlayFS(t, demo.Clip(), time.Second)
+	p := newPackager(t, run.Tracks, packager.Options{Packagings: everyWay, Protector: service.Broadcast("demo")})
+	c := p.Catalog()
+	for _, track := range c.Tracks {
+		if len(track.ContentProtectionRefIDs) == 0 || !bytes.Contains(c.Init(&track), []byte("tenc")) {
+			t.Errorf("%s is not signalled as protected", track.Name)
+		}
+	}
+	const opus = 4
+	encode := p.Renditions()[opus].Encodings[1].NewEncoder()
+	for n, piece := range pushAll(t, p, run.InOrder)[opus] {
+		object, err := encode(nil, piece.Chunk)
+		if header := len(object) - len(piece.Chunk.Data); err != nil || n > 0 && header != 2 || slices.Equal(piece.Chunk.Data, run.Samples[opus][n].Data) {
+			t.Fatalf("object %d has a header of %d bytes, or is clear; %v", n, header, err)
+		}
+	}
+}
+
+func TestOnlyLOCMAF02DiffersInDraft16(t *testing.T) {
+	p := newPackager(t, fakeLadder()[:1], packager.Options{Packagings: everyWay})
+	chunk := pushAll(t, p, video(0, 0, 1, 1))[0][0].Chunk
+	for _, encoding := range p.Renditions()[0].Encodings {
+		older, differs := encoding.WithQUICVarints()
+		a, errA := encoding.NewEncoder()(nil, chunk)
+		b, errB := older.NewEncoder()(nil, chunk)
+		if errA != nil || errB != nil || differs == bytes.Equal(a, b) || differs != (encoding.Packaging == packager.LOCMAF02) {
+			t.Errorf("%s: differs is %v for %x and %x; %v, %v", encoding.Packaging, differs, a, b, errA, errB)
+		}
+	}
+}
+
+func TestNewNamesWhatItRefuses(t *testing.T) {
+	good := ingest.FakeOpus(24_000)
+	slashed, headless := good, good
+	slashed.Name, headless.Header = "a/b", nil
+	for _, c := range []struct {
+		want      string
+		tracks    []ingest.Track
+		packaging packager.Packaging
+	}{
+		{"no tracks", nil, packager.CMAF},
+		{`no packaging "hls"`, []ingest.Track{good}, "hls"},
+		{"a/b", []ingest.Track{slashed}, packager.CMAF},
+		{good.Name, []ingest.Track{headless}, packager.CMAF},
+		{good.Name, []ingest.Track{good, good}, packager.CMAF},
+	} {
+		_, err := packager.New(c.tracks, packager.Options{Start: start, Packagings: []packager.Packaging{c.packaging}})
+		if err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+}
+
+func BenchmarkPush(b *testing.B) {
+	p := newPackager(b, fakeLadder()[:1], packager.Options{})
+	s := ingest.Sample{Duration: videoFrame, Data: make([]byte, 2500)}
+	b.ReportAllocs()
+	for n := 0; b.Loop(); n++ {
+		s.DecodeTime, s.Sync = int64(n)*videoFrame, n%30 == 0
+		if _, err := p.Push(s); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
