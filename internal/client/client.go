@@ -1,10 +1,10 @@
 // Package client drives the receiver over a Go connection, as the player does
-// in a browser: it follows the catalog, selects tracks and keeps the time.
+// in a browser: it finds a broadcast by its URL, follows the catalog, selects
+// tracks and keeps the time.
 package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -16,11 +16,13 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// playoutInterval is how often a Player is asked how playback stands.
-const playoutInterval = 50 * time.Millisecond
-
-// ErrGoAway means that the server asked for a new session.
-var ErrGoAway = errors.New("the server is going away")
+const (
+	// playoutInterval is how often a Player is asked how playback stands.
+	playoutInterval = 50 * time.Millisecond
+	// drainTime is how long the last media may take after the broadcast's end,
+	// which the catalog track, being the most urgent, tells first.
+	drainTime = 3 * time.Second
+)
 
 // A Conn is a transport.Conn, or one that a test has wrapped.
 type Conn interface {
@@ -35,7 +37,8 @@ type Conn interface {
 type Player interface {
 	// Select returns the tracks for each set, given the latest catalog. It is
 	// asked again at each sample of the playout, and may answer differently.
-	// An event's Track is an index into the catalog's tracks.
+	// An event's Track is an index into the tracks of the catalog that Select
+	// last saw. A set stops at once if a catalog removes or alters one of its tracks.
 	Select(now time.Duration, c *catalog.Catalog) [][]*catalog.Track
 	Event(now time.Duration, e *receiver.Event)
 	Playout(now time.Duration, set int) mmf.Playout
@@ -43,8 +46,16 @@ type Player interface {
 
 // Options say what to ask for.
 type Options struct {
+	// Broadcast is the name, whose parts between slashes are the namespace
+	// unless Namespace gives its fields.
 	Broadcast string
+	Namespace wire.Namespace
+	Token     string
 	Feedback  bool
+	// Patience is how long to wait for the first catalog; 0 is for ever.
+	Patience time.Duration
+	// URL, if set, gives the values of the catalog's variables.
+	URL *catalog.URL
 }
 
 type session struct {
@@ -52,18 +63,25 @@ type session struct {
 	options  Options
 	receiver *receiver.Receiver
 	now      time.Duration
-	catalog  *catalog.Catalog
-	selected [receiver.MaxSets]string // the track names of each set
-	result   error
-	over     bool
+
+	latest  *catalog.Catalog
+	catalog *catalog.Catalog // the one that the player knows
+	sets    [receiver.MaxSets]selection
+
+	drainBy time.Duration // 0 while the broadcast is live
+	result  error
+	over    bool
 }
 
 // Watch plays a broadcast until it is complete or ctx ends, which give nil.
 // It closes the connection.
 func Watch(ctx context.Context, conn Conn, options Options, player Player) error {
-	s, start := &session{player: player, options: options}, time.Now()
-	s.receiver = receiver.New(conn, receiver.Config{
-		Draft: conn.Draft(), Namespace: strings.Split(options.Broadcast, "/"), Feedback: options.Feedback,
+	if options.Namespace == nil {
+		options.Namespace = strings.Split(options.Broadcast, "/")
+	}
+	s, start, link := &session{player: player, options: options}, time.Now(), &faultNoter{Conn: conn}
+	s.receiver = receiver.New(link, receiver.Config{
+		Draft: conn.Draft(), Namespace: options.Namespace, Feedback: options.Feedback, Token: options.Token,
 	}, s.event)
 	defer func() {
 		s.receiver.Close()
@@ -72,22 +90,22 @@ func Watch(ctx context.Context, conn Conn, options Options, player Player) error
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var sampleAt time.Duration
-	for !s.over {
+	for inputs, closed, stopped := conn.Inputs(), conn.Done(), ctx.Done(); !s.over; {
 		select {
-		case in := <-conn.Inputs():
+		case in := <-inputs:
 			s.now = time.Since(start)
-			known := s.catalog
-			if s.receiver.Handle(s.now, in); s.catalog != known {
-				sampleAt = 0
-			}
+			s.receiver.Handle(s.now, in)
 		case <-timer.C:
 			s.now = time.Since(start)
-		case <-conn.Done():
-			return fmt.Errorf("the session ended: %w", conn.Err())
-		case <-ctx.Done():
+		case <-closed:
+			if s.drainBy > 0 {
+				return nil
+			}
+			return link.closeError()
+		case <-stopped:
 			return nil
 		}
-		if s.now >= sampleAt {
+		if s.now >= sampleAt || s.latest != s.catalog {
 			sampleAt = s.now + playoutInterval
 			s.sample()
 		}
@@ -102,71 +120,87 @@ func (s *session) end(err error) {
 	}
 }
 
+func (s *session) drain() {
+	if s.drainBy == 0 {
+		s.drainBy = s.now + drainTime
+	}
+}
+
 func (s *session) event(e *receiver.Event) {
-	switch {
-	case e.Kind == receiver.Catalog:
-		if err := s.updateCatalog(e); err != nil || s.catalog.IsComplete {
-			s.end(err)
+	switch e.Kind {
+	case receiver.Catalog:
+		if err := s.updateCatalog(e); err != nil {
+			s.end(fmt.Errorf("the catalog cannot be read: %w", err))
 		}
-	case e.Kind == receiver.Refused:
-		s.end(fmt.Errorf("the server refused: %q", e.Data))
-	case e.Kind == receiver.GoAway:
+	case receiver.Refused:
+		s.end(&RefusedError{wire.RequestCode(e.Code), printable(string(e.Data))})
+	case receiver.Ended:
+		s.trackEnded(e)
+	case receiver.GoAway:
 		s.end(ErrGoAway)
+	}
+	if e.Kind != receiver.Ready && e.Kind != receiver.GoAway && e.Set != receiver.CatalogSet {
+		if e.Track = s.sets[e.Set].indexes[e.Track]; e.Track < 0 {
+			return
+		}
 	}
 	s.player.Event(s.now, e)
 }
 
-func (s *session) updateCatalog(e *receiver.Event) error {
+func (s *session) trackEnded(e *receiver.Event) {
+	switch code := wire.DoneCode(e.Code); {
+	case code != wire.TrackEnded && code != wire.SubscriptionEnded:
+		s.end(&StoppedError{code, printable(string(e.Data))})
+	case e.Set == receiver.CatalogSet:
+		s.drain()
+	default:
+		s.sets[e.Set].ended = true
+	}
+}
+
+func (s *session) updateCatalog(e *receiver.Event) (err error) {
 	var next *catalog.Catalog
-	var err error
-	if e.Object == 0 {
+	if e.Object == 0 || s.latest == nil {
 		next, err = catalog.Parse(e.Data)
 	} else {
 		var delta *catalog.Delta
-		if delta, err = catalog.ParseDelta(e.Data); err == nil && s.catalog != nil {
-			next, err = s.catalog.Apply(delta, s.options.Broadcast)
+		if delta, err = catalog.ParseDelta(e.Data); err == nil {
+			next, err = s.latest.Apply(delta, s.options.Namespace.String())
 		}
 	}
-	if next == nil {
-		return errors.Join(errors.New("the catalog cannot be read"), err)
+	if u := s.options.URL; err == nil && u != nil && len(u.Params) > 0 {
+		next, err = next.Resolve(u)
 	}
-	s.catalog = next
-	return nil
+	switch {
+	case err != nil:
+	case next.IsComplete:
+		s.drain()
+	default:
+		s.latest = next
+	}
+	return err
 }
 
 func (s *session) sample() {
+	switch patience := s.options.Patience; {
+	case s.drainBy > 0 && (s.now >= s.drainBy || s.allEnded()):
+		s.end(nil)
+	case s.latest == nil && patience > 0 && s.now >= patience:
+		s.end(fmt.Errorf("no catalog of %q came within %v; check the name, and that the broadcast is live", s.options.Namespace, patience))
+	}
+	if s.latest != s.catalog {
+		s.catalog = s.latest
+		for set := range s.sets {
+			s.follow(set)
+		}
+	}
 	if s.catalog == nil {
 		return
 	}
 	for set, tracks := range s.player.Select(s.now, s.catalog) {
 		if err := s.selectSet(set, tracks); err != nil {
-			s.end(err)
+			s.end(fmt.Errorf("the broadcast cannot be played: %s", printable(err.Error())))
 		}
 		s.receiver.Playout(s.now, set, s.player.Playout(s.now, set))
 	}
-}
-
-func (s *session) selectSet(set int, tracks []*catalog.Track) error {
-	var names strings.Builder
-	for _, t := range tracks {
-		names.WriteString(t.Name + "\x00")
-	}
-	if names.String() == s.selected[set] {
-		return nil
-	}
-	s.selected[set] = names.String()
-	var selection []receiver.Track
-	for _, t := range tracks {
-		track := receiver.Track{Name: t.Name, Packaging: t.Packaging, LOCMAFVersion: t.LOCMAFVersion, Header: s.catalog.Init(t)}
-		for i := range s.catalog.Tracks {
-			if t == &s.catalog.Tracks[i] {
-				track.ID = i
-			}
-		}
-		if t.Role == catalog.RoleVideo {
-			track.Priority = 1
-		}
-		selection = append(selection, track)
-	}
-	return s.receiver.Select(s.now, set, selection)
 }

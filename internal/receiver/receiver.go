@@ -39,7 +39,8 @@ type Config struct {
 type Track struct {
 	ID            int // the caller's, for events
 	Name          string
-	Packaging     string // "locmaf" or "cmaf"
+	Namespace     wire.Namespace // nil for the catalog's
+	Packaging     string         // "locmaf" or "cmaf"
 	LOCMAFVersion string
 	Header        []byte // the CMAF header
 	Priority      uint8  // MOQT's: lower goes first
@@ -144,6 +145,13 @@ func (r *Receiver) Close() { r.session.Close(wire.NoError, "") }
 func (r *Receiver) emit(e Event) {
 	r.event = e
 	r.callback(&r.event)
+}
+
+func (r *Receiver) namespaceOf(f *format) wire.Namespace {
+	if f.Namespace != nil {
+		return f.Namespace
+	}
+	return r.config.Namespace
 }
 
 func (r *Receiver) params() (p wire.Params) {

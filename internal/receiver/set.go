@@ -75,7 +75,7 @@ func findFormat(formats []*format, name string) *format {
 // others start with the next group, in whatever order the requests arrive.
 func (s *set) subscribe(f *format) *subscription {
 	r, joins := s.receiver, !s.joined
-	m := &wire.Subscribe{Track: wire.Track{Namespace: r.config.Namespace, Name: f.Name}}
+	m := &wire.Subscribe{Track: wire.Track{Namespace: r.namespaceOf(f), Name: f.Name}}
 	m.Params = r.params()
 	m.Params.Priority, m.Params.Filter = &f.Priority, &wire.Filter{Type: wire.NextGroupStart}
 	if joins {

@@ -1,0 +1,86 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// ErrGoAway means that the server asked for a new session.
+var ErrGoAway = errors.New("the server is going away")
+
+// A RefusedError is the server's refusal of the catalog or of a track.
+type RefusedError struct {
+	Code   wire.RequestCode
+	Reason string
+}
+
+func (e *RefusedError) Error() string {
+	what := "the server refused"
+	switch e.Code {
+	case wire.Unauthorized, wire.MalformedAuthToken, wire.ExpiredAuthToken:
+		what = "the server refused access"
+	case wire.DoesNotExist:
+		what = "not found"
+	}
+	return withReason(what, uint64(e.Code), e.Reason)
+}
+
+// A StoppedError is a track that the server ended although the broadcast has not.
+type StoppedError struct {
+	Code   wire.DoneCode
+	Reason string
+}
+
+func (e *StoppedError) Error() string {
+	return withReason("the server stopped sending", uint64(e.Code), e.Reason)
+}
+
+func withReason(what string, code uint64, reason string) string {
+	if reason == "" {
+		return fmt.Sprintf("%s (MOQT code %#x)", what, code)
+	}
+	return what + ": " + reason
+}
+
+// printable keeps a peer's words from steering a terminal or forging a line.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}
+
+// A faultNoter remembers why the receiver closed the session.
+type faultNoter struct {
+	Conn
+	fault *wire.Error
+}
+
+func (c *faultNoter) Close(code wire.SessionCode, reason string) {
+	c.fault = &wire.Error{Code: code, Reason: reason}
+	c.Conn.Close(code, reason)
+}
+
+// closeError says why a session ended that we did not mean to end.
+func (c *faultNoter) closeError() error {
+	if c.fault != nil {
+		return fmt.Errorf("the server broke the protocol: %w", c.fault)
+	}
+	err := c.Err()
+	if closed, is := errors.AsType[*webtransport.SessionError](err); is {
+		return errors.New(withReason("the server closed the session", uint64(closed.ErrorCode), printable(closed.Message)))
+	}
+	if _, is := errors.AsType[*quic.IdleTimeoutError](err); is {
+		return errors.New("the connection was lost: the server stopped answering")
+	}
+	return errors.New("the connection was lost: " + printable(fmt.Sprint(err)))
+}

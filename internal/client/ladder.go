@@ -1,0 +1,76 @@
+package client
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/receiver"
+	"github.com/playahead/playahead/locmaf"
+)
+
+// VideoLadder returns the largest picture that the receiver can read, followed
+// by the tracks that may stand in for it, downwards.
+func VideoLadder(c *catalog.Catalog) []*catalog.Track {
+	tracks := readable(c, catalog.RoleVideo)
+	if len(tracks) == 0 {
+		return nil
+	}
+	return ladderOf(slices.MinFunc(tracks, bestFirst), tracks)
+}
+
+// AudioLadder is VideoLadder for the catalog's first sound. If prefer is the
+// start of a codec's name, and that language comes in it, that codec is taken.
+func AudioLadder(c *catalog.Catalog, prefer string) []*catalog.Track {
+	tracks := readable(c, catalog.RoleAudio)
+	if len(tracks) == 0 {
+		return nil
+	}
+	preferred := slices.IndexFunc(tracks, func(t *catalog.Track) bool {
+		return t.Lang == tracks[0].Lang && strings.HasPrefix(t.Codec, prefer)
+	})
+	return ladderOf(tracks[max(preferred, 0)], tracks)
+}
+
+// ladderOf returns a track's alternatives, in the packaging of the best of them.
+func ladderOf(member *catalog.Track, tracks []*catalog.Track) []*catalog.Track {
+	tracks = slices.DeleteFunc(tracks, func(t *catalog.Track) bool {
+		return t != member && (t.AltGroup == nil || member.AltGroup == nil || *t.AltGroup != *member.AltGroup)
+	})
+	slices.SortStableFunc(tracks, bestFirst)
+	best := tracks[0]
+	tracks = slices.DeleteFunc(tracks, func(t *catalog.Track) bool {
+		return t.Packaging != best.Packaging || t.LOCMAFVersion != best.LOCMAFVersion
+	})
+	return tracks[:min(len(tracks), receiver.MaxTracks)]
+}
+
+// bestFirst puts the newest LOCMAF first among the packagings of one rendition.
+func bestFirst(a, b *catalog.Track) int {
+	return cmp.Or(cmp.Compare(b.Width*b.Height, a.Width*a.Height), cmp.Compare(b.Bitrate, a.Bitrate), cmp.Compare(b.LOCMAFVersion, a.LOCMAFVersion))
+}
+
+func readable(c *catalog.Catalog, role string) (tracks []*catalog.Track) {
+	for i := range c.Tracks {
+		t := &c.Tracks[i]
+		knownLOCMAF := t.Packaging == catalog.PackagingLOCMAF && slices.Contains([]string{locmaf.Version02, locmaf.Version03}, t.LOCMAFVersion)
+		if roleOf(t) == role && (knownLOCMAF || t.Packaging == catalog.PackagingCMAF) && c.Init(t) != nil {
+			tracks = append(tracks, t)
+		}
+	}
+	return tracks
+}
+
+// roleOf works out the role that MSF lets a catalog leave out.
+func roleOf(t *catalog.Track) string {
+	switch {
+	case t.Role != "":
+		return t.Role
+	case t.Width > 0 || strings.HasPrefix(t.MIMEType, "video/"):
+		return catalog.RoleVideo
+	case t.SampleRate > 0 || strings.HasPrefix(t.MIMEType, "audio/"):
+		return catalog.RoleAudio
+	}
+	return ""
+}

@@ -1,0 +1,190 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/transport"
+)
+
+const (
+	// answerTimeout is for the fingerprint, and again for the QUIC handshake.
+	answerTimeout  = 5 * time.Second
+	catalogTimeout = 10 * time.Second
+)
+
+var errNotURL = errors.New("give a watch URL, such as http://127.0.0.1:4443/watch/demo, or an MSF URL, such as moqt://HOST/PATH#msf:NAME--catalog")
+
+// A Target is a broadcast, and the way to its server.
+type Target struct {
+	// Address is the server's host and UDP port, and Path that of its WebTransport endpoint.
+	Address, Path string
+	// Fingerprint is the SHA-256 of the one certificate to accept. With nil, the system's roots decide.
+	Fingerprint []byte
+	Options     Options
+	// Socket, if set, gives each connection its socket, and remains their owner.
+	Socket func() net.PacketConn
+
+	// web is the HTTP origin of a watch URL.
+	web string
+}
+
+// Locate reads a watch URL or an MSF URL, and for the first asks the server for
+// its fingerprint unless one is given, in hex. token is for a URL that has none.
+// No error quotes a token.
+func Locate(ctx context.Context, address, token, fingerprint string) (*Target, error) {
+	t, err := parseTarget(strings.TrimSpace(address))
+	if err != nil {
+		return nil, err
+	}
+	t.Options.Token, t.Options.Patience = cmp.Or(t.Options.Token, strings.TrimSpace(token)), catalogTimeout
+	if fingerprint != "" {
+		if t.Fingerprint = parseFingerprint(fingerprint); t.Fingerprint == nil {
+			return nil, errors.New("a fingerprint is the certificate's SHA-256, as 64 hex digits")
+		}
+	} else if t.web != "" {
+		err = t.fetchFingerprint(ctx)
+	}
+	return t, err
+}
+
+func parseTarget(address string) (*Target, error) {
+	if scheme, _, _ := strings.Cut(address, ":"); strings.EqualFold(scheme, "moqt") {
+		return parseMSF(address)
+	}
+	u, err := url.Parse(address)
+	if err != nil {
+		return nil, errNotURL
+	}
+	port := map[string]string{"http": "80", "https": "443"}[u.Scheme]
+	name, isWatch := strings.CutPrefix(u.Path, "/watch/")
+	if name = strings.TrimSuffix(name, "/"); port == "" || u.Hostname() == "" || !isWatch || name == "" {
+		return nil, errNotURL
+	}
+	params, _ := url.ParseQuery(u.EscapedFragment()) // a page would skip what is damaged too
+	return &Target{
+		Address: net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), port)), Path: "/moq", web: (&url.URL{Scheme: u.Scheme, Host: u.Host}).String(),
+		Options: Options{Broadcast: name, Token: params.Get("token")},
+	}, nil
+}
+
+func parseMSF(address string) (*Target, error) {
+	u, err := catalog.ParseURL(address)
+	switch {
+	case err != nil:
+		return nil, err
+	case u.Track != catalog.TrackName:
+		return nil, errors.New("the MSF URL must name the catalog track: end its name in --catalog")
+	case u.Params.Get("connection") == "q":
+		return nil, errors.New("the MSF URL demands native QUIC, and this command speaks only WebTransport")
+	}
+	return &Target{
+		Address: u.Address(), Path: u.Path,
+		Options: Options{Namespace: append([]string{}, u.Namespace...), Token: u.Params.Get("token"), URL: u},
+	}, nil
+}
+
+// parseFingerprint takes the colons that openssl prints. It returns nil for anything but a SHA-256.
+func parseFingerprint(text string) []byte {
+	if sum, err := hex.DecodeString(strings.ReplaceAll(strings.TrimSpace(text), ":", "")); err == nil && len(sum) == sha256.Size {
+		return sum
+	}
+	return nil
+}
+
+func (t *Target) fetchFingerprint(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, t.web+"/fingerprint", nil)
+	if err != nil {
+		return errNotURL
+	}
+	// With no proxy and no redirect: QUIC will go straight to this host.
+	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
+	if err != nil {
+		return t.explain(err, "TCP")
+	}
+	defer response.Body.Close()
+	body, _ := io.ReadAll(io.LimitReader(response.Body, 256)) // one that is cut short is no fingerprint
+	switch status := response.StatusCode; {
+	case status == http.StatusNotFound && request.URL.Scheme == "https":
+		return nil
+	case status == http.StatusBadRequest && strings.Contains(string(body), "HTTPS"):
+		return fmt.Errorf("%s speaks HTTPS: start the URL with https://", t.Address)
+	case status == http.StatusOK:
+		t.Fingerprint = parseFingerprint(string(body))
+	}
+	if t.Fingerprint == nil {
+		return fmt.Errorf("%s does not look like a Playahead server: /fingerprint gave status %d and no fingerprint", t.web, response.StatusCode)
+	}
+	return nil
+}
+
+// Dial opens a session, for Watch.
+func (t *Target) Dial(ctx context.Context) (*transport.Conn, error) {
+	dialer := transport.Dialer{Fingerprint: t.Fingerprint}
+	if t.Socket != nil {
+		dialer.Socket = t.Socket()
+	}
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	conn, err := dialer.Dial(ctx, "https://"+t.Address+t.Path)
+	if err != nil {
+		return nil, t.explain(err, "UDP")
+	}
+	return conn, nil
+}
+
+// Watch dials, and plays the broadcast as the function Watch does.
+func (t *Target) Watch(ctx context.Context, player Player) error {
+	conn, err := t.Dial(ctx)
+	switch {
+	case err == nil:
+		return Watch(ctx, conn, t.Options, player)
+	case ctx.Err() != nil:
+		return nil
+	}
+	return err
+}
+
+// explain turns a failure to connect into what to do about it.
+func (t *Target) explain(err error, protocol string) error {
+	host, port, _ := net.SplitHostPort(t.Address)
+	if _, is := errors.AsType[*net.DNSError](err); is {
+		return fmt.Errorf("cannot find the host %q", host)
+	}
+	if untrusted, is := errors.AsType[*tls.CertificateVerificationError](err); is {
+		return fmt.Errorf("the certificate of %s is not trusted (%s); to accept it, give its SHA-256 with --fingerprint", t.Address, printable(untrusted.Err.Error()))
+	}
+	if _, is := errors.AsType[tls.RecordHeaderError](err); is {
+		return fmt.Errorf("%s does not speak HTTPS: start the URL with http://", t.Address)
+	}
+	failure, isNet := errors.AsType[net.Error](err)
+	switch silent := isNet && failure.Timeout(); {
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("nothing is listening on %s; is the server running?", t.Address)
+	case silent && protocol == "UDP":
+		return fmt.Errorf("no answer from %s on UDP port %s; media needs that port open for UDP, in every firewall and port mapping on the way", host, port)
+	case silent:
+		return fmt.Errorf("no answer from %s on TCP port %s", host, port)
+	}
+	// The path may hold a token, and a library may quote the URL.
+	text := err.Error()
+	if _, query, has := strings.Cut(t.Path, "?"); has {
+		text = strings.ReplaceAll(text, query, "...")
+	}
+	return fmt.Errorf("cannot connect to %s: %s", t.Address, printable(text))
+}
