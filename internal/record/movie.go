@@ -1,0 +1,150 @@
+package record
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
+)
+
+const (
+	// A fragment ends before a keyframe, or at this length or size. It is what
+	// a killed recorder loses, and what a player on a pipe is behind.
+	fragmentLength = 500 * time.Millisecond
+	fragmentCost   = 8 << 20
+	// shortestFragment keeps all-intra video from making one of each frame.
+	shortestFragment = 150 * time.Millisecond
+)
+
+// A movie writes samples, which have the file's times, as a fragmented MP4.
+// After each write the output is a whole file.
+type movie struct {
+	out     *output
+	sources [kinds]*source
+	// videoLead is the media time of the first picture, in ticks. It is fixed once begun.
+	videoLead int64
+
+	begun      bool
+	durationAt int64 // where the header has the duration; 0 if it has none
+	duration   time.Duration
+	queues     [kinds][]sample
+	queuedCost int
+	fragments  uint32
+	index      index
+	buffer     bytes.Buffer
+}
+
+// trackID numbers the tracks that there are from 1.
+func (m *movie) trackID(kind int) uint32 {
+	if m.sources[video] == nil {
+		return 1
+	}
+	return uint32(kind) + 1
+}
+
+func (m *movie) add(s sample) error {
+	if !m.begun {
+		if err := m.writeHeader(); err != nil {
+			return err
+		}
+	}
+	kind := s.source.kind
+	queue := append(m.queues[kind], s)
+	if n := len(queue); n > 1 {
+		// The sample before a gap lasts until its end, for players that add up durations.
+		before := &queue[n-2]
+		before.Duration = uint32(min(s.DecodeTime-before.DecodeTime, math.MaxInt32))
+	}
+	m.queues[kind], m.queuedCost = queue, m.queuedCost+s.cost()
+	length := s.source.duration(int64(s.DecodeTime - queue[0].DecodeTime))
+	if length >= fragmentLength || m.queuedCost >= fragmentCost || kind == video && s.IsSync() && length >= shortestFragment {
+		return m.flush(1)
+	}
+	return nil
+}
+
+// flush writes the queues but for the last keep samples of each, whose durations the next will tell.
+func (m *movie) flush(keep int) error {
+	var runs []run
+	for kind, queue := range m.queues {
+		for rest := queue[:max(len(queue)-keep, 0)]; len(rest) > 0; {
+			n := runLength(rest)
+			runs, rest = append(runs, run{m.trackID(kind), rest[:n]}), rest[n:]
+		}
+	}
+	if m.queuedCost = 0; len(runs) == 0 {
+		return nil
+	}
+	m.fragments++
+	m.buffer.Reset()
+	if err := encodeFragment(&m.buffer, m.fragments, runs); err != nil {
+		return err
+	}
+	offset := m.out.size
+	if err := m.out.append(m.buffer.Bytes()); err != nil {
+		return err
+	}
+	if first := runs[0]; first.trackID == 1 && first.samples[0].IsSync() {
+		m.index.add(uint64(int64(first.samples[0].DecodeTime)+int64(first.samples[0].CompositionOffset)), uint64(offset))
+	}
+	for _, r := range runs {
+		m.extend(r.samples)
+	}
+	for kind, queue := range m.queues {
+		m.queues[kind] = slices.Delete(queue, 0, max(len(queue)-keep, 0))
+	}
+	return m.writeDuration()
+}
+
+func (m *movie) extend(written []sample) {
+	for _, s := range written {
+		end := int64(s.DecodeTime) + int64(s.CompositionOffset) + int64(s.Duration)
+		if s.source.kind == video {
+			end -= m.videoLead
+		}
+		m.duration = max(m.duration, s.source.duration(end))
+	}
+}
+
+func (m *movie) finish() error {
+	if err := m.flush(0); err != nil || !m.out.isFile || len(m.index.entries) == 0 {
+		return err
+	}
+	m.buffer.Reset()
+	if err := m.index.box().Encode(&m.buffer); err != nil {
+		return err
+	}
+	return m.out.append(m.buffer.Bytes())
+}
+
+// maxIndexed bounds the index, at two hours of one keyframe a second. Beyond it the entries thin out.
+const maxIndexed = 8192
+
+// An index lists fragments that the first track can be entered at, for players that seek by mfra.
+type index struct {
+	entries  []mp4.TfraEntry
+	offered  int
+	halvings int
+}
+
+func (x *index) add(time, offset uint64) {
+	if x.offered++; (x.offered-1)%(1<<x.halvings) != 0 {
+		return
+	}
+	if len(x.entries) == maxIndexed {
+		for i := range maxIndexed / 2 {
+			x.entries[i] = x.entries[2*i]
+		}
+		x.entries, x.halvings = x.entries[:maxIndexed/2], x.halvings+1
+	}
+	x.entries = append(x.entries, mp4.TfraEntry{Time: time, MoofOffset: offset, TrafNumber: 1, TrunNumber: 1, SampleNumber: 1})
+}
+
+func (x *index) box() *mp4.MfraBox {
+	size := &mp4.MfroBox{}
+	mfra := &mp4.MfraBox{Children: []mp4.Box{&mp4.TfraBox{Version: 1, TrackID: 1, Entries: x.entries}, size}}
+	size.ParentSize = uint32(mfra.Size())
+	return mfra
+}
