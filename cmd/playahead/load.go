@@ -1,0 +1,46 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/load"
+)
+
+type loadCmd struct {
+	Target targetFlags `embed:""`
+
+	Viewers    int           `default:"10" placeholder:"N" help:"How many watch at once, at most 5000 (default: ${default})."`
+	Duration   time.Duration `default:"10s" placeholder:"DURATION" help:"How long to measure once all are in, from 1s to 24h (default: ${default})."`
+	NoFeedback bool          `help:"Send no MMF reports, and take the best rendition whatever happens."`
+	JSON       bool          `help:"Print the report as JSON."`
+}
+
+func (c *loadCmd) Run() error {
+	options := load.Options{Viewers: c.Viewers, Duration: c.Duration, Feedback: !c.NoFeedback}
+	if err := options.Check(); err != nil {
+		return err
+	}
+	return c.Target.run(func(ctx context.Context, target *client.Target) error {
+		if isTerminal(os.Stderr) {
+			fmt.Fprintf(os.Stderr, "Starting %d viewers, then measuring for %v. Ctrl-C reports early.\n", c.Viewers, c.Duration)
+		}
+		report, err := load.Run(ctx, *target, options)
+		if err != nil {
+			return err
+		}
+		if c.JSON {
+			err = json.NewEncoder(os.Stdout).Encode(report)
+		} else {
+			_, err = fmt.Print(report)
+		}
+		if report.Failed > 0 {
+			return fmt.Errorf("%d of %d viewers failed", report.Failed, report.Viewers)
+		}
+		return err
+	})
+}
