@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -109,6 +110,10 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			c.link.Queue = 100 * time.Millisecond
 		}
 		c.config.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
+		s := &sim{T: t}
+		if c.config.OnDecision == nil {
+			c.config.OnDecision = func(d Session) { s.note("%s, %s: %s", d.Decision.Video, d.Decision.Audio, d.Decision.Reason) }
+		}
 		server, err := New(c.config)
 		if err == nil {
 			err = server.add("live", newMadeUp(c.seed, c.video, c.audio))
@@ -117,7 +122,7 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			t.Fatal(err)
 		}
 		ctx, stop := context.WithCancel(context.Background())
-		s := &sim{T: t, server: server, network: netsim.New(c.seed, c.link), ctx: ctx}
+		s.server, s.network, s.ctx = server, netsim.New(c.seed, c.link), ctx
 		socket := s.network.ServerSocket()
 		s.address = socket.LocalAddr().String()
 		s.running.Go(func() {
@@ -140,6 +145,10 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 }
 
 func (s *sim) elapsed() time.Duration { return time.Since(s.start) }
+
+func (s *sim) note(format string, args ...any) {
+	fmt.Fprintf(s.Output(), "%7.2f s: %s\n", s.elapsed().Seconds(), fmt.Sprintf(format, args...))
+}
 
 func (s *sim) sleepUntil(t time.Duration) { time.Sleep(t - s.elapsed()) }
 
@@ -176,7 +185,7 @@ type simViewer struct {
 	playhead *playhead.Playhead
 
 	groups      [2][]groupSeen
-	sampleBytes [2]int
+	sampleBytes [2]int                  // that came in time to be played
 	reports     map[int][]time.Duration // by track
 	reportBytes int
 }
@@ -252,7 +261,9 @@ func (v *simViewer) Event(now time.Duration, e *receiver.Event) {
 	switch e.Kind {
 	case receiver.Chunk:
 		v.playhead.Append(now, e.Set == videoSet, e.Start, e.Duration)
-		v.sampleBytes[e.Set] += e.SampleSize
+		if v.playhead.Playout(now, false).Position-e.Start <= playhead.MaxLate {
+			v.sampleBytes[e.Set] += e.SampleSize
+		}
 		if e.Object == 0 {
 			v.groups[e.Set] = append(v.groups[e.Set], groupSeen{now + v.offset, e.Group, int(v.catalog.Tracks[e.Track].Bitrate), 0})
 		}

@@ -108,7 +108,7 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 
 	d := Decision{Estimate: c.estimator.smoothed, ReceiverEstimate: c.estimator.peer}
 	d.TargetBitrate = d.Estimate
-	if trouble != none {
+	if trouble != none && !c.policy.settling(now) {
 		d.TargetBitrate = min(d.Estimate, cost*margin)
 	}
 	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), c.clean(now, s))
@@ -117,9 +117,12 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 
 	c.pace(now, &d, s, s.cost(next))
 	if c.probing {
+		// A probe into a standing queue costs audio packets, but it is the only way back to video.
+		queueing := s.Path.SmoothedRTT-s.Path.MinRTT > c.link.tolerance() && next.video >= 0
 		d.Probe, d.StopProbe = c.prober.decide(now, probeInput{
-			wanted: !s.atTop(next), cost: s.cost(next), capacity: c.estimator.capacity, estimate: d.Estimate,
-			clean: trouble == none && c.clean(now, s), lossy: c.link.lossRatio(now) >= maxProbeLoss, delayRising: limited,
+			wanted: !s.atTop(next) && !queueing, clean: trouble == none && c.clean(now, s),
+			lossy: c.link.lossRatio(now) >= maxProbeLoss, delayRising: limited,
+			cost: s.cost(next), capacity: c.estimator.capacity, path: s.Path,
 		})
 	}
 	return d

@@ -22,10 +22,11 @@ type estimator struct {
 	capacity float64 // 0 until something was measured
 	smoothed float64
 	peer     float64
-	pacing   float64 // the rate at which bursts now leave
+	// Bursts have lately left at between these rates.
+	slowest, pacing float64
 
-	updated, limitedAt time.Duration
-	settled            bool // smoothed comes from a measurement
+	updated, limitedAt, slowestAt time.Duration
+	settled                       bool // smoothed comes from a measurement
 }
 
 // receiver takes the estimate in a report. A value that is repeated is one measurement.
@@ -44,7 +45,7 @@ func (e *estimator) burst(arrived, probeRate float64) {
 	if sent := max(e.pacing, probeRate); sent > 0 {
 		arrived = min(arrived, sent)
 	}
-	if arrived < senderLimited*e.pacing || arrived > e.capacity {
+	if arrived < senderLimited*e.slowest || arrived > e.capacity {
 		e.capacity = max(arrived, minCapacity)
 	}
 }
@@ -65,6 +66,17 @@ func (e *estimator) update(now time.Duration, p Path, cost, carried float64, lim
 		e.smoothed += (sample - e.smoothed) * weight(now-e.updated, halfLife)
 	}
 	e.updated = now
+}
+
+func (e *estimator) limitedWithin(now, span time.Duration) bool {
+	return e.limitedAt > 0 && now-e.limitedAt <= span
+}
+
+// paced notes how fast bursts leave. The slowest rate is kept until reports on it are in.
+func (e *estimator) paced(now time.Duration, rate, slowest float64) {
+	if e.pacing = rate; slowest <= e.slowest || now-e.slowestAt > ackMemory {
+		e.slowest, e.slowestAt = slowest, now
+	}
 }
 
 // assured is what both the smoothed estimate and the latest measurement grant.

@@ -33,15 +33,22 @@ type link struct {
 	acks    []ack
 	jitter  time.Duration // mean change of the round trip from one ack to the next
 	lastRTT time.Duration
-	seconds [lossSeconds]struct{ second, packets, lost int }
+	seconds [lossSeconds]tally
+}
+
+// A tally covers one second.
+type tally struct {
+	second, packets, lost int
+	minRTT                time.Duration
 }
 
 func (l *link) packet(now, sent time.Duration, size int, lost bool) {
-	tally := &l.seconds[int(now/time.Second)%lossSeconds]
-	if second := int(now / time.Second); tally.second != second {
-		tally.second, tally.packets, tally.lost = second, 0, 0
+	second := int(max(now, 0) / time.Second)
+	t := &l.seconds[second%lossSeconds]
+	if t.second != second || t.packets == 0 {
+		*t = tally{second: second, minRTT: time.Hour}
 	}
-	tally.packets++
+	t.packets++
 
 	if len(l.acks) == 0 || now > l.acks[len(l.acks)-1].at {
 		l.noteJitter()
@@ -49,17 +56,17 @@ func (l *link) packet(now, sent time.Duration, size int, lost bool) {
 	}
 	a := &l.acks[len(l.acks)-1]
 	if lost {
-		tally.lost++
+		t.lost++
 		a.lostPackets++
 		a.lostBytes += size
 	} else {
 		a.sent = max(a.sent, sent)
 		a.bytes += size
+		t.minRTT = min(t.minRTT, now-sent)
 	}
 }
 
-// noteJitter counts only falls of the round trip that a draining queue could
-// not explain away for long: they are capped, so that one outage does not blind us.
+// noteJitter caps each change, so that one outage does not blind us.
 func (l *link) noteJitter() {
 	if len(l.acks) == 0 || l.acks[len(l.acks)-1].bytes == 0 {
 		return
@@ -122,13 +129,25 @@ func (l *link) overflow(now time.Duration) (float64, bool) {
 	return rate(sum.bytes, lossWindow), sum.lostPackets >= 4 && float64(sum.lostBytes) >= overflowShare*float64(sum.bytes+sum.lostBytes)
 }
 
+// baseRTT is the least round trip of the last two seconds or so. Unlike QUIC's
+// minimum, it includes a queue that somebody else keeps standing.
+func (l *link) baseRTT(now time.Duration) time.Duration {
+	base := time.Hour
+	for _, t := range l.seconds {
+		if t.packets > 0 && int(now/time.Second)-t.second <= 2 {
+			base = min(base, t.minRTT)
+		}
+	}
+	return base
+}
+
 // lossRatio is the share of packets lost in the last ten seconds.
 func (l *link) lossRatio(now time.Duration) float64 {
 	packets, lost := 0, 0
-	for _, tally := range l.seconds {
-		if int(now/time.Second)-tally.second < lossSeconds {
-			packets += tally.packets
-			lost += tally.lost
+	for _, t := range l.seconds {
+		if int(now/time.Second)-t.second < lossSeconds {
+			packets += t.packets
+			lost += t.lost
 		}
 	}
 	return float64(lost) / float64(max(packets, 1))

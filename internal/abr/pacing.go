@@ -1,11 +1,17 @@
 package abr
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
-	// freeGain applies while no command does. It lets a keyframe show whether
-	// the link has become faster, for a queue of a third of that keyframe if not.
-	freeGain = 1.5
+	// freeGain applies while there is a rendition above and no trouble. It lets
+	// a keyframe show whether the link has become faster, for a queue of a fifth
+	// of that keyframe if not.
+	freeGain = 1.25
+	// minGain times the cost sends a keyframe of four frames' size within 100 ms.
+	minGain = 1.4
 	// A link with this many times the cost has room: its frames are not spread.
 	room = 2
 )
@@ -13,25 +19,34 @@ const (
 // pace applies MMF section 8.4. QUIC's own pacer comes after ours, so the lower rate wins.
 func (c *Controller) pace(now time.Duration, d *Decision, s State, cost float64) {
 	_, lost := c.playout.missed(now)
+	queued := c.estimator.limitedWithin(now, lossWindow)
+	drifting := c.playout.drifting(now, 3)
+	pressed := drifting || lost > 0 || c.playout.low(now)
 	switch {
-	case c.playout.drifting(now, 3):
+	case drifting:
 		d.PacingGain = 0.9
-	case lost > 0, c.playout.low(now):
+	case pressed, queued, s.atTop(choice{d.Video, d.Audio}):
 		d.PacingGain = 1
 	default:
 		d.PacingGain = freeGain
 	}
-	capacity := c.estimator.capacity
-	if capacity == 0 {
-		capacity = s.Path.windowRate()
-	}
+	capacity := cmp.Or(c.estimator.capacity, s.Path.windowRate())
 	d.PacingRate = d.PacingGain * capacity
 	// A burst's spread can read low by chance. Only a queue that we saw grow
 	// may hold the rate under what the renditions need.
-	if c.estimator.limitedAt == 0 || now-c.estimator.limitedAt > lossWindow {
-		d.PacingRate = max(d.PacingRate, freeGain*cost)
+	if !c.estimator.limitedWithin(now, time.Second) {
+		d.PacingRate = max(d.PacingRate, minGain*cost)
 	}
-	c.estimator.pacing = d.PacingRate
-	d.SpreadFrames = d.PacingGain <= 1 && capacity < room*cost
-	d.HoldVideo = s.Path.OldestInFlight > s.Path.SmoothedRTT+c.link.tolerance()+s.Path.SmoothedRTT/2
+	if d.SpreadFrames = pressed && capacity < room*cost; d.SpreadFrames {
+		c.estimator.paced(now, d.PacingRate, min(d.PacingRate, cost))
+	} else {
+		c.estimator.paced(now, d.PacingRate, d.PacingRate)
+	}
+
+	// Audio waits in the bottleneck's queue too, and is dropped when that is full.
+	overdue := s.Path.SmoothedRTT * 3 / 2
+	if queued {
+		overdue = min(overdue, c.link.baseRTT(now))
+	}
+	d.HoldVideo = s.Path.OldestInFlight > overdue+c.link.tolerance()
 }

@@ -88,6 +88,16 @@ func (p *playout) draining(now time.Duration) bool {
 	return p.any(now, func(b buffer) bool { return float64(b.ahead) <= drainedTo*float64(b.usual) })
 }
 
+// usual returns the lowest of the buffers' usual levels.
+func (p *playout) usual(now time.Duration) time.Duration {
+	level := time.Hour
+	p.any(now, func(b buffer) bool {
+		level = min(level, b.usual)
+		return false
+	})
+	return level
+}
+
 func (p *playout) low(now time.Duration) bool {
 	return p.any(now, func(b buffer) bool { return b.ahead < lowPlayout })
 }

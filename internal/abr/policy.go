@@ -15,8 +15,15 @@ const (
 	// settleFor is how long after going down trouble is put down to the group
 	// that was already under way, unless the estimate has fallen again.
 	settleFor = 2500 * time.Millisecond
+	// confirmFor is how long after falling to the lowest rendition trouble must still show to go below it.
+	confirmFor = 500 * time.Millisecond
+	// worthWatching is the least share of its cost at which the lowest
+	// rendition, losing the tail of each group, still beats keyframes alone.
+	worthWatching = 0.6
 	// provenAfter is how long a choice must play for the link to have shown that it fits.
 	provenAfter = 5 * time.Second
+	// sameCost allows for the drift of a rendition's measured cost.
+	sameCost = 1.1
 	// Going down within failureWindow of going up doubles the wait before the next try.
 	failureWindow = 8 * time.Second
 	minRetryWait  = 4 * time.Second
@@ -61,7 +68,8 @@ type policy struct {
 	wentUp, wentDown               bool
 	retryWait                      time.Duration
 	// proven is the highest cost that has played without trouble. Going back to
-	// it needs no headroom beyond the estimate's margin; a failed try withdraws it.
+	// it, after the link itself has slowed, needs no headroom beyond the
+	// estimate's margin. Any other trouble, or a failed try, withdraws it.
 	proven float64
 }
 
@@ -74,14 +82,23 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 		p.proven = max(p.proven, s.cost(current))
 	}
 	next := current
-	settling := p.wentDown && now-p.changedAt < settleFor
 	switch {
-	case t == linkTooSlow, t != none && !settling:
-		if next = s.within(budget, current); next != current {
+	case t != none:
+		next = s.within(budget, current, min(current.video, 0))
+		// One bad moment may cost quality, but it takes a second to cost the motion.
+		confirmed := current.video == 0 && (!p.wentDown || now-p.changedAt >= confirmFor)
+		if confirmed && budget < worthWatching*s.cost(next) || next.video < 0 {
+			next = s.within(budget, next, s.lowestVideo())
+		}
+		if next != current {
+			wasSettling := p.settling(now)
 			p.down(now, s.cost(next))
+			if t != linkTooSlow && !wasSettling {
+				p.proven = min(p.proven, s.cost(next))
+			}
 			p.reason = fmt.Sprintf("down: %s (estimate %.0f kbit/s)", t, budget/1e3)
 		}
-	case now-max(p.changedAt, p.troubledAt) >= cleanFor && now >= p.retryAt:
+	case now-max(p.changedAt, p.troubledAt) >= cleanFor && (now >= p.retryAt || current.video < 0):
 		if next = p.above(s, assured, current); next != current {
 			p.changedAt, p.wentUp, p.wentDown = now, true, false
 			p.reason = fmt.Sprintf("up: the estimate of %.0f kbit/s is %.1f times the cost", assured/1e3, assured/s.cost(next))
@@ -89,6 +106,8 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 	}
 	return next
 }
+
+func (p *policy) settling(now time.Duration) bool { return p.wentDown && now-p.changedAt < settleFor }
 
 func (p *policy) down(now time.Duration, cost float64) {
 	if p.wentUp && now-p.changedAt < failureWindow {
@@ -101,9 +120,9 @@ func (p *policy) down(now time.Duration, cost float64) {
 }
 
 // within returns the best choice, no higher than c, that fits the budget, or else the lowest.
-func (s *State) within(budget float64, c choice) choice {
+func (s *State) within(budget float64, c choice, lowestVideo int) choice {
 	for s.cost(c) > budget {
-		videoCanFall := c.video > s.lowestVideo()
+		videoCanFall := c.video > lowestVideo
 		switch {
 		case c.audio > 0 && (!videoCanFall || s.Audio.cost(c.audio) > audioShare*budget):
 			c.audio--
@@ -120,7 +139,7 @@ func (s *State) within(budget float64, c choice) choice {
 func (p *policy) above(s *State, assured float64, c choice) choice {
 	fits := func(c choice) bool {
 		cost := s.cost(c)
-		return headroom*cost <= assured || cost <= min(p.proven, assured)
+		return headroom*cost <= assured || cost <= min(sameCost*p.proven, assured)
 	}
 	hasVideo := len(s.Video.Costs) > 0
 	for hasVideo && c.video < s.Video.top() && fits(choice{c.video + 1, c.audio}) {

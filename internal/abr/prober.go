@@ -4,10 +4,11 @@ import "time"
 
 const (
 	// probeShare of the bitrate goes into one probe every probeInterval. On a
-	// link with nothing to spare, that delays the media by 80 ms.
+	// link with nothing to spare, that delays the media by 70 ms.
 	probeShare       = 0.08
-	probeInterval    = time.Second
+	probeInterval    = 900 * time.Millisecond // out of step with keyframes
 	maxProbeInterval = 16 * time.Second
+	maxSaving        = 5 * time.Second
 	// probeGain is how many times the known capacity a probe can reveal.
 	probeGain    = 4
 	maxProbeLoss = 0.01
@@ -22,12 +23,14 @@ type Probe struct {
 type probeInput struct {
 	wanted                    bool // there is a rendition above
 	clean, lossy, delayRising bool
-	cost, capacity, estimate  float64
+	cost, capacity            float64
+	path                      Path
 }
 
 type prober struct {
 	last      Probe
 	startedAt time.Duration
+	paidIn    time.Duration // how long the budget takes to cover the last probe
 	interval  time.Duration
 	backedOff bool // for the last probe
 }
@@ -37,14 +40,21 @@ func (p *prober) decide(now time.Duration, in probeInput) (start Probe, stop boo
 		p.interval, p.backedOff = min(2*p.interval, maxProbeInterval), true
 	}
 	stop = in.delayRising || !in.clean
-	if stop || !in.wanted || in.lossy || in.cost == 0 || now-p.startedAt < max(p.interval, probeInterval) {
+	if stop || !in.wanted || in.lossy || in.cost == 0 || now-p.startedAt < max(p.interval, p.paidIn, probeInterval) {
 		return Probe{}, stop
 	}
 	if !p.backedOff {
 		p.interval = probeInterval
 	}
 	p.startedAt, p.backedOff = now, false
-	p.last = Probe{int(probeShare * in.cost * probeInterval.Seconds() / 8), probeGain * max(in.capacity, in.cost)}
+	budget := probeShare * in.cost / 8 // bytes a second
+	size := budget * probeInterval.Seconds()
+	// QUIC's window grows only while it is full. Where it is what holds the
+	// estimate down, save up for a probe that fills it for some round trips.
+	if in.path.windowRate() < 1.25*in.capacity {
+		size = max(size, min(3*float64(in.path.Window), budget*maxSaving.Seconds()))
+	}
+	p.last, p.paidIn = Probe{int(size), probeGain * max(in.capacity, in.cost)}, time.Duration(size/budget*float64(time.Second))
 	return p.last, false
 }
 

@@ -22,6 +22,8 @@ const (
 	// strain is the delay, in our queue and the path's, that makes a falling
 	// buffer the link's doing and not the source's or the player's own.
 	strain = 100 * time.Millisecond
+	// switchDelay is how long a buffer must last a shortfall if the next group boundary is let pass.
+	switchDelay = 1500 * time.Millisecond
 	// blindBacklog is the backlog that is trouble when no buffer is reported.
 	blindBacklog = 200 * time.Millisecond
 )
@@ -31,18 +33,21 @@ func (s *State) delay() time.Duration { return s.Backlog + s.Path.SmoothedRTT - 
 // diagnose fuses both sides: reports say whether the viewer suffers, and QUIC
 // whether sending less would help.
 func (c *Controller) diagnose(now time.Duration, s State, cost, carried float64, limited bool) trouble {
-	watching := c.playout.watching(now)
+	watching, buffered := c.playout.watching(now), time.Duration(0)
+	if watching {
+		buffered = c.playout.usual(now)
+	}
 	draining := c.playout.draining(now)
 	late, lost := c.playout.missed(now)
 	strained := s.delay() > strain
 	switch {
-	case limited && carried < cost && (draining || !watching || carried < cost/hopeless):
+	case limited && carried < cost && (draining || s.delay().Seconds()+(cost/carried-1)*switchDelay.Seconds() > buffered.Seconds()):
 		return linkTooSlow
 	case s.Abandoned:
 		return groupGivenUp
 	case !watching && s.Backlog > blindBacklog:
 		return queueStanding
-	case draining && s.Backlog > strain && c.playout.low(now):
+	case draining && s.Backlog > max(strain, buffered/2):
 		return bufferFalling
 	case late+lost > 0.1 && strained, late+lost > 0.5:
 		return objectsMissed

@@ -6,7 +6,7 @@ const (
 	// slowReader is how far a session without MMF may fall behind.
 	slowReader = 2 * time.Second
 	// lateVideo is how late a frame may be and still beat a frozen picture.
-	lateVideo = 200 * time.Millisecond
+	lateVideo = 250 * time.Millisecond
 	// lateAudio is longer: a gap of up to a group is the alternative.
 	lateAudio = 700 * time.Millisecond
 	// defaultBudget stands in for a viewer's budget until its reports give it.

@@ -76,11 +76,18 @@ func (f *feedback) receive(payload []byte) {
 	// Creeping up lets two clocks run at slightly different speeds.
 	f.at, f.skew = v.now, min(skew, f.skew+time.Millisecond)
 	f.count(r)
-	if lane := f.sub.lane; lane.sending == f.sub && lane.reduced == 0 && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
+	if f.sub.lane.describedBy(f.sub, r) && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
 		v.loop.controller.Report(v.clock(v.now), f.digest(r))
 	}
 	v.publishStatus()
 	v.config.Observer.Reported(f.sub.track.Name, r)
+}
+
+// describedBy reports whether r tells how the lane's unbroken delivery is going.
+func (l *lane) describedBy(sub *subscription, r *mmf.Report) bool {
+	group, named := r.Metric(mmf.MetricGroup)
+	pastHole := l.nextGroup > l.resumed+1 && (!named || group > l.resumed)
+	return l.sending == sub && l.reduced == 0 && (l.kind != ingest.Video || pastHole)
 }
 
 func (f *feedback) admit(now time.Time) bool {
@@ -115,7 +122,7 @@ func (f *feedback) digest(r *mmf.Report) abr.Report {
 	}
 	if kbps, has := r.Metric(mmf.MetricBandwidthKbps); has {
 		_, d.SourceLimited = r.Metric(mmf.MetricSourceLimited)
-		d.Estimate = float64(kbps) * 1e3
+		d.Estimate = float64(kbps) * 1e3 * onTheWire
 	}
 	id, named := r.Metric(mmf.MetricGroup)
 	if !named {

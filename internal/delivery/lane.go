@@ -30,7 +30,9 @@ type lane struct {
 	flow      *flow
 	sending   *subscription // of flow, or of the last one
 	headStart time.Duration // how old flow's first object was when it began
-	joinedAt  time.Time     // when the joining fetch was last at work
+	// resumed is the first group after the last hole. Until a later one, reports describe the hole.
+	resumed  uint64
+	joinedAt time.Time // when the joining fetch was last at work
 }
 
 func (v *Viewer) laneFor(sub *subscription) *lane {
@@ -111,7 +113,7 @@ func (l *lane) finish() bool {
 func (l *lane) abandon() {
 	v, f := l.viewer, l.flow
 	f.stream.Reset(wire.DeliveryTimeout)
-	if l.flow = nil; f.written() && f.end == 1 {
+	if l.flow, l.resumed = nil, f.group.ID+1; f.written() && f.end == 1 {
 		return // a still, as planned
 	}
 	v.counts.DroppedGroups++
@@ -137,6 +139,9 @@ func (l *lane) begin() bool {
 	l.nextGroup = group.ID + 1
 	_, superseded := sub.track.GroupFrom(l.nextGroup)
 	if first >= objects || l.reduced == abr.Off || superseded && v.now.Sub(group.Began) > l.patience() && first == 0 {
+		if first == 0 {
+			l.resumed = l.nextGroup
+		}
 		return true
 	}
 	if l.sending != nil && l.sending != sub {

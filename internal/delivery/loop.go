@@ -5,12 +5,18 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/abr"
+	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/transport"
 )
 
-// decideInterval is the least time between decisions.
-const decideInterval = 5 * time.Millisecond
+const (
+	// decideInterval is the least time between decisions.
+	decideInterval = 5 * time.Millisecond
+	udpOverhead    = 28 // with IPv4
+	// onTheWire converts a rate of stream bytes in full packets to the controller's unit.
+	onTheWire = 1 + float64(broadcast.PacketOverhead)/broadcast.PacketPayload
+)
 
 // A loop connects an MMF session to its controller: measurements go in, and
 // decisions come out to the lanes, the pacer and the probe.
@@ -89,15 +95,14 @@ func (l *loop) measurePath() {
 	for i := range l.packets {
 		p := &l.packets[i]
 		l.controller.Packet(v.clock(p.Resolved), v.clock(p.Sent), p.Size+udpOverhead, p.Lost)
-		l.sends.packet(p, func(bytes int, spread time.Duration) { l.controller.Delivered(v.clock(v.now), bytes, spread) })
+		l.sends.packet(p, func(bytes int, spread time.Duration) {
+			l.controller.Delivered(v.clock(v.now), int(float64(bytes)*onTheWire), spread)
+		})
 	}
 	if oldest := l.trace.OldestInFlight(); !oldest.IsZero() {
 		l.state.Path.OldestInFlight = v.now.Sub(oldest)
 	}
 }
-
-// udpOverhead is that of UDP over IPv4.
-const udpOverhead = 28
 
 func (l *loop) measureLanes() {
 	s := &l.state

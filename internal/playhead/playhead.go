@@ -1,6 +1,6 @@
 // Package playhead models a player for simulations. Its clock follows the
 // audio, as a browser's does: without audio it stalls, and without video the
-// picture freezes while the sound goes on. Late frames are still shown.
+// picture freezes while the sound goes on. Frames up to MaxLate late are shown.
 package playhead
 
 import (
@@ -8,6 +8,9 @@ import (
 
 	"github.com/playahead/playahead/mmf"
 )
+
+// MaxLate is how far behind the sound a picture still counts as playing.
+const MaxLate = 250 * time.Millisecond
 
 const (
 	step = 5 * time.Millisecond
@@ -22,10 +25,10 @@ const (
 
 // Stats cover the time since playback began.
 type Stats struct {
-	Silent        time.Duration // the clock stood still
-	Frozen        time.Duration // the picture did, whatever the sound was doing
-	LongestFreeze time.Duration
-	Frames        int // shown
+	Silent  time.Duration // the clock stood still
+	Frozen  time.Duration // the picture did, whatever the sound was doing
+	Stalled time.Duration // either did
+	Frames  int           // shown
 }
 
 type span struct{ start, end time.Duration }
@@ -43,8 +46,8 @@ type Playhead struct {
 	// peak is the most that was buffered in the second that began at peakSince.
 	peak, peakSince time.Duration
 
-	shownAt time.Duration
-	stats   Stats
+	shownAt, silentAtShown time.Duration
+	stats                  Stats
 }
 
 // New returns a playhead that keeps target buffered.
@@ -84,7 +87,9 @@ func (p *Playhead) Stats(now time.Duration) Stats {
 func (p *Playhead) withFreeze() Stats {
 	s := p.stats
 	if stood := p.now - p.shownAt; stood > minFreeze && s.Frames > 0 {
-		s.Frozen, s.LongestFreeze = s.Frozen+stood, max(s.LongestFreeze, stood)
+		s.Frozen, s.Stalled = s.Frozen+stood, s.Stalled+stood
+	} else {
+		s.Stalled += s.Silent - p.silentAtShown
 	}
 	return s
 }
@@ -152,10 +157,10 @@ func (p *Playhead) consume() {
 		b := &p.buffers[i]
 		shown := false
 		for len(*b) > 0 && (*b)[0].end <= p.position {
-			*b, shown = (*b)[1:], true
+			*b, shown = (*b)[1:], shown || p.position-(*b)[0].end <= MaxLate
 		}
 		if shown && b == p.buffer(true) {
-			p.stats, p.shownAt = p.withFreeze(), p.now
+			p.stats, p.shownAt, p.silentAtShown = p.withFreeze(), p.now, p.stats.Silent
 			p.stats.Frames++
 		}
 	}

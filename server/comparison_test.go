@@ -1,0 +1,132 @@
+package server
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/playahead/playahead/internal/netsim"
+)
+
+var (
+	traces     = flag.Uint64("traces", 4, "how many random traces the controllers are compared on")
+	firstTrace = flag.Uint64("first-trace", 1000, "the seed of the first trace")
+	plotFile   = flag.String("plot", "", "write the comparison to this SVG file")
+)
+
+const traceLength = 2 * time.Minute
+
+var fourRungs = []int{200e3, 600e3, 1500e3, 3e6}
+
+type rateStep struct {
+	at   time.Duration
+	rate float64
+}
+
+// randomTrace is a link of 0.4 to 8 Mbit/s that changes by up to a factor of three every 3 to 20 s.
+func randomTrace(seed uint64) (link netsim.Conditions, steps []rateStep) {
+	r := rand.New(rand.NewPCG(seed, 2))
+	between := func(low, high float64) float64 { return low + r.Float64()*(high-low) }
+	ms := func(low, high float64) time.Duration { return time.Duration(between(low, high) * 1e6) }
+	link = netsim.Conditions{Rate: between(1*mbit, 6*mbit), RTT: ms(20, 80), Queue: ms(50, 400), Loss: between(0, 0.002), Jitter: ms(0, 10)}
+	for step := (rateStep{0, link.Rate}); step.at < traceLength; {
+		steps = append(steps, step)
+		step = rateStep{step.at + ms(3000, 20000), min(max(step.rate*math.Pow(3, between(-1, 1)), 400*kbit), 8*mbit)}
+	}
+	return link, steps
+}
+
+// bestBitrate is the mean over a trace of the highest rung that fits with the lowest audio.
+func bestBitrate(steps []rateStep) (mean float64) {
+	for i, step := range steps {
+		end := traceLength
+		if i+1 < len(steps) {
+			end = steps[i+1].at
+		}
+		best := 0
+		for _, bitrate := range fourRungs {
+			if float64(bitrate)*1.06+40*kbit <= step.rate {
+				best = bitrate
+			}
+		}
+		mean += float64(best) * float64(end-step.at) / float64(traceLength)
+	}
+	return mean
+}
+
+// An outcome is a mean over traces.
+type outcome struct {
+	name                 string
+	video                []int
+	mode                 feedbackMode
+	stalled, silent      float64 // seconds a minute
+	bitrate, shareOfBest float64
+	switches             float64     // a minute
+	example              []groupSeen // on the first trace
+}
+
+func TestControllersOnRandomTraces(t *testing.T) {
+	t.Parallel()
+	ours := &outcome{name: "with MMF", video: ladder(1, 4), mode: withMMF}
+	blind := &outcome{name: "without reports", video: ladder(1, 4), mode: silentMMF}
+	fixed := &outcome{name: "fixed top rendition", video: []int{3}, mode: noMMF}
+	outcomes := []*outcome{ours, blind, fixed}
+	var mu sync.Mutex
+	t.Run("trace", func(t *testing.T) {
+		for seed := *firstTrace; seed < *firstTrace+*traces; seed++ {
+			for _, o := range outcomes {
+				t.Run(fmt.Sprint(seed, " ", o.name), func(t *testing.T) {
+					t.Parallel()
+					o.play(t, seed, &mu)
+				})
+			}
+		}
+	})
+	for _, o := range outcomes {
+		t.Logf("%-20s stalled %5.2f s/min, silent %5.2f s/min, %4.0f kbit/s (%2.0f%% of the best), %.1f switches/min",
+			o.name, o.stalled, o.silent, o.bitrate/kbit, 100*o.shareOfBest, o.switches)
+	}
+	if ours.stalled > fixed.stalled/5 || ours.shareOfBest < 0.5 {
+		t.Error("adapting must cut the stall time to a fifth of a fixed rendition's, at half the best bitrate or more")
+	}
+	if *plotFile != "" {
+		plotComparison(t, outcomes)
+	}
+}
+
+func (o *outcome) play(t *testing.T, seed uint64, mu *sync.Mutex) {
+	link, steps := randomTrace(seed)
+	simulate(t, setup{seed: seed, link: link, video: fourRungs, audio: opusLadder}, func(s *sim) {
+		audio := ladder(1, 3)
+		if o.mode == noMMF {
+			audio = audio[:1]
+		}
+		v := s.watch(o.video, audio, o.mode)
+		for _, step := range steps {
+			s.sleepUntil(step.at)
+			s.network.SetRate(step.rate)
+			s.note("the link has %.0f kbit/s; stalled so far %v", step.rate/kbit, v.stats().Stalled)
+		}
+		s.sleepUntil(traceLength)
+		stats, switches := v.stats(), v.switches(0)
+		var bitrate float64
+		v.change(func() { bitrate = float64(v.sampleBytes[videoSet]) * 8 / traceLength.Seconds() })
+		s.note("%+v: %+v, %.0f of %.0f kbit/s", link, stats, bitrate/kbit, bestBitrate(steps)/kbit)
+
+		mu.Lock()
+		defer mu.Unlock()
+		minutes := float64(*traces) * traceLength.Minutes()
+		o.stalled += stats.Stalled.Seconds() / minutes
+		o.silent += stats.Silent.Seconds() / minutes
+		o.switches += float64(switches) / minutes
+		o.bitrate += bitrate / float64(*traces)
+		o.shareOfBest += bitrate / bestBitrate(steps) / float64(*traces)
+		if seed == *firstTrace {
+			o.example = v.seen(videoSet, 0)
+		}
+	})
+}
