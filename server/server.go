@@ -134,7 +134,7 @@ func (s *Server) AddDemo() error {
 
 // add takes over the source. The packagings apply unless the config names some.
 func (s *Server) add(name string, source ingest.Source, packagings ...packager.Packaging) error {
-	options := packager.Options{Packagings: packagings, Start: time.Now(), Log: s.log.With("broadcast", name)}
+	options := packager.Options{Packagings: packagings, Start: time.Now(), Protector: s.protection.Broadcast(name), Log: s.log.With("broadcast", name)}
 	if len(s.config.Packagings) > 0 {
 		options.Packagings = nil
 		for _, p := range s.config.Packagings {
