@@ -37,6 +37,9 @@ type Config struct {
 	// CPIXFile is the path of a CPIX document with keys and DRM systems.
 	CPIXFile string
 
+	// PublishKey, unless empty, is what every publisher must present. Without it
+	// only programs on this machine may publish.
+	PublishKey string
 	// TokenSecret, unless empty, makes watching, licences, the API and the
 	// metrics need a JWT that is signed with it.
 	TokenSecret string
@@ -90,6 +93,7 @@ func New(config Config) (*Server, error) {
 	if s.access = access.New(config.TokenSecret); s.access != nil && len(config.TokenSecret) < access.SafeSecretLength {
 		s.log.Warn("the token secret is under 32 bytes, so a viewer may guess it from a token; make one with: openssl rand -hex 32")
 	}
+	s.broadcasts.Protection = s.protection
 	s.metrics = newMetrics(&s.viewers)
 	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
 	return s, nil
@@ -134,26 +138,33 @@ func (s *Server) AddDemo() error {
 
 // add takes over the source. The packagings apply unless the config names some.
 func (s *Server) add(name string, source ingest.Source, packagings ...packager.Packaging) error {
-	options := packager.Options{Packagings: packagings, Start: time.Now(), Protector: s.protection.Broadcast(name), Log: s.log.With("broadcast", name)}
+	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
+	if err != nil {
+		return errors.Join(err, source.Close())
+	}
+	if err := p.Attach(source, s.packaging(name, packagings...)); err != nil {
+		p.End()
+		return errors.Join(err, source.Close())
+	}
+	s.sources.Go(func() {
+		defer source.Close()
+		defer p.End()
+		if err := p.Run(); err != nil && s.sourcesCtx.Err() == nil {
+			s.log.Error("the broadcast has ended", "broadcast", name, "cause", err)
+		}
+	})
+	return nil
+}
+
+func (s *Server) packaging(name string, fallback ...packager.Packaging) packager.Options {
+	options := packager.Options{Packagings: fallback, Log: s.log.With("broadcast", name)}
 	if len(s.config.Packagings) > 0 {
 		options.Packagings = nil
 		for _, p := range s.config.Packagings {
 			options.Packagings = append(options.Packagings, packager.Packaging(p))
 		}
 	}
-	b, err := broadcast.New(name, source, options)
-	if err == nil {
-		err = s.broadcasts.Add(b)
-	}
-	if err != nil {
-		return errors.Join(err, source.Close())
-	}
-	s.sources.Go(func() {
-		if err := b.Run(s.sourcesCtx); err != nil {
-			s.log.Error("the broadcast has ended", "broadcast", name, "cause", err)
-		}
-	})
-	return nil
+	return options
 }
 
 // Serve serves HTTP on tcp and QUIC on udp, which viewers must reach under one
@@ -169,7 +180,7 @@ func (s *Server) Serve(ctx context.Context, tcp net.Listener, udp net.PacketConn
 func (s *Server) serveHTTP(ctx context.Context, tcp net.Listener) error {
 	web := &http.Server{
 		Handler: s.routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
-		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug), BaseContext: withServing(ctx),
 	}
 	defer context.AfterFunc(ctx, func() { web.Close() })()
 	if err := web.Serve(s.certificate.secure(tcp)); !errors.Is(err, http.ErrServerClosed) {

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -15,7 +17,7 @@ import (
 )
 
 type serveCmd struct {
-	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts. With none, the built-in demo."`
+	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts, or - for fragmented MP4 on standard input. With none, the built-in demo."`
 
 	Listen     string     `default:"127.0.0.1:4443" env:"PLAYAHEAD_LISTEN" placeholder:"HOST:PORT" help:"Address for HTTP on TCP and QUIC on UDP (default: ${default})."`
 	Packaging  []string   `enum:"locmaf,locmaf-0.2,cmaf" env:"PLAYAHEAD_PACKAGING" placeholder:"LIST" help:"Packagings to publish, of ${enum}. The default is locmaf,cmaf, and for the demo all three."`
@@ -25,12 +27,13 @@ type serveCmd struct {
 	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
 	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
 
+	Ingest ingestFlags `embed:""`
 	Access accessFlags `embed:""`
 }
 
 func (c *serveCmd) config() server.Config {
 	config := server.Config{
-		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing,
+		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing, PublishKey: c.Ingest.PublishKey,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
 	}
 	if c.Protect != nil {
@@ -50,6 +53,9 @@ func (c *serveCmd) Run() error {
 	if err != nil {
 		return err
 	}
+	if err := c.Ingest.listen(); err != nil {
+		return err
+	}
 	names, err := c.addInputs(s)
 	if err != nil {
 		return err
@@ -61,15 +67,25 @@ func (c *serveCmd) Run() error {
 		fmt.Printf("Watch at %s%s\n", origin, server.WatchPath(name))
 	}
 	c.Access.explainTokens(origin)
-	return s.Serve(ctx, tcp, udp)
+	return c.Ingest.serve(ctx, s, origin, tcp, udp)
 }
 
 func (c *serveCmd) addInputs(s *server.Server) (names []string, err error) {
 	if len(c.Inputs) == 0 {
 		return []string{"demo"}, s.AddDemo()
 	}
+	stdinTaken := false
 	for _, input := range c.Inputs {
-		name, err := s.AddFile(splitInput(input))
+		name, path := splitInput(input)
+		switch {
+		case path != "-":
+			name, err = s.AddFile(name, path)
+		case stdinTaken:
+			err = errors.New("standard input can be only one broadcast")
+		default:
+			name, stdinTaken = cmp.Or(name, "live"), true
+			err = s.AddStream(name, os.Stdin)
+		}
 		if err != nil {
 			return nil, err
 		}

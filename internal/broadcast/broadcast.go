@@ -1,19 +1,19 @@
 // Package broadcast keeps the recent groups of live tracks, shared by all
-// viewers. One goroutine writes a broadcast and never waits for a reader; a
-// reader is a cursor that is woken when there is more.
+// viewers. One Publisher at a time writes a broadcast and never waits for a
+// reader; a reader is a cursor that is woken when there is more.
+//
+// A broadcast outlives its publishers. Whoever writes it, its group numbers and
+// media time only move forward, and a track's name always means the same track.
 package broadcast
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"io"
-	"strconv"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -21,60 +21,32 @@ import (
 type Broadcast struct {
 	Name string
 
-	source   ingest.Source
-	packager *packager.Packager
-	feeds    []*feed // one for each rendition
-	catalog  *feed
-	tracks   []*Track // the catalog's first
+	catalog   *Track
+	protector *protect.Protector // for all its publishers, so that viewers keep their key; may be nil
+
+	mu         sync.Mutex
+	publisher  *Publisher  // nil while the broadcast lingers
+	linger     *time.Timer // ends it then
+	renditions []*rendition
+	catalogs   int // how many have been published
+	// until is a time that no media has reached, nor in milliseconds any group number.
+	until time.Time
 }
 
-// New publishes a source's catalog. Run publishes its media.
-func New(name string, source ingest.Source, options packager.Options) (*Broadcast, error) {
-	if err := checkName(name); err != nil {
-		return nil, err
-	}
-	p, err := packager.New(source.Tracks(), options)
-	if err != nil {
-		return nil, err
-	}
-	b := &Broadcast{Name: name, source: source, packager: p, catalog: &feed{}}
-	b.tracks = []*Track{b.catalog.addTrack(&Track{Name: catalog.TrackName}, verbatim)}
-	for _, r := range p.Renditions() {
-		f := &feed{measured: rates{bitrate: float64(r.AvgBitrate), objects: r.ObjectsPerSecond}}
-		b.feeds = append(b.feeds, f)
-		for _, e := range r.Encodings {
-			b.tracks = append(b.tracks, f.addTrack(&Track{
-				Name: e.TrackName, Kind: r.Kind, Bitrate: r.AvgBitrate,
-				Set: strconv.Itoa(r.AltGroup) + " " + string(e.Packaging), headerSize: headerSize(e.Packaging),
-			}, e.NewEncoder))
-		}
-	}
-	return b, b.publishCatalog(p.Catalog(), uint64(options.Start.UnixMilli()))
-}
-
-// headerSize is what a packaging typically adds to a sample.
-func headerSize(p packager.Packaging) float64 {
-	if p == packager.CMAF {
-		return 110
-	}
-	return 2
+func newBroadcast(name string, until time.Time) *Broadcast {
+	return &Broadcast{Name: name, until: until, catalog: newFeed().addTrack(&Track{Name: catalog.TrackName}, verbatim)}
 }
 
 func verbatim() packager.Encoder {
 	return func(_ []byte, c *locmaf.Chunk) ([]byte, error) { return c.Raw, nil }
 }
 
-func (b *Broadcast) publishCatalog(c *catalog.Catalog, group uint64) error {
-	text, err := c.Marshal()
-	if err == nil {
-		b.catalog.append(packager.Piece{Group: group, Chunk: &locmaf.Chunk{Raw: text}, First: true, Last: true})
-	}
-	return err
-}
-
-// Track returns the track of that name, or nil.
+// Track returns the track of that name in the current catalog, or nil.
 func (b *Broadcast) Track(name string) *Track {
-	for _, t := range b.tracks {
+	if name == catalog.TrackName {
+		return b.catalog
+	}
+	for _, t := range b.MediaTracks() {
 		if t.Name == name {
 			return t
 		}
@@ -82,42 +54,63 @@ func (b *Broadcast) Track(name string) *Track {
 	return nil
 }
 
-// MediaTracks returns every track but the catalog.
-func (b *Broadcast) MediaTracks() []*Track { return b.tracks[1:] }
+// MediaTracks returns the tracks that the current catalog lists.
+func (b *Broadcast) MediaTracks() (tracks []*Track) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, r := range b.renditions {
+		tracks = append(tracks, r.tracks...)
+	}
+	return tracks
+}
 
-// Run publishes the source's samples until it ends or ctx does, and closes it.
-// When the source ends or fails, the broadcast ends as MSF section 11.3 says.
-func (b *Broadcast) Run(ctx context.Context) error {
-	defer b.source.Close()
-	for {
-		sample, err := b.source.Next(ctx)
-		if err == nil {
-			err = b.publish(b.packager.Push(sample))
+// begun reports whether there is a catalog, and so anything to show a viewer.
+func (b *Broadcast) begun() bool {
+	_, has := b.catalog.Largest()
+	return has
+}
+
+// declare publishes a catalog as a new group, and ends the renditions that it
+// no longer lists. The caller holds mu.
+func (b *Broadcast) declare(c catalog.Catalog, renditions []*rendition, now time.Time) error {
+	c.GeneratedAt = now.UnixMilli()
+	text, err := c.Marshal()
+	if err != nil {
+		return err
+	}
+	for _, old := range b.renditions {
+		if !slices.Contains(renditions, old) {
+			old.feed.end()
 		}
-		switch {
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, io.EOF):
-			return errors.Join(b.publish(b.packager.Flush()), b.end())
-		case err != nil:
-			return fmt.Errorf("broadcast %s: %w", b.Name, errors.Join(err, b.end()))
-		}
+	}
+	b.renditions = renditions
+	b.catalogs++
+
+	group := now.UnixMilli()
+	if last, has := b.catalog.Largest(); has {
+		group = max(group, int64(last.Group)+1)
+	} else {
+		group = max(group, b.until.UnixMilli())
+	}
+	b.reach(time.UnixMilli(group + 1))
+	b.catalog.feed.append(packager.Piece{Group: uint64(group), Chunk: &locmaf.Chunk{Raw: text}, First: true, Last: true})
+	return nil
+}
+
+func (b *Broadcast) reach(t time.Time) {
+	if t.After(b.until) {
+		b.until = t
 	}
 }
 
-func (b *Broadcast) publish(pieces []packager.Piece, err error) error {
-	for _, piece := range pieces {
-		b.feeds[piece.Rendition].append(piece)
+// end does what MSF section 11.3 asks. The caller holds mu.
+func (b *Broadcast) end(now time.Time) {
+	if b.begun() {
+		// Nothing in this catalog can fail to marshal.
+		_ = b.declare(catalog.Catalog{IsComplete: true, Tracks: []catalog.Track{}}, nil, now)
 	}
-	return err
-}
-
-func (b *Broadcast) end() error {
-	for _, f := range b.feeds {
-		f.end()
+	b.catalog.feed.end()
+	if b.protector != nil {
+		b.protector.Close()
 	}
-	defer b.catalog.end()
-	last, _ := b.tracks[0].Largest()
-	final := &catalog.Catalog{Version: b.packager.Catalog().Version, IsComplete: true, Tracks: []catalog.Track{}}
-	return b.publishCatalog(final, max(last.Group+1, uint64(time.Now().UnixMilli())))
 }

@@ -6,15 +6,17 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/locmaf"
 )
 
 // A rendition keeps the groups that began in the last retention, as far as
-// they fit in maxRetained, and always the newest. A group that alone outgrows
+// they fit in its budget, and always the newest. A group that alone outgrows
 // that, or maxGroupObjects, is closed, and the rest of it dropped.
 const (
-	retention       = 10 * time.Second
-	maxRetained     = 128 << 20
-	maxGroupObjects = 1 << 16
+	retention        = 10 * time.Second
+	maxRetained      = 128 << 20 // by one rendition
+	maxRetainedByAll = 512 << 20 // of a broadcast
+	maxGroupObjects  = 1 << 16
 )
 
 // A feed is one rendition's chunks. Each of its packagings is a Track.
@@ -22,6 +24,7 @@ type feed struct {
 	mu       sync.Mutex
 	encoders []func() packager.Encoder // by Track.index
 	groups   []*group
+	budget   int // bytes
 	ended    bool
 	watchers []chan<- struct{}
 	measured rates
@@ -55,6 +58,15 @@ type encoded struct {
 	err      error
 }
 
+func newFeed() *feed { return &feed{budget: maxRetained} }
+
+// share sets the budget for one of so many renditions.
+func (f *feed) share(renditions int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.budget = min(maxRetained, maxRetainedByAll/renditions)
+}
+
 func (f *feed) addTrack(t *Track, newEncoder func() packager.Encoder) *Track {
 	t.feed, t.index = f, len(f.encoders)
 	f.encoders = append(f.encoders, newEncoder)
@@ -65,7 +77,7 @@ func (f *feed) append(p packager.Piece) {
 	now := time.Now()
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if p.First {
+	if p.First || len(f.groups) == 0 {
 		f.closeNewest()
 		f.evict(now)
 		f.measure()
@@ -76,9 +88,19 @@ func (f *feed) append(p packager.Piece) {
 		return
 	}
 	g.pieces = append(g.pieces, piece{p, now})
-	g.bytes += len(p.Chunk.Data)
+	g.bytes += size(p.Chunk)
 	g.duration += p.Duration
-	g.closed = p.Last || g.bytes > maxRetained || len(g.pieces) == maxGroupObjects
+	g.closed = p.Last || g.bytes > f.budget || len(g.pieces) == maxGroupObjects
+	f.wake()
+}
+
+func size(c *locmaf.Chunk) int { return len(c.Data) + len(c.Boxes) + len(c.Raw) }
+
+// pause closes the newest group, of which no more will come.
+func (f *feed) pause() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.closeNewest()
 	f.wake()
 }
 
@@ -105,9 +127,8 @@ func (f *feed) closeNewest() {
 
 func (f *feed) evict(now time.Time) {
 	bytes := 0
-	for i := len(f.groups) - 1; i >= 0; i-- {
-		g := f.groups[i]
-		if bytes += g.bytes; bytes > maxRetained || now.Sub(g.pieces[len(g.pieces)-1].published) > retention {
+	for i, g := range slices.Backward(f.groups) {
+		if bytes += g.bytes; bytes > f.budget || now.Sub(g.pieces[len(g.pieces)-1].published) > retention {
 			f.groups = slices.Delete(f.groups, 0, i+1)
 			return
 		}
@@ -118,7 +139,7 @@ func (f *feed) measure() {
 	var bytes, firstBytes, objects int
 	var duration time.Duration
 	for _, g := range f.groups {
-		bytes, firstBytes, objects = bytes+g.bytes, firstBytes+len(g.pieces[0].Chunk.Data), objects+len(g.pieces)
+		bytes, firstBytes, objects = bytes+g.bytes, firstBytes+size(g.pieces[0].Chunk), objects+len(g.pieces)
 		duration += g.duration
 	}
 	if seconds := duration.Seconds(); seconds > 0 {

@@ -1,64 +1,192 @@
 package broadcast
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
-	"unicode"
-	"unicode/utf8"
+	"time"
+
+	"github.com/playahead/playahead/internal/protect"
 )
 
 const (
-	maxNameLength = 256
-	maxNameParts  = 32
+	// lingerTime is how long a broadcast waits for a publisher after losing one.
+	lingerTime = 30 * time.Second
+	// maxBroadcasts is how many a Registry holds before Claim refuses more.
+	maxBroadcasts = 256
+	// lastWords is how long a publisher that has gone may still be heard.
+	lastWords = 250 * time.Millisecond
+	claimPoll = 10 * time.Millisecond
 )
 
-// checkName accepts what works as a MOQT namespace and, escaped, as a URL's path.
-func checkName(name string) error {
-	parts := strings.Split(name, "/")
-	switch {
-	case len(name) > maxNameLength || len(parts) > maxNameParts:
-		return fmt.Errorf("a broadcast's name has at most %d bytes and %d parts", maxNameLength, maxNameParts)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
-		return fmt.Errorf("the broadcast name %q is not printable text", name)
-	case slices.ContainsFunc(parts, func(part string) bool { return part == "" || part[0] == '.' }):
-		return fmt.Errorf("the broadcast name %q is empty, or has a part that is empty or starts with a dot", name)
-	}
-	return nil
-}
+// The reasons, besides a bad name, for which a name is refused.
+var (
+	ErrTaken = errors.New("another publisher is live under that name")
+	ErrFull  = fmt.Errorf("the server has its limit of %d broadcasts", maxBroadcasts)
+
+	errUndecided = errors.New("the publisher may be alive or dead")
+	errFinished  = errors.New("the publisher has finished")
+)
 
 // A Registry holds the broadcasts by name. Its zero value is empty and ready.
 type Registry struct {
-	mu     sync.Mutex
+	// Protection, unless nil, protects every broadcast. Set it before the first.
+	Protection *protect.Service
+
+	clock clock
+
+	mu     sync.Mutex // taken before any Broadcast's
 	byName map[string]*Broadcast
+	// ahead has Broadcast.until of those that ended before the clock got there.
+	ahead map[string]time.Time
 }
 
-// Add fails if the name is taken.
-func (r *Registry) Add(b *Broadcast) error {
+// Reserve returns the publisher of a new broadcast, which no other can replace.
+func (r *Registry) Reserve(ctx context.Context, name string) (*Publisher, error) {
+	if err := checkName(name); err != nil {
+		return nil, err
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.byName[b.Name] != nil {
-		return fmt.Errorf("there is already a broadcast named %q", b.Name)
+	if r.byName[name] != nil {
+		return nil, fmt.Errorf("there is already a broadcast named %q", name)
 	}
-	if r.byName == nil {
-		r.byName = map[string]*Broadcast{}
+	return r.take(ctx, name, true), nil
+}
+
+// Claim returns the publisher of a broadcast that is new, lingers, or has a
+// dead publisher. If it has one, Claim waits until that is heard from, which
+// gives ErrTaken, or has been silent for too long: about a second.
+func (r *Registry) Claim(ctx context.Context, name string) (*Publisher, error) {
+	if err := checkName(name); err != nil {
+		return nil, err
 	}
-	r.byName[b.Name] = b
+	for asked := time.Now(); ; {
+		if p, err := r.tryClaim(ctx, name, asked); !errors.Is(err, errUndecided) {
+			return p, err
+		}
+		select {
+		case <-time.After(claimPoll):
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+}
+
+func (r *Registry) tryClaim(ctx context.Context, name string, asked time.Time) (*Publisher, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if b := r.byName[name]; b != nil {
+		if err := b.vacate(asked); err != nil {
+			return nil, err
+		}
+	} else if len(r.byName) >= maxBroadcasts {
+		return nil, ErrFull
+	}
+	return r.take(ctx, name, false), nil
+}
+
+// vacate removes a dead publisher, and says why if one stays.
+func (b *Broadcast) vacate(asked time.Time) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch p := b.publisher; {
+	case p == nil:
+	case p.permanent || p.heardAt.Sub(asked) > lastWords:
+		return ErrTaken
+	case !p.isDead(time.Now()):
+		return errUndecided
+	default:
+		b.dismiss(ErrReplaced)
+	}
 	return nil
 }
 
-// Find returns the broadcast of that name, or nil.
+// dismiss removes the publisher. The caller holds mu.
+func (b *Broadcast) dismiss(cause error) {
+	b.publisher.cancel(cause)
+	b.publisher = nil
+	for _, r := range b.renditions {
+		r.feed.pause()
+	}
+}
+
+// take needs mu, and a name without a publisher.
+func (r *Registry) take(ctx context.Context, name string, permanent bool) *Publisher {
+	if r.byName == nil {
+		r.byName, r.ahead = map[string]*Broadcast{}, map[string]time.Time{}
+	}
+	b := r.byName[name]
+	if b == nil {
+		if b = newBroadcast(name, r.ahead[name]); r.Protection != nil {
+			b.protector = r.Protection.Broadcast(name)
+		}
+		r.byName[name] = b
+	}
+	p := &Publisher{registry: r, broadcast: b, permanent: permanent, heardAt: time.Now()}
+	p.ctx, p.cancel = context.WithCancelCause(ctx)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.linger != nil {
+		b.linger.Stop()
+	}
+	b.publisher, b.linger = p, nil
+	return p
+}
+
+func (r *Registry) release(p *Publisher, linger bool) {
+	b := p.broadcast
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.publisher != p {
+		return
+	}
+	if b.dismiss(errFinished); !linger || p.permanent || !b.begun() {
+		r.remove(b)
+		return
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(lingerTime, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		if b.linger == timer {
+			r.remove(b)
+		}
+	})
+	b.linger = timer
+}
+
+// remove ends a broadcast. It needs both locks.
+func (r *Registry) remove(b *Broadcast) {
+	now := r.clock.now()
+	b.end(now)
+	delete(r.byName, b.Name)
+	r.ahead[b.Name] = b.until
+	maps.DeleteFunc(r.ahead, func(_ string, until time.Time) bool { return until.Add(restartGap).Before(now) })
+}
+
+// Find returns the broadcast of that name, or nil if none has a catalog.
 func (r *Registry) Find(name string) *Broadcast {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.byName[name]
+	if b := r.byName[name]; b != nil && b.begun() {
+		return b
+	}
+	return nil
 }
 
-// List returns the broadcasts in the order of their names.
+// List returns the broadcasts that Find finds, in the order of their names.
 func (r *Registry) List() []*Broadcast {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.SortedFunc(maps.Values(r.byName), func(a, b *Broadcast) int { return strings.Compare(a.Name, b.Name) })
+	list := slices.SortedFunc(maps.Values(r.byName), func(a, b *Broadcast) int { return strings.Compare(a.Name, b.Name) })
+	return slices.DeleteFunc(list, func(b *Broadcast) bool { return !b.begun() })
 }

@@ -110,7 +110,7 @@ type Group struct {
 	group *group
 }
 
-// An Object's payload is shared: nobody may change it.
+// An Object is shared: nobody may change its payload.
 type Object struct {
 	Payload   []byte
 	Published time.Time

@@ -66,6 +66,8 @@ func (v *Viewer) resolveJoining(f *fetch) {
 	sub := v.findSubscription(func(sub *subscription) bool { return sub.request.ID() == m.JoiningID })
 	switch {
 	case sub == nil && v.session.Awaits(m.JoiningID) && v.now.Sub(f.asked) < joinTimeout:
+	case sub == nil && v.isEarly(m.JoiningID):
+		f.asked = v.now
 	case sub == nil:
 		f.reject(wire.InvalidJoiningRequestID, "the subscription to join does not exist")
 	case !sub.forward || sub.joining == nil:

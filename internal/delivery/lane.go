@@ -207,7 +207,7 @@ func (l *lane) endIfOver(sub *subscription) {
 	case l.nextGroup > sub.endGroup || exists && next.ID > sub.endGroup:
 		sub.request.Done(wire.SubscriptionEnded, "")
 	case ended && (!exists || !sub.forward):
-		sub.request.Done(wire.TrackEnded, "The broadcast has ended.")
+		sub.request.Done(wire.TrackEnded, "The track has ended.")
 	default:
 		return
 	}

@@ -41,7 +41,7 @@ type subscription struct {
 func (v *Viewer) findTrack(r *moqt.Request, name wire.Track) (*broadcast.Broadcast, *broadcast.Track) {
 	b := v.config.Broadcasts.Find(name.Namespace.String())
 	if b == nil {
-		r.Reject(wire.DoesNotExist, fmt.Sprintf("There is no broadcast named %q.", name.Namespace))
+		rejectAsAbsent(r, wire.DoesNotExist, name.Namespace)
 		return nil, nil
 	}
 	track := b.Track(name.Name)

@@ -51,6 +51,7 @@ type Viewer struct {
 	negotiated mmf.Capabilities
 	lanes      []*lane
 	fetches    []*fetch
+	early      []*rendezvous
 	flows      []*flow // scratch for the scheduler
 	loop       *loop   // nil without MMF
 	pacer      pacer
@@ -110,11 +111,15 @@ func (v *Viewer) clock(t time.Time) time.Duration { return t.Sub(v.started) }
 // step does what is due and returns how long nothing else will be.
 func (v *Viewer) step() time.Duration {
 	v.expire()
+	v.resolveEarly()
 	v.resolveFetches()
 	if v.loop != nil {
 		v.loop.decide()
 	}
 	wait := v.schedule()
+	if len(v.early) > 0 {
+		wait = min(wait, rendezvousPoll)
+	}
 	if v.now.Sub(v.statusAt) >= statusInterval {
 		v.publishStatus()
 	}
@@ -150,7 +155,9 @@ func (h handler) Requested(r *moqt.Request) {
 	}
 	switch m := r.Message.(type) {
 	case *wire.Subscribe:
-		h.subscribe(r, m)
+		if !h.awaitPublisher(r, m) {
+			h.subscribe(r, m)
+		}
 	case *wire.Fetch:
 		h.fetch(r, m)
 	case *wire.TrackStatus:
@@ -169,6 +176,10 @@ func (h handler) Requested(r *moqt.Request) {
 
 func (h handler) Received(r *moqt.Request, m wire.Message) {
 	update, is := m.(*wire.RequestUpdate)
+	if early, waits := r.Value.(*rendezvous); is && waits {
+		early.postpone(update)
+		return
+	}
 	if !is || !h.authorizeUpdate(r, update.Params.Tokens) {
 		return
 	}
@@ -195,6 +206,8 @@ func (h handler) Ended(r *moqt.Request) {
 		owner.lane.remove(owner)
 	case *fetch:
 		owner.abandon(wire.Cancelled)
+	case *rendezvous:
+		owner.over = true
 	}
 }
 

@@ -43,6 +43,8 @@ type Sample struct {
 	// sample. They are version 1, with media times from the same zero as DecodeTime.
 	Events        []mp4.EmsgBox
 	ProducerTimes []mp4.PrftBox
+	// Changed describes the track from this sync sample on, if it is no longer as it was.
+	Changed *Track
 }
 
 // Encryption is a sample's entry in a senc box.

@@ -110,6 +110,8 @@ func (s *Stream) addTrack(index int, t *trak) error {
 	meter.set(&track, length)
 	if stated := t.main.bitrate; stated != nil && stated.AvgBitrate > 0 {
 		track.AvgBitrate, track.PeakBitrate = int(stated.AvgBitrate), int(max(stated.AvgBitrate, stated.MaxBitrate))
+	} else {
+		track.BitrateGuessed = true
 	}
 	s.tracks, s.inputs = append(s.tracks, track), append(s.inputs, t)
 	return nil

@@ -41,6 +41,8 @@ type Track struct {
 	SampleRate, Channels int
 
 	AvgBitrate, PeakBitrate int // bit/s; the peak is that of the busiest second
+	// BitrateGuessed marks those of a live input that states none.
+	BitrateGuessed bool
 
 	Language string // an RFC 5646 tag, or empty
 	Label    string

@@ -103,8 +103,13 @@ func (r *Request) Accept(reply wire.Message) {
 
 // Reject refuses the peer's request and ends it.
 func (r *Request) Reject(code wire.RequestCode, reason string) {
+	r.RejectWith(&wire.RequestError{Code: code, Reason: reason})
+}
+
+// RejectWith is Reject for a refusal that says more, such as when to retry.
+func (r *Request) RejectWith(refusal *wire.RequestError) {
 	if r.state == pending {
-		r.session.dialect.send(r, &wire.RequestError{Code: code, Reason: reason})
+		r.session.dialect.send(r, refusal)
 		r.Finish()
 	}
 }

@@ -43,11 +43,12 @@ type Piece struct {
 	First, Last bool
 }
 
-// Packager packages one run of one source. Push and Flush are not safe for
-// concurrent use; everything else is.
+// Packager packages one run of one source. It is not safe for concurrent use,
+// though its encodings are.
 type Packager struct {
 	renditions []Rendition
 	catalog    *catalog.Catalog
+	options    Options
 	start      time.Duration // since the Unix epoch
 
 	anchored bool
@@ -71,7 +72,7 @@ func New(tracks []ingest.Track, o Options) (*Packager, error) {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	p := &Packager{start: time.Duration(o.Start.UnixNano())}
+	p := &Packager{options: o, start: time.Duration(o.Start.UnixNano())}
 	altGroups := map[string]int{}
 	for _, t := range tracks {
 		set := string(t.Kind) + " " + t.Set
@@ -110,6 +111,18 @@ func (p *Packager) Push(s ingest.Sample) ([]Piece, error) {
 		p.anchored, p.shift = true, p.start-p.renditions[s.Track].Time(s.DecodeTime)
 	}
 	return p.finish(p.grouper.push(s))
+}
+
+// Replace puts a track of the same kind in the place of another, in its switching
+// set and from its next sample on. Renditions and Catalog then have the new one.
+func (p *Packager) Replace(index int, t ingest.Track) error {
+	r, err := newRendition(t, p.renditions[index].AltGroup, p.options)
+	if err != nil {
+		return fmt.Errorf("track %s: %w", t.Name, err)
+	}
+	p.renditions[index], p.grouper.lanes[index].waiting = r, nil
+	p.catalog = buildCatalog(p.renditions, p.options)
+	return p.catalog.Validate()
 }
 
 // Flush returns the audio that is still waiting when the source has ended.

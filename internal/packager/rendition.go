@@ -83,7 +83,8 @@ func newRendition(t ingest.Track, altGroup int, o Options) (Rendition, error) {
 	var protection *protect.Track
 	if o.Protector != nil {
 		var err error
-		info := protect.TrackInfo{Name: t.Name, Bitrate: int64(t.AvgBitrate), Framerate: t.FrameRate}
+		label, _, _ := strings.Cut(t.Name, ".") // a track that replaces another has a suffix
+		info := protect.TrackInfo{Name: label, Bitrate: int64(t.AvgBitrate), Framerate: t.FrameRate}
 		if protection, err = o.Protector.Protect(t.Header, info); err != nil {
 			return Rendition{}, err
 		}

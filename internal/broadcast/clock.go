@@ -1,0 +1,30 @@
+package broadcast
+
+import (
+	"sync"
+	"time"
+)
+
+// A clock is the wall clock, except that it goes on at its pace where the
+// system's is set back. Its zero value is ready.
+type clock struct {
+	mu     sync.Mutex
+	wall   time.Time // without a monotonic reading
+	readAt time.Time
+}
+
+func (c *clock) now() time.Time {
+	now := time.Now()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.advance(now.Round(0), now)
+}
+
+// advance takes the system's time, and a time from which to tell how much has passed.
+func (c *clock) advance(system, monotonic time.Time) time.Time {
+	if c.wall = c.wall.Add(monotonic.Sub(c.readAt)); c.readAt.IsZero() || system.After(c.wall) {
+		c.wall = system
+	}
+	c.readAt = monotonic
+	return c.wall
+}

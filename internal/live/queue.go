@@ -1,0 +1,260 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+// A queue stops reading, which holds back the sender, at any of these.
+const (
+	maxQueuedTime    = 12 * time.Second
+	maxQueuedBytes   = 64 << 20
+	maxQueuedSamples = 1 << 14
+)
+
+const (
+	// longestHold is how far in the future a sample may lie.
+	longestHold = time.Minute
+	// shortestSource keeps a run of tiny streams from flooding viewers with catalogs.
+	shortestSource = 200 * time.Millisecond
+)
+
+// A queue is the Source that a publisher runs. Its goroutine reads the real one
+// a little ahead, which is how the pacer tells a live encoder from a file.
+type queue struct {
+	input         Input
+	stop          context.CancelFunc
+	changed, room chan struct{}
+	done          chan struct{} // closed when the goroutine has ended
+
+	mu       sync.Mutex
+	tracks   []ingest.Track // nil until the source is open
+	samples  []queued       // by time
+	bytes    int
+	err      error // what follows the samples
+	pacer    pacer
+	activeAt time.Time     // when a sample last came or went
+	latest   time.Duration // the time of the last that went
+}
+
+type queued struct {
+	ingest.Sample
+	at time.Duration
+}
+
+func (s *queued) size() int {
+	const boxOverhead = 128
+	size := len(s.Data) + boxOverhead*(len(s.Events)+len(s.ProducerTimes))
+	for _, e := range s.Events {
+		size += len(e.MessageData) + len(e.SchemeIDURI) + len(e.Value)
+	}
+	return size
+}
+
+func startQueue(ctx context.Context, in Input) *queue {
+	q := &queue{
+		input: in, activeAt: time.Now(),
+		changed: make(chan struct{}, 1), room: make(chan struct{}, 1), done: make(chan struct{}),
+	}
+	ctx, q.stop = context.WithCancel(ctx)
+	go func() {
+		defer close(q.done)
+		err := q.fill(ctx)
+		if errors.Is(err, io.EOF) && errors.Unwrap(err) != nil {
+			err = errors.New(err.Error()) // it is a box that ended early, not the source
+		}
+		q.update(func() { q.err = err })
+	}()
+	return q
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (q *queue) update(change func()) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	change()
+	signal(q.changed)
+}
+
+func (q *queue) fill(ctx context.Context) (err error) {
+	defer recoverAsError(&err)
+	source, err := q.input.Open()
+	if err != nil {
+		return err
+	}
+	q.update(func() { q.tracks = slices.Clone(source.Tracks()) })
+	timelines := newTimelines(source.Tracks())
+	for {
+		sample, err := source.Next(ctx)
+		if err != nil {
+			return err
+		}
+		line := &timelines[sample.Track]
+		if keep, err := line.repair(&sample); err != nil {
+			return err
+		} else if !keep {
+			continue
+		}
+		q.update(func() { q.add(queued{sample, line.track.Time(sample.DecodeTime)}) })
+		for q.isFull() {
+			select {
+			case <-q.room:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+	}
+}
+
+func (q *queue) add(s queued) {
+	q.activeAt = time.Now()
+	q.pacer.arrived(q.activeAt, s.at)
+	at := len(q.samples)
+	for at > 0 && q.samples[at-1].at > s.at && q.samples[at-1].Track != s.Track {
+		at--
+	}
+	q.samples = slices.Insert(q.samples, at, s)
+	q.bytes += s.size()
+}
+
+func (q *queue) isFull() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	full := q.bytes >= maxQueuedBytes || len(q.samples) >= maxQueuedSamples || q.span() >= maxQueuedTime
+	q.pacer.outrunning = q.pacer.outrunning || full
+	return full
+}
+
+func (q *queue) span() time.Duration {
+	if len(q.samples) == 0 {
+		return 0
+	}
+	return q.samples[len(q.samples)-1].at - q.samples[0].at
+}
+
+// await calls try, with the lock, whenever something has changed or the time
+// that it last returned has passed, until it returns none or an error.
+func (q *queue) await(ctx context.Context, try func(now time.Time) (time.Duration, error)) error {
+	for {
+		q.mu.Lock()
+		wait, err := try(time.Now())
+		q.mu.Unlock()
+		if wait <= 0 || err != nil {
+			return err
+		}
+		select {
+		case <-q.changed:
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// awaitInput is what try returns while there are no samples.
+func (q *queue) awaitInput(now time.Time) (time.Duration, error) {
+	if q.err != nil || q.input.Interrupt == nil {
+		return patience, q.err
+	}
+	if wait := patience - now.Sub(q.activeAt); wait > 0 {
+		return wait, nil
+	}
+	return 0, ErrIdle
+}
+
+// awaitTracks waits for the first sample, and briefly for more if a bitrate has to be guessed.
+func (q *queue) awaitTracks(ctx context.Context) error {
+	return q.await(ctx, func(now time.Time) (time.Duration, error) {
+		if len(q.samples) == 0 {
+			if q.tracks != nil && errors.Is(q.err, io.EOF) {
+				return 0, errors.New("the stream has no samples")
+			}
+			return q.awaitInput(now)
+		}
+		if !slices.ContainsFunc(q.tracks, func(t ingest.Track) bool { return t.BitrateGuessed }) {
+			return 0, nil
+		}
+		if wait := bitrateProbe - now.Sub(q.pacer.start); wait > 0 && q.err == nil && q.span() < bitrateProbe {
+			return wait, nil
+		}
+		guessBitrates(q.tracks, q.samples)
+		ingest.Arrange(q.tracks)
+		return 0, nil
+	})
+}
+
+// Tracks is valid after awaitTracks.
+func (q *queue) Tracks() []ingest.Track { return q.tracks }
+
+// Next gives up the samples that are not yet due when the source fails.
+func (q *queue) Next(ctx context.Context) (sample ingest.Sample, err error) {
+	err = q.await(ctx, func(now time.Time) (time.Duration, error) {
+		if len(q.samples) == 0 {
+			q.pacer.outrunning = false
+			return q.awaitInput(now)
+		}
+		switch wait := q.pacer.wait(now, q.samples[0].at); {
+		case wait <= 0:
+			sample = q.take(now)
+			return 0, nil
+		case q.err != nil && !errors.Is(q.err, io.EOF):
+			return 0, q.err
+		case wait > longestHold:
+			return 0, fmt.Errorf("the times of track %s lie %v ahead of the stream's start", q.tracks[q.samples[0].Track].Name, wait.Round(time.Second))
+		default:
+			return wait, nil
+		}
+	})
+	return sample, err
+}
+
+func (q *queue) take(now time.Time) ingest.Sample {
+	s := q.samples[0]
+	q.samples[0], q.samples = queued{}, q.samples[1:]
+	q.bytes, q.activeAt, q.latest = q.bytes-s.size(), now, s.at
+	signal(q.room)
+	if t := s.Changed; t != nil {
+		// It has no samples to judge by, so it keeps its place in the ladder.
+		t.AvgBitrate, t.PeakBitrate, t.BitrateGuessed = q.tracks[s.Track].AvgBitrate, q.tracks[s.Track].PeakBitrate, true
+		q.tracks[s.Track] = *t
+		ingest.Arrange(q.tracks)
+		*t = q.tracks[s.Track]
+	}
+	return s.Sample
+}
+
+// awaitClock lets the clock catch up on what a file was allowed, so that the
+// allowances of one stream after another do not add up.
+func (q *queue) awaitClock(ctx context.Context) error {
+	return q.await(ctx, func(now time.Time) (time.Duration, error) {
+		if q.pacer.allowance > firstAllowance {
+			return 0, nil
+		}
+		return max(q.pacer.lead(now, q.latest), shortestSource-now.Sub(q.pacer.start)), nil
+	})
+}
+
+// Close ends the goroutine.
+func (q *queue) Close() error {
+	q.mu.Lock()
+	reading := q.err == nil
+	q.mu.Unlock()
+	if q.stop(); reading && q.input.Interrupt != nil {
+		q.input.Interrupt()
+		<-q.done
+	}
+	return nil
+}

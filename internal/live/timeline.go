@@ -1,0 +1,81 @@
+package live
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+const (
+	// longestGOP is where waiting for a keyframe is given up: nobody could join meanwhile.
+	longestGOP = time.Minute
+	// longestBridge is the longest hole before a keyframe that is closed.
+	longestBridge = time.Second
+)
+
+// A timeline makes one track's samples fit to publish.
+type timeline struct {
+	track    ingest.Track
+	started  bool
+	end      int64 // of the last sample
+	syncedAt time.Duration
+}
+
+func newTimelines(tracks []ingest.Track) []timeline {
+	lines := make([]timeline, len(tracks))
+	for i, t := range tracks {
+		lines[i].track = t
+	}
+	return lines
+}
+
+// repair reports whether the sample is to be published.
+func (l *timeline) repair(s *ingest.Sample) (keep bool, err error) {
+	if s.Changed == nil && s.Sync {
+		if t, changed := l.track.Reconfigured(s.Data); changed {
+			s.Changed = &t
+		}
+	}
+	if s.Changed != nil {
+		l.end, l.track = ingest.Rescale(l.end, l.track.Timescale, s.Changed.Timescale), *s.Changed
+	}
+	if !l.started {
+		l.started, l.end, l.syncedAt = true, s.DecodeTime, l.track.Time(s.DecodeTime)
+	}
+	if s.Duration == 0 {
+		s.Duration = max(l.track.SampleDuration, 1)
+	}
+	switch {
+	case len(s.Data) == 0:
+		return false, nil
+	case l.track.Kind == ingest.Video:
+		l.abut(s)
+	case s.Changed != nil:
+		s.DecodeTime = max(s.DecodeTime, l.end)
+	case l.track.Time(s.DecodeTime-l.end) < -ingest.AudioSlack:
+		return false, nil // that much sound has gone out already
+	case l.track.Time(s.DecodeTime-l.end) <= ingest.AudioSlack:
+		s.DecodeTime = l.end
+	}
+	l.end = s.DecodeTime + int64(s.Duration)
+
+	if at := l.track.Time(s.DecodeTime); s.Sync {
+		l.syncedAt = at
+	} else if at-l.syncedAt > longestGOP {
+		return false, fmt.Errorf("the video has had no keyframe for %v; in OBS set Keyframe Interval to 1 s, in ffmpeg use -g", longestGOP)
+	}
+	return true, nil
+}
+
+// abut has a frame decoded where the one before it ends, and shown when it was
+// meant to be. At a hole, as after a dropped frame, MSE would wait for a keyframe.
+func (l *timeline) abut(s *ingest.Sample) {
+	late := s.DecodeTime - l.end
+	offset, duration := int64(s.CompositionOffset)+late, max(int64(s.Duration)+late, 1)
+	if s.Sync && l.track.Time(late) > longestBridge || max(offset, duration) > math.MaxInt32 {
+		return
+	}
+	s.DecodeTime, s.Duration, s.CompositionOffset = l.end, uint32(duration), int32(max(offset, math.MinInt32))
+}

@@ -1,0 +1,189 @@
+package rtmp
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+// The first frames are held for shortestProbe, to learn the tracks and their
+// frame rates, and up to the limits while a track that was announced has none.
+const (
+	shortestProbe  = 250 * time.Millisecond
+	longestProbe   = 2 * time.Second
+	maxProbeFrames = 1 << 13
+	maxProbeBytes  = 64 << 20
+)
+
+// Open reads until the tracks are known. The source ends when the stream does or
+// a further track begins, and Open is then called again, until it gives io.EOF.
+func (s *Stream) Open() (ingest.Source, error) {
+	for bytes, counted := 0, 0; !s.probed() && len(s.frames) < maxProbeFrames && bytes < maxProbeBytes; {
+		if err := s.read(); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		for ; counted < len(s.frames); counted++ {
+			bytes += len(s.frames[counted].data)
+		}
+	}
+	switch {
+	case len(s.frames) == 0 && s.opened:
+		return nil, io.EOF
+	case len(s.frames) == 0:
+		return nil, errNoMedia
+	}
+	s.opened = true
+	return s.newSource()
+}
+
+func (s *Stream) probed() bool {
+	if len(s.frames) == 0 {
+		return false
+	}
+	span := s.frames[len(s.frames)-1].at - s.frames[0].at
+	for id, t := range s.tracks {
+		if span >= shortestProbe && !t.leftOut && !slices.ContainsFunc(s.frames, func(f frame) bool { return f.trackID == id && f.canStart() }) {
+			return span >= longestProbe
+		}
+	}
+	return span >= shortestProbe
+}
+
+// canStart reports whether the frame and its sequence header describe the track.
+func (f *frame) canStart() bool {
+	return f.kind == ingest.Audio || f.keyframe || f.hasOffset() && len(f.config) > 0
+}
+
+// A source is the stream for as long as it has the same tracks.
+type source struct {
+	stream *Stream
+	tracks []ingest.Track
+	inputs map[trackID]*input
+	ready  []ingest.Sample
+}
+
+type input struct {
+	index  int
+	codec  string
+	config []byte
+	clock  *ingest.Rounded
+	check  *ingest.SyncChecker
+}
+
+func (s *Stream) newSource() (*source, error) {
+	src := &source{stream: s, inputs: map[trackID]*input{}}
+	var firsts []frame
+	for _, f := range s.frames {
+		if f.canStart() && !slices.ContainsFunc(firsts, func(first frame) bool { return first.trackID == f.trackID }) {
+			firsts = append(firsts, f)
+		}
+	}
+	if len(firsts) == 0 {
+		return nil, errNoMedia
+	}
+	// The order decides the altGroups, which must not depend on which frame came first.
+	slices.SortFunc(firsts, func(a, b frame) int { return a.rank() - b.rank() })
+	for i, first := range firsts {
+		var times []time.Duration
+		for _, f := range s.frames {
+			if f.trackID == first.trackID {
+				times = append(times, f.at)
+			}
+		}
+		in := &input{index: i}
+		if err := in.configure(&first, times, max(s.stated("framerate"), s.stated("fps"))); err != nil {
+			return nil, err
+		}
+		t := in.clock.Track
+		t.AvgBitrate = s.statedBitrate(t.Kind)
+		t.PeakBitrate, t.BitrateGuessed = t.AvgBitrate, t.AvgBitrate == 0
+		if t.Kind == ingest.Audio && first.number > 0 {
+			t.Label = fmt.Sprintf("Track %d", int(first.number)+1)
+		}
+		src.tracks, src.inputs[first.trackID] = append(src.tracks, t), in
+	}
+	ingest.Arrange(src.tracks)
+	for _, in := range src.inputs {
+		in.check = ingest.NewSyncChecker(src.tracks[in.index], s.log)
+	}
+	return src, nil
+}
+
+func (id trackID) rank() int {
+	if id.kind == ingest.Audio {
+		return 256 + int(id.number)
+	}
+	return int(id.number)
+}
+
+func (in *input) configure(f *frame, times []time.Duration, frameRate float64) error {
+	entry, err := sampleEntry(&f.packet, f.config)
+	if err == nil {
+		in.clock, err = ingest.NewRounded(entry, f.data, times, frameRate)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.trackID, err)
+	}
+	in.codec, in.config = f.codec, f.config
+	return nil
+}
+
+func (src *source) Tracks() []ingest.Track { return src.tracks }
+
+// Close leaves the connection to its owner.
+func (src *source) Close() error { return nil }
+
+func (src *source) Next(ctx context.Context) (ingest.Sample, error) {
+	s := src.stream
+	for len(src.ready) == 0 {
+		if err := ctx.Err(); err != nil {
+			return ingest.Sample{}, err
+		}
+		if len(s.frames) == 0 {
+			if err := s.read(); err != nil {
+				return ingest.Sample{}, err
+			}
+			continue
+		}
+		f := s.frames[0]
+		in := src.inputs[f.trackID]
+		if in == nil && f.canStart() {
+			return ingest.Sample{}, io.EOF
+		}
+		if s.frames[0], s.frames = (frame{}), s.frames[1:]; in != nil {
+			if err := src.take(in, &f); err != nil {
+				return ingest.Sample{}, err
+			}
+		}
+	}
+	sample := src.ready[0]
+	src.ready = src.ready[1:]
+	return sample, nil
+}
+
+func (src *source) take(in *input, f *frame) error {
+	sample := ingest.Sample{Track: in.index, Sync: f.keyframe, Data: frameData(&f.packet)}
+	if (f.codec != in.codec || !bytes.Equal(f.config, in.config)) && (f.keyframe || f.kind == ingest.Audio) {
+		before := in.clock.Track
+		if err := in.configure(f, nil, before.FrameRate); err != nil {
+			return err
+		}
+		if t := in.clock.Track; !bytes.Equal(t.Header, before.Header) {
+			t.Name, t.Label = src.tracks[in.index].Name, src.tracks[in.index].Label
+			sample.Changed, in.check = &t, ingest.NewSyncChecker(t, src.stream.log)
+		}
+	}
+	src.ready = in.clock.Append(src.ready, sample, f.at, f.at+f.offset)
+	for i := range src.ready {
+		in.check.Check(&src.ready[i])
+	}
+	return nil
+}

@@ -1,0 +1,160 @@
+package rtmp
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/bluenviron/gortmplib/pkg/amf0"
+	"github.com/bluenviron/gortmplib/pkg/message"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+const (
+	maxTracks = 64
+	// A step in time beyond these is a jump, which is closed.
+	mostBack, mostForward = 5 * time.Second, 30 * time.Second
+)
+
+// A Stream is what a publisher sends once it is admitted.
+type Stream struct {
+	conn     *Conn
+	log      *slog.Logger
+	tracks   map[trackID]*track
+	metadata amf0.Object
+	frames   []frame // read, and not yet given to a source
+	ended    bool
+	opened   bool
+
+	timed     bool
+	timestamp uint32        // the latest frame's
+	time      time.Duration // the same without wraps and jumps
+}
+
+// A track is what the sequence headers have said so far.
+type track struct {
+	codec   string
+	config  []byte
+	keyed   bool // it has had a frame to start from
+	leftOut bool
+}
+
+type frame struct {
+	packet
+	at     time.Duration
+	config []byte // the sequence header in force
+}
+
+// NewStream returns the stream of an admitted connection. Warnings go to log.
+func NewStream(c *Conn, log *slog.Logger) *Stream {
+	return &Stream{conn: c, log: log, tracks: map[trackID]*track{}}
+}
+
+// read takes one message. It returns io.EOF once the publisher has said that it is done.
+func (s *Stream) read() error {
+	if s.ended {
+		return io.EOF
+	}
+	m, err := s.conn.read()
+	if err != nil {
+		return err
+	}
+	switch message.Type(m.Type) {
+	case message.TypeAudio:
+		return s.takeTag(ingest.Audio, m.Timestamp, m.Body)
+	case message.TypeVideo:
+		return s.takeTag(ingest.Video, m.Timestamp, m.Body)
+	case message.TypeDataAMF0:
+		values := decodeAMF(m.Body)
+		if at := len(values) - 1; at > 0 && values[at-1] == "onMetaData" {
+			s.metadata = objectAt(values, at)
+		}
+	case message.TypeCommandAMF0:
+		name := valueAt(decodeAMF(m.Body), 0)
+		s.ended = name == "FCUnpublish" || name == "deleteStream" || name == "closeStream"
+	}
+	return nil
+}
+
+func (s *Stream) takeTag(kind ingest.Kind, timestamp time.Duration, body []byte) error {
+	packets, err := parseTag(kind, body)
+	for _, p := range packets {
+		if err == nil {
+			err = s.takePacket(p, timestamp)
+		}
+	}
+	return err
+}
+
+func (s *Stream) takePacket(p packet, timestamp time.Duration) error {
+	t := s.tracks[p.trackID]
+	if t == nil && len(s.tracks) == maxTracks {
+		return fmt.Errorf("the stream has more than %d tracks", maxTracks)
+	}
+	if t == nil || t.codec != p.codec {
+		t = &track{codec: p.codec}
+		s.tracks[p.trackID] = t
+		if err := checkCodec(&p); err != nil && p.kind == ingest.Video {
+			return err
+		} else if err != nil {
+			t.leftOut = true
+			s.log.Warn("leaving out a track", "track", p.String(), "why", err.Error())
+		}
+	}
+	switch {
+	case t.leftOut:
+	case p.isConfig && len(p.data) > maxConfig:
+		return fmt.Errorf("a sequence header has %d bytes, over the limit of %d", len(p.data), maxConfig)
+	case p.isConfig:
+		t.config = bytes.Clone(p.data)
+	case len(p.data) > 0 && (t.keyed || p.kind == ingest.Video && p.keyframe || p.codec == "Opus" || p.codec == "mp4a" && len(t.config) > 0):
+		t.keyed = true
+		s.frames = append(s.frames, frame{p, s.timeOf(timestamp), t.config})
+	}
+	return nil
+}
+
+// timeOf takes the timestamps of all tracks' frames, which wrap after 49 days.
+func (s *Stream) timeOf(timestamp time.Duration) time.Duration {
+	const usualStep = 40 * time.Millisecond
+	now := uint32(timestamp.Milliseconds())
+	switch step := time.Duration(int32(now-s.timestamp)) * time.Millisecond; {
+	case !s.timed:
+	case step < -mostBack || step > mostForward:
+		s.time += usualStep
+	default:
+		s.time += step
+	}
+	s.timed, s.timestamp = true, now
+	return s.time
+}
+
+// stated returns a figure of the metadata, or 0.
+func (s *Stream) stated(name string) float64 {
+	value, _ := s.metadata.GetFloat64(name)
+	return value
+}
+
+// statedBitrate returns that of a kind's only track, or 0.
+func (s *Stream) statedBitrate(kind ingest.Kind) int {
+	kbits := s.stated(string(kind) + "datarate")
+	for id := range s.tracks {
+		if id.kind == kind && id.number != 0 {
+			return 0
+		}
+	}
+	if !(kbits >= 1 && kbits <= 1e6) {
+		return 0
+	}
+	if encoder, _ := s.metadata.GetString("encoder"); strings.HasPrefix(encoder, "Lavf") {
+		return int(kbits*1024 + 0.5)
+	}
+	return int(kbits * 1000)
+}
+
+var errNoMedia = errors.New("the stream has no video or audio that can be played")

@@ -1,0 +1,118 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/gorilla/mux"
+
+	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/live"
+)
+
+// farewell is how long a publisher that is turned away has to read why.
+const farewell = time.Second
+
+var errClosing = errors.New("the server is shutting down")
+
+// AddStream publishes the fragmented MP4 that r brings as a live broadcast,
+// which appears with its first sample and ends with r. Close does not wait for
+// a Read that blocks.
+func (s *Server) AddStream(name string, r io.Reader) error {
+	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
+	if err != nil {
+		return err
+	}
+	s.sources.Go(func() {
+		_ = s.publish(p, name, "pipe", live.Input{Open: live.OpenMP4(r, s.log.With("broadcast", name))}) // it is logged
+	})
+	return nil
+}
+
+// claim returns the publisher for an applicant that may have the name.
+func (s *Server) claim(ctx context.Context, name string, a applicant) (*broadcast.Publisher, error) {
+	if err := s.checkPublisher(a); err != nil {
+		// The name stays out of the log: it is where people put a key by mistake.
+		s.log.Warn("refused a publisher", "from", a.address, "why", err.Error())
+		return nil, err
+	}
+	p, err := s.broadcasts.Claim(ctx, name)
+	if err != nil {
+		s.log.Warn("refused a publisher", "from", a.address, "broadcast", name, "why", err.Error())
+	}
+	return p, err
+}
+
+// publish runs a live input, and logs how it begins and ends.
+func (s *Server) publish(p *broadcast.Publisher, name, from string, in live.Input) error {
+	defer context.AfterFunc(s.sourcesCtx, p.Leave)()
+	log := s.log.With("broadcast", name, "from", from)
+	err := live.Publish(p, in, s.packaging(name), func() { log.Info("a broadcast is live", "watch", WatchPath(name)) })
+	switch {
+	case err == nil:
+		log.Info("the broadcast has ended")
+	case errors.Is(err, context.Canceled) || s.sourcesCtx.Err() != nil:
+		return errClosing
+	default:
+		log.Warn("lost a publisher", "cause", err.Error())
+	}
+	return err
+}
+
+type servingKey struct{}
+
+// withServing lets a handler find the context of Serve.
+func withServing(ctx context.Context) func(net.Listener) context.Context {
+	return func(net.Listener) context.Context { return context.WithValue(context.Background(), servingKey{}, ctx) }
+}
+
+func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
+	// The request's own context would end when a sender that has sent all hangs up.
+	ctx, served := r.Context().Value(servingKey{}).(context.Context)
+	if !served {
+		ctx = s.sourcesCtx
+	}
+	name, connection := mux.Vars(r)["name"], http.NewResponseController(w)
+	p, err := s.claim(ctx, name, httpApplicant(r))
+	if err == nil {
+		err = s.publish(p, name, r.RemoteAddr, live.Input{
+			Open:      live.OpenMP4(r.Body, s.log.With("broadcast", name)),
+			Interrupt: func() { _ = connection.SetReadDeadline(time.Now()) },
+		})
+	}
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+		return
+	}
+	// Otherwise net/http would first read more of a body that may never end.
+	w.Header().Set("Connection", "close")
+	_ = connection.SetReadDeadline(time.Now().Add(farewell))
+	if errors.Is(err, errWrongKey) {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	http.Error(w, err.Error(), ingestStatus(err))
+}
+
+func ingestStatus(err error) int {
+	for cause, status := range map[error]int{
+		errWrongKey:           http.StatusUnauthorized,
+		errNeedsKey:           http.StatusForbidden,
+		errOtherOrigin:        http.StatusForbidden,
+		errOtherHost:          http.StatusForbidden,
+		live.ErrIdle:          http.StatusRequestTimeout,
+		broadcast.ErrTaken:    http.StatusConflict,
+		broadcast.ErrReplaced: http.StatusConflict,
+		broadcast.ErrFull:     http.StatusServiceUnavailable,
+		errClosing:            http.StatusServiceUnavailable,
+		context.Canceled:      http.StatusServiceUnavailable,
+	} {
+		if errors.Is(err, cause) {
+			return status
+		}
+	}
+	return http.StatusBadRequest
+}
