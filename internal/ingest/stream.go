@@ -38,7 +38,7 @@ type Stream struct {
 	ready  []Sample // Track counts in movie.traks until Next returns them
 }
 
-// NewStream reads until it has the header and a sample of each track. Bitrates
+// NewStream reads until it has the header and a few samples of each track. Bitrates
 // are those that the header states, or else a guess from those first samples.
 func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
 	s := &Stream{input: r}
@@ -73,12 +73,13 @@ func (s *Stream) lacksSamples() bool {
 	if n := len(s.ready); n > 0 && s.timeOf(s.ready[n-1])-s.timeOf(s.ready[0]) > trackPatience {
 		return false
 	}
-	var seen [maxTracks]bool
+	const enough = 3 // to outvote the first, which muxers stretch to cover a late start
+	var seen [maxTracks]int
 	for _, sample := range s.ready {
-		seen[sample.Track] = true
+		seen[sample.Track]++
 	}
 	for i, t := range s.traks {
-		if t.leftOut == nil && !seen[i] {
+		if t.leftOut == nil && seen[i] < enough {
 			return true
 		}
 	}
