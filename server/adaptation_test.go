@@ -120,6 +120,18 @@ func TestRandomLossAndJitterAreNotCongestion(t *testing.T) {
 	}
 }
 
+func TestAPathThatStandsStillForAMomentKeepsItsRendition(t *testing.T) {
+	eachSeed(t, setup{link: netsim.Conditions{Rate: 10 * mbit}, video: threeRungs, audio: opusLadder}, func(s *trial) {
+		v := s.watch(ladder(2, 3), ladder(2, 3), withMMF)
+		for range 10 {
+			time.Sleep(3100 * time.Millisecond)
+			s.network.Pause(150 * time.Millisecond)
+		}
+		typically(s, "switches", v.switches(0), 0)
+		always(s, "stalled", v.stats().Stalled, 0)
+	})
+}
+
 func TestADeepQueueIsNotFilled(t *testing.T) {
 	for _, rate := range []float64{1200 * kbit, 2 * mbit} {
 		t.Run(fmt.Sprint(rate), func(t *testing.T) {

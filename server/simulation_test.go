@@ -86,12 +86,13 @@ func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
 // A sim is the real server on a simulated link, in virtual time.
 type sim struct {
 	*testing.T
-	server  *Server
-	network *netsim.Network
-	address string
-	ctx     context.Context
-	running sync.WaitGroup
-	start   time.Time
+	server      *Server
+	network     *netsim.Network
+	address     string
+	ctx         context.Context
+	stopServing func()
+	running     sync.WaitGroup
+	start       time.Time
 }
 
 type setup struct {
@@ -125,8 +126,10 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 		s.server, s.network, s.ctx = server, netsim.New(c.seed, c.link), ctx
 		socket := s.network.ServerSocket()
 		s.address = socket.LocalAddr().String()
+		var serving context.Context
+		serving, s.stopServing = context.WithCancel(ctx)
 		s.running.Go(func() {
-			if err := server.serveQUIC(ctx, socket); err != nil {
+			if err := server.serveQUIC(serving, socket); err != nil {
 				t.Error(err)
 			}
 		})

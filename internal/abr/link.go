@@ -1,6 +1,9 @@
 package abr
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	// ackMemory is how far back a rise in the round trip is traced.
@@ -16,7 +19,9 @@ const (
 	// bytes in lossWindow, which random loss does not reach.
 	overflowShare = 0.2
 	lossWindow    = 250 * time.Millisecond
-	lossSeconds   = 10
+	// outage is longer than two full packets take on the slowest link we serve.
+	outage      = 500 * time.Millisecond
+	lossSeconds = 10
 )
 
 // An ack is the packets resolved at one instant.
@@ -27,13 +32,20 @@ type ack struct {
 
 func (a ack) rtt() time.Duration { return a.at - a.sent }
 
+func (a ack) plus(b ack, times int) ack {
+	return ack{at: a.at + b.at*time.Duration(times), sent: a.sent + b.sent*time.Duration(times), bytes: a.bytes + b.bytes*times}
+}
+
 // link finds out from acknowledgements when the bottleneck is busy, for only
 // then is the rate of delivery the rate of the link.
 type link struct {
 	acks    []ack
 	jitter  time.Duration // mean change of the round trip from one ack to the next
 	lastRTT time.Duration
-	seconds [lossSeconds]tally
+	// While the path is cut nothing is resolved, and what was sent meanwhile says nothing of its rate.
+	cut      bool
+	restored time.Duration
+	seconds  [lossSeconds]tally
 }
 
 // A tally covers one second.
@@ -43,6 +55,12 @@ type tally struct {
 }
 
 func (l *link) packet(now, sent time.Duration, size int, lost bool) {
+	if l.cut {
+		l.cut, l.restored, l.acks = false, now, nil
+	}
+	if sent < l.restored {
+		return
+	}
 	second := int(max(now, 0) / time.Second)
 	t := &l.seconds[second%lossSeconds]
 	if t.second != second || t.packets == 0 {
@@ -83,36 +101,39 @@ func (l *link) tolerance() time.Duration { return minRise + 3*l.jitter }
 
 // limit returns the rate at which the link delivers, if it is what limits us now.
 func (l *link) limit(now time.Duration, p Path) (carried float64, limited bool) {
+	if n := len(l.acks); n > 0 && min(p.OldestInFlight-p.SmoothedRTT, now-l.acks[n-1].at) > outage {
+		l.cut = true
+	}
 	for len(l.acks) > 1 && now-l.acks[0].at > ackMemory {
 		l.acks = l.acks[1:]
 	}
-	if carried, limited = l.queueGrowth(now, p); limited {
+	if carried, limited = l.queueGrowth(now); limited {
 		return carried, true
 	}
 	return l.overflow(now)
 }
 
-func (l *link) queueGrowth(now time.Duration, p Path) (float64, bool) {
-	var latest ack
-	for i := len(l.acks) - 1; i >= 0 && latest.bytes == 0; i-- {
-		latest = l.acks[i]
-	}
-	// A packet that is still on its way, with nothing acknowledged after it, has
-	// a round trip of at least its age. It may be merely lost, so it must be older.
-	waiting := ack{at: now, sent: now - p.OldestInFlight}
-	if waiting.sent >= latest.sent && waiting.rtt() > latest.rtt()+2*l.tolerance() {
-		latest = waiting
-	} else if now-latest.at > lossWindow {
-		return 0, false
-	}
-	bytes := 0
-	for i := len(l.acks) - 1; i >= 0; i-- {
-		a := l.acks[i]
-		if a.bytes > 0 && a.rtt() <= latest.rtt()-l.tolerance() {
-			span := latest.at - a.at
-			return rate(bytes, span), span > 0 && span.Seconds() >= minStretch*(latest.sent-a.sent).Seconds()
+// queueGrowth looks for a rise of the round trip, and measures delivery since
+// it began. It leaves out the largest single step: a path that stands still for
+// a moment and then catches up is no slower for it.
+func (l *link) queueGrowth(now time.Duration) (float64, bool) {
+	var later, all, largest ack // all and largest are differences between acks
+	for _, a := range slices.Backward(l.acks) {
+		if a.bytes == 0 {
+			continue
 		}
-		bytes += a.bytes
+		if later.bytes > 0 {
+			step := ack{at: later.at - a.at, sent: later.sent - a.sent, bytes: later.bytes}
+			if all = all.plus(step, 1); step.rtt() > largest.rtt() {
+				largest = step
+			}
+			if rest := all.plus(largest, -1); rest.rtt() >= l.tolerance() {
+				return rate(rest.bytes, rest.at), rest.at > 0 && rest.at.Seconds() >= minStretch*rest.sent.Seconds()
+			}
+		} else if now-a.at > ackMemory/2 {
+			break
+		}
+		later = a
 	}
 	return 0, false
 }

@@ -15,7 +15,7 @@ const (
 	// settleFor is how long after going down trouble is put down to the group
 	// that was already under way, unless the estimate has fallen again.
 	settleFor = 2500 * time.Millisecond
-	// confirmFor is how long after falling to the lowest rendition trouble must still show to go below it.
+	// confirmFor is how long trouble must last to go below the lowest rendition.
 	confirmFor = 500 * time.Millisecond
 	// worthWatching is the least share of its cost at which the lowest
 	// rendition, losing the tail of each group, still beats keyframes alone.
@@ -65,6 +65,7 @@ func (s *State) lowestVideo() int {
 type policy struct {
 	reason                         string
 	changedAt, troubledAt, retryAt time.Duration
+	episodeAt                      time.Duration // when the present run of troubles began
 	wentUp, wentDown               bool
 	retryWait                      time.Duration
 	// proven is the highest cost that has played without trouble. Going back to
@@ -75,6 +76,9 @@ type policy struct {
 
 func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured float64, clean bool) choice {
 	current := choice{s.Video.Rung, s.Audio.Rung}
+	if t != none && now-p.troubledAt > cleanFor {
+		p.episodeAt = now
+	}
 	if t != none || !clean {
 		p.troubledAt = now
 	}
@@ -85,8 +89,8 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 	switch {
 	case t != none:
 		next = s.within(budget, current, min(current.video, 0))
-		// One bad moment may cost quality, but it takes a second to cost the motion.
-		confirmed := current.video == 0 && (!p.wentDown || now-p.changedAt >= confirmFor)
+		// One bad moment may cost quality, but only lasting trouble costs the motion.
+		confirmed := current.video == 0 && now-p.episodeAt >= confirmFor
 		if confirmed && budget < worthWatching*s.cost(next) || next.video < 0 {
 			next = s.within(budget, next, s.lowestVideo())
 		}

@@ -29,13 +29,14 @@ type Conditions struct {
 
 // A Network joins servers to clients through the bottleneck.
 type Network struct {
-	mu         sync.Mutex
-	conditions Conditions
-	random     *rand.Rand
-	nodes      map[string]simnet.PacketReceiver
-	down, up   direction
-	stop       context.CancelFunc
-	running    sync.WaitGroup
+	mu          sync.Mutex
+	conditions  Conditions
+	random      *rand.Rand
+	nodes       map[string]simnet.PacketReceiver
+	down, up    direction
+	pausedUntil time.Time
+	stop        context.CancelFunc
+	running     sync.WaitGroup
 }
 
 type direction struct {
@@ -72,6 +73,20 @@ func (n *Network) SetRate(rate float64) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.conditions.Rate = rate
+}
+
+// SetLoss changes the share of packets lost at random; 1 cuts the path.
+func (n *Network) SetLoss(share float64) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.conditions.Loss = share
+}
+
+// Pause stops both directions for a while, as Wi-Fi does when it scans. The queues still fill.
+func (n *Network) Pause(d time.Duration) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.pausedUntil = time.Now().Add(d)
 }
 
 // QueueDelay returns what the queues of both directions add to a round trip now.
@@ -132,8 +147,9 @@ func (n *Network) transmit(d *direction, p packet) {
 	c, size := n.conditions, len(p.Data)+headerSize
 	d.queued -= size
 	lost, jitter := n.random.Float64() < c.Loss, time.Duration(n.random.Float64()*float64(c.Jitter))
+	pause := max(time.Until(n.pausedUntil), 0)
 	n.mu.Unlock()
-	time.Sleep(time.Duration(float64(size) * 8 / c.Rate * float64(time.Second)))
+	time.Sleep(pause + time.Duration(float64(size)*8/c.Rate*float64(time.Second)))
 	if p.arrives = time.Now().Add(c.RTT/2 + jitter); !lost && len(d.travelling) < cap(d.travelling) {
 		d.travelling <- p
 	}
