@@ -30,16 +30,12 @@ func (v *Viewer) authorizeUpdate(r *moqt.Request, tokens []wire.Token) bool {
 		return true
 	}
 	r.RejectUpdate(refusal.Code, refusal.Reason)
-	switch owner := r.Value.(type) {
-	case *subscription:
-		owner.revoke(wire.UpdateFailed, refusal)
-	case *fetch:
-		if owner.flow != nil && !owner.over {
-			owner.flow.stream.Reset(wire.Cancelled)
-		}
-		owner.over = true
+	if sub, is := r.Value.(*subscription); is {
+		sub.revoke(wire.UpdateFailed, refusal)
+	} else {
+		r.Finish()
+		handler{v}.Ended(r)
 	}
-	r.Finish()
 	return false
 }
 
