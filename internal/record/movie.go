@@ -59,7 +59,8 @@ func (m *movie) add(s sample) error {
 	}
 	m.queues[kind], m.queuedCost = queue, m.queuedCost+s.cost()
 	length := s.source.duration(int64(s.DecodeTime - queue[0].DecodeTime))
-	if length >= fragmentLength || m.queuedCost >= fragmentCost || kind == video && s.IsSync() && length >= shortestFragment {
+	entryPoint := kind == video && s.IsSync() && (length >= shortestFragment || !queue[0].IsSync())
+	if entryPoint || length >= fragmentLength || m.queuedCost >= fragmentCost {
 		return m.flush(1)
 	}
 	return nil
@@ -86,7 +87,8 @@ func (m *movie) flush(keep int) error {
 	if err := m.out.append(m.buffer.Bytes()); err != nil {
 		return err
 	}
-	if first := runs[0]; first.trackID == 1 && first.samples[0].IsSync() {
+	// An index that does not begin with the first fragment upsets readers, so such a file has none.
+	if first := runs[0]; first.trackID == 1 && first.samples[0].IsSync() && (m.fragments == 1 || m.index.offered > 0) {
 		m.index.add(uint64(int64(first.samples[0].DecodeTime)+int64(first.samples[0].CompositionOffset)), uint64(offset))
 	}
 	for _, r := range runs {
