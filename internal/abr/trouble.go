@@ -24,7 +24,7 @@ const (
 	strain = 100 * time.Millisecond
 	// switchDelay is how long a buffer must last a shortfall if the next group boundary is let pass.
 	switchDelay = 1500 * time.Millisecond
-	// blindBacklog is the backlog that is trouble when no buffer is reported.
+	// blindBacklog stands in for the buffer when none is reported.
 	blindBacklog = 200 * time.Millisecond
 )
 
@@ -33,7 +33,7 @@ func (s *State) delay() time.Duration { return s.Backlog + s.Path.SmoothedRTT - 
 // diagnose fuses both sides: reports say whether the viewer suffers, and QUIC
 // whether sending less would help.
 func (c *Controller) diagnose(now time.Duration, s State, cost, carried float64, limited bool) trouble {
-	watching, buffered := c.playout.watching(now), time.Duration(0)
+	watching, buffered := c.playout.watching(now), blindBacklog
 	if watching {
 		buffered = c.playout.usual(now)
 	}

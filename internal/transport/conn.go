@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
@@ -136,7 +137,14 @@ func (c *Conn) acceptBidi() {
 	}
 }
 
-func (c *Conn) read(s *Stream, r io.Reader) {
+// interruptAtEnd ends a blocked call when the session does. webtransport-go
+// leaves it waiting for ever if the stream was cancelled just then.
+func (c *Conn) interruptAtEnd(setDeadline func(time.Time) error) (stop func() bool) {
+	return context.AfterFunc(c.session.Context(), func() { _ = setDeadline(time.Now()) })
+}
+
+func (c *Conn) read(s *Stream, r receiveSide) {
+	defer c.interruptAtEnd(r.SetReadDeadline)()
 	// The channel is unbuffered, so once one buffer is taken the other is free.
 	var buffers [2][]byte
 	for i, size := 0, minReadSize; ; {

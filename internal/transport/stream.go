@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"sync"
+	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
@@ -21,10 +22,13 @@ type sendSide interface {
 	CancelWrite(webtransport.StreamErrorCode)
 	StreamID() quic.StreamID
 	Context() context.Context
+	SetWriteDeadline(time.Time) error
 }
 
 type receiveSide interface {
+	io.Reader
 	CancelRead(webtransport.StreamErrorCode)
+	SetReadDeadline(time.Time) error
 }
 
 // A Stream implements moqt.Stream. A goroutine runs while it has bytes to send.
@@ -147,6 +151,9 @@ func (s *Stream) flush() {
 	var err error
 	if s.send == nil && s.reset == nil {
 		err = s.awaitOpen()
+	}
+	if s.send != nil {
+		defer s.conn.interruptAtEnd(s.send.SetWriteDeadline)()
 	}
 	for len(s.queue) > 0 && err == nil {
 		b := s.queue

@@ -1,0 +1,48 @@
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
+FUZZTIME ?= 1m
+
+.PHONY: run test lint generate bench fuzz plot test-tools
+
+# Needs only Go.
+run:
+	go run ./cmd/playahead serve $(ARGS)
+
+# The browser tests run alone, as they play in real time.
+test: test-tools web/node_modules
+	go test $$(go list ./... | grep -v /e2e)
+	node --test wasm/*.test.mjs
+	npm --prefix web test
+	go test -count=1 -timeout 9m ./e2e
+
+lint: $(GOLANGCI) web/node_modules
+	$(GOLANGCI) run ./...
+	GOOS=wasip1 GOARCH=wasm $(GOLANGCI) run ./wasm/...
+	npm --prefix web run lint
+	npm --prefix web run typecheck
+
+# Rebuilds web/dist, which is committed. internal/demo/make-clip rebuilds the demo clip.
+generate: web/node_modules
+	npm --prefix web run build
+
+bench: test-tools
+	go test -run '^$$' -bench . -cpu 1 ./locmaf/... ./mmf/...
+	go test -run '^$$' -bench . -p 1 $$(go list ./... | grep -v -e /locmaf -e /mmf)
+	node wasm/bench.mjs
+
+fuzz: test-tools
+	scripts/fuzz $(FUZZTIME)
+
+plot:
+	go test ./server -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min
+
+test-tools:
+	@scripts/install-test-tools
+
+web/node_modules: web/package-lock.json | test-tools
+	npm --prefix web ci --no-audit --no-fund
+	@touch $@
+
+$(GOLANGCI):
+	GOBIN="$(CURDIR)/.tools" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	mv .tools/golangci-lint $@
