@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -106,9 +107,14 @@ func TestASuppliedCertificateServesHTTPSAndQUICAndHasNoFingerprint(t *testing.T)
 		t.Fatal(err)
 	}
 	ctx, stop := context.WithCancel(t.Context())
-	served := make(chan error)
-	go func() { served <- s.Serve(ctx, tcp, udp) }()
-	defer func() { stop(); <-served }()
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	defer stop()
+	serving.Go(func() {
+		if err := s.Serve(ctx, tcp, udp); err != nil {
+			t.Error(err)
+		}
+	})
 
 	for _, pair := range []pemPair{first, second} {
 		writePair(t, dir, pair.cert, pair.key)

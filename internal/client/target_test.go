@@ -19,11 +19,11 @@ func TestAURLGivesTheServerTheNamespaceAndTheToken(t *testing.T) {
 	for address, want := range map[string]string{
 		"http://localhost:4443/watch/demo":                         `localhost:4443 /moq "demo" [] flag`,
 		"https://localhost/watch/a/b%20c/?latency=1#x=1&token=t.u": `localhost:443 /moq "a/b c" [] t.u`,
-		" http://[::1]/watch/demo#token=\n":                        `[::1]:80 /moq "demo" [] flag`,
+		"http://[::1]/watch/demo#token=":                           `[::1]:80 /moq "demo" [] flag`,
 		"moqt://localhost/moq?k=1#msf:a.2fb--catalog":              `localhost:443 /moq?k=1 "" ["a/b"] flag`,
 		"moqt://localhost:1/moq#msf:a-b--catalog&token=t.u":        `localhost:1 /moq "" ["a" "b"] t.u`,
 	} {
-		target, err := Locate(t.Context(), address, "flag", strings.Repeat("AB:", 31)+"AB")
+		target, err := Locate(t.Context(), address+"\n", "flag", strings.Repeat("AB:", 31)+"AB")
 		if err != nil {
 			t.Fatal(err)
 		}

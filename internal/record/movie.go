@@ -51,13 +51,13 @@ func (m *movie) add(s sample) error {
 		}
 	}
 	kind := s.source.kind
-	queue := append(m.queues[kind], s)
+	m.queues[kind], m.queuedCost = append(m.queues[kind], s), m.queuedCost+s.cost()
+	queue := m.queues[kind]
 	if n := len(queue); n > 1 {
 		// The sample before a gap lasts until its end, for players that add up durations.
 		before := &queue[n-2]
 		before.Duration = uint32(min(s.DecodeTime-before.DecodeTime, math.MaxInt32))
 	}
-	m.queues[kind], m.queuedCost = queue, m.queuedCost+s.cost()
 	length := s.source.duration(int64(s.DecodeTime - queue[0].DecodeTime))
 	entryPoint := kind == video && s.IsSync() && (length >= shortestFragment || !queue[0].IsSync())
 	if entryPoint || length >= fragmentLength || m.queuedCost >= fragmentCost {
