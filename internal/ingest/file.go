@@ -86,7 +86,7 @@ func (f *file) step() {
 		return
 	}
 	f.complete = true
-	if err != io.EOF && f.damage == nil {
+	if !errors.Is(err, io.EOF) && f.damage == nil {
 		f.damage = err
 	}
 }

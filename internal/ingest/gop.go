@@ -12,15 +12,29 @@ import (
 
 const (
 	// gopProbe is how much of the start is examined.
-	gopProbe = 30 * time.Second
+	gopProbe = 45 * time.Second
 	// longGOP is where joining and switching get noticeably slow.
 	longGOP = 4 * time.Second
 	// longestGroup is where a group gets too long to hold and to catch up on.
 	longestGroup = 12 * time.Second
 )
 
-func warnOpenGOP(log *slog.Logger) {
-	log.Warn("the video has open GOPs, so a viewer may miss a few frames on joining or switching; encode it with ffmpeg's -flags +cgop")
+// openGOPPatience is how far apart the keyframes of closed GOPs may be before those
+// of open ones are used too. HEVC defines how to start at them. In AVC, Chromium's
+// software decoder gives up at some, so even a very long group is the lesser evil.
+func openGOPPatience(t *Track) time.Duration {
+	if familyOf(t.Codec) == "avc" {
+		return 40 * time.Second
+	}
+	return longGOP
+}
+
+func warnOpenGOP(log *slog.Logger, t *Track) {
+	effect := "a viewer may miss a few frames on joining or switching"
+	if familyOf(t.Codec) == "avc" {
+		effect = "some browsers fail to join or switch"
+	}
+	log.Warn("the video has open GOPs, so " + effect + "; encode it with ffmpeg's -flags +cgop")
 }
 
 func warnLongGOP(log *slog.Logger, gop time.Duration, frameRate float64, anyOpen bool) {
@@ -58,9 +72,9 @@ func (c *SyncChecker) Check(s *Sample) {
 	at := c.track.Time(s.DecodeTime)
 	isOverdue := c.started && at-c.lastSync > longGOP
 	switch {
-	case found == accessOpen && c.least == accessClean && (isOverdue || !c.started):
+	case found == accessOpen && c.least == accessClean && (!c.started || at-c.lastSync > openGOPPatience(&c.track)):
 		c.least = accessOpen
-		warnOpenGOP(c.log)
+		warnOpenGOP(c.log, &c.track)
 	case found >= c.least && isOverdue && !c.warnedLong:
 		c.warnedLong = true
 		warnLongGOP(c.log, at-c.lastSync, c.track.FrameRate, false)
@@ -98,10 +112,10 @@ func (l *loop) checkKeyframes() error {
 			v.least = accessOpen
 			own = v.longestGap(v.isKeyframe)
 			anyOpen = anyOpen || own < clean
-			if clean <= longestGroup {
+			if clean <= openGOPPatience(&v.track) {
 				v.least, own = accessClean, clean
 			} else if own < clean {
-				warnOpenGOP(v.file.log)
+				warnOpenGOP(v.file.log, &v.track)
 			}
 		}
 		if own > gop {

@@ -27,7 +27,7 @@ type outcome struct {
 
 // checkPlays runs a file through the source, the packager and the codec for
 // more than two rounds, and has ffmpeg compare the result with the file.
-func checkPlays(t *testing.T, path string, want outcome) (mediatest.Run, []mediatest.Received) {
+func checkPlays(t *testing.T, path string, want outcome) []mediatest.Received {
 	t.Helper()
 	if want.length == 0 {
 		want.length = 4 * time.Second
@@ -51,7 +51,7 @@ func checkPlays(t *testing.T, path string, want outcome) (mediatest.Run, []media
 	if pictures := mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, files...)); pictures != want.pictures && (want.pictures > 0 || pictures < len(source.Video)+want.pictures) {
 		t.Errorf("a round has %d of %d pictures, want %d", pictures, len(source.Video), want.pictures)
 	}
-	return run, received
+	return received
 }
 
 // allButAFew, as outcome.pictures, allows for the reordered frames at a cut.
@@ -184,7 +184,7 @@ func TestOrdinaryInputs(t *testing.T) {
 		row(name, func(t *testing.T, path string) { checkRefused(t, path, cause) })
 	}
 	row("open-gop.mp4", func(t *testing.T, path string) {
-		_, received := checkPlays(t, path, outcome{codecs: usual})
+		received := checkPlays(t, path, outcome{codecs: usual})
 		checkJoinsCleanly(t, path, received[0], 2)
 	})
 	row("ladder", func(t *testing.T, path string) {

@@ -168,10 +168,10 @@ func TestSyncFlagsThatLieAreIgnored(t *testing.T) {
 
 func TestLongOpenGOPFilesCanStillBeJoined(t *testing.T) {
 	t.Parallel()
-	long := " -f lavfi -i testsrc2=size=128x72:rate=10:duration=14 "
+	long := " -f lavfi -i testsrc2=size=128x72:rate=10:duration=42 "
 	for name, codec := range map[string]string{
 		"AVC":  avc + "-x264-params open-gop=1:keyint=10:bframes=3:b-adapt=0 ",
-		"HEVC": "-c:v libx265 -preset ultrafast -x265-params keyint=10:scenecut=0:log-level=none ",
+		"HEVC": "-t 6 -c:v libx265 -preset ultrafast -x265-params keyint=10:scenecut=0:log-level=none ",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

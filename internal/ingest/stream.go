@@ -43,13 +43,16 @@ type Stream struct {
 func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
 	s := &Stream{input: r}
 	for s.movie == nil || s.lacksSamples() {
-		if err := s.readFragment(); err == io.EOF && s.movie == nil {
-			return nil, errors.New("the stream ended before its header (moov box)")
-		} else if err == io.EOF {
+		err := s.readFragment()
+		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
+	}
+	if s.movie == nil {
+		return nil, errors.New("the stream ended before its header (moov box)")
 	}
 	for i, t := range s.traks {
 		if t.leftOut == nil {
@@ -277,7 +280,7 @@ func (s *Stream) readBox() (box, error) {
 
 func (s *Stream) read(into *bytes.Buffer, n int64) error {
 	_, err := io.CopyN(into, s.input, n)
-	if err == io.EOF && into.Len() > 0 {
+	if errors.Is(err, io.EOF) && into.Len() > 0 {
 		return fmt.Errorf("the stream ends inside a box: %w", io.ErrUnexpectedEOF)
 	}
 	return err

@@ -84,7 +84,7 @@ func TestStreamSaysWhatIsWrongWithIt(t *testing.T) {
 
 func TestSyncCheckerTurnsToOpenGOPsWhenClosedOnesAreRare(t *testing.T) {
 	t.Parallel()
-	path := makeFile(t, "-f lavfi -i testsrc2=size=128x72:rate=10:duration=8"+avc+"-x264-params open-gop=1:keyint=10:bframes=3:b-adapt=0"+fragmented+"a.mp4")
+	path := makeFile(t, "-f lavfi -i testsrc2=size=128x72:rate=10:duration=8"+" -c:v libx265 -preset ultrafast -x265-params keyint=10:scenecut=0:log-level=none"+fragmented+"a.mp4")
 	run, _ := readStream(t, bytes.NewReader(readFile(t, path)))
 	checkWarnings(t, run, "open GOPs")
 	got := syncTimes(run, 0)
