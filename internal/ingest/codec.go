@@ -30,7 +30,7 @@ func errUnplayable(format string) error {
 	known := map[string]string{
 		"sowt": "PCM", "twos": "PCM", "lpcm": "PCM", "ipcm": "PCM", "fpcm": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",
 		"apch": "ProRes", "apcn": "ProRes", "apcs": "ProRes", "apco": "ProRes", "ap4h": "ProRes",
-		"mp4v": "MPEG-4 part 2 or older video", "jpeg": "JPEG", ".mp3": "MP3", "alac": "ALAC",
+		"mp4v": "MPEG-4 part 2 or older video", "jpeg": "JPEG", ".mp3": "MP3 inside MP4", "alac": "ALAC",
 	}
 	return fmt.Errorf("browsers cannot stream %s", cmp.Or(known[format], fmt.Sprintf("the codec %q", format)))
 }

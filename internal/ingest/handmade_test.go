@@ -12,6 +12,7 @@ import (
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
 )
 
 // These files have what ffmpeg does not write, so they are put together from the samples of ones it does.
@@ -75,6 +76,8 @@ func TestSeveralSampleDescriptionsPlayUnderOneHeader(t *testing.T) {
 	if pictures := mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, received.From(0))); pictures != 60 {
 		t.Errorf("a round has %d pictures", pictures)
 	}
+	protected := mediatest.Deliver(t, run, withKey(t, protect.CBCS, packager.LOCMAF))[0]
+	mediatest.CheckLoop(t, source, mediatest.ReadReceived(t, protected.Decrypt(t, key)))
 }
 
 func TestJoinedRecordingsPlayWithoutTheirJumpsInTime(t *testing.T) {

@@ -140,6 +140,14 @@ func TestMillisecondTimesGoBackOnTheFrameGrid(t *testing.T) {
 	}
 }
 
+func TestGapInSoundWithoutSilenceIsBridgedOrReported(t *testing.T) {
+	t.Parallel()
+	short := mediatest.Play(t, makeFile(t, picture+lasting(1.93, chirp)+avc+"-c:a ac3 a.mp4"), 7*time.Second)
+	checkWarnings(t, short)
+	checkContiguous(t, short)
+	checkWarnings(t, mediatest.Play(t, makeFile(t, picture+lasting(1, chirp)+avc+"-c:a ac3 a.mp4"), 7*time.Second), "-c:a aac")
+}
+
 func TestSyncFlagsThatLieAreIgnored(t *testing.T) {
 	t.Parallel()
 	for name, codec := range map[string]string{

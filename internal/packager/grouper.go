@@ -103,10 +103,8 @@ func (g *grouper) flush() []placed {
 func (g *grouper) placeVideo(l *lane, s ingest.Sample) {
 	group := l.group
 	switch {
-	case s.Sync && l.promised != 0:
-		group = l.promised
 	case s.Sync:
-		group = max(group, g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.CompositionOffset))))
+		group = max(group, l.promised, g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.CompositionOffset))))
 	case l.group == 0 || l.promised != 0:
 		return
 	}
@@ -132,7 +130,7 @@ func (g *grouper) groupOfKeyframe(l *lane, at time.Duration) uint64 {
 		}
 	}
 	isLate := b.group > l.group && at > b.at+sameKeyframe
-	if l.group != 0 && !g.noVideo && (isLate || b.group > l.group+1) && !g.warnedMisaligned {
+	if l.group != 0 && !g.noVideo && (isLate || b.group > max(l.group, l.promised)+1) && !g.warnedMisaligned {
 		g.warnedMisaligned = true
 		g.log.Warn("keyframes differ between renditions, which hinders switching; encode all with the same -g and -sc_threshold 0", "track", l.Name)
 	}

@@ -127,6 +127,13 @@ func TestMisalignedRenditionsSkipGroupsAndWarnOnce(t *testing.T) {
 	}
 }
 
+func TestRenditionsStayTogetherAcrossASkipThatBreaksAPromise(t *testing.T) {
+	before := video(0, 0, 30, 30)
+	before[29].BeforeSync = true
+	samples := slices.Concat(before, video(1, 0, 29, 30), video(0, 300, 301, 30), video(1, 300, 301, 30))
+	checkGroups(t, pushAll(t, newPackager(t, fakeLadder()[:2], packager.Options{}), samples), "0@0s 2@10s", "0@0s 2@10s")
+}
+
 func TestFlushGivesUpTheAudioThatWaits(t *testing.T) {
 	p := newPackager(t, fakeLadder()[1:3], packager.Options{})
 	before := pushAll(t, p, slices.Concat(video(0, 0, 3, 30), audio(1, 0, 10)))
