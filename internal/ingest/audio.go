@@ -139,7 +139,12 @@ func (a *audioReel) bridgeWithoutSilence(until int64) bool {
 	return false
 }
 
-func (a *audioReel) due() time.Duration { return a.track.Time(a.next) }
+func (a *audioReel) due() time.Duration {
+	if a.silence == nil {
+		a.settle() // which may leave a gap
+	}
+	return a.track.Time(a.next)
+}
 
 func (a *audioReel) take() (Sample, error) {
 	s := Sample{Data: a.silence, Duration: a.silenceDuration}
@@ -154,7 +159,7 @@ func (a *audioReel) take() (Sample, error) {
 		if a.track.Codec == "opus" && !a.track.Encrypted {
 			s.Duration = cmp.Or(opusPacketDuration(s.Data), s.Duration)
 		}
-		s.Events = a.trak.eventsOf(a.at, a.due())
+		s.Events = a.trak.eventsOf(a.at, a.track.Time(a.next))
 		a.at, a.inStep = a.at+1, true
 	}
 	s.DecodeTime, s.Sync = a.next, true
@@ -168,7 +173,7 @@ func (a *audioReel) skipTo(target time.Duration) {
 		a.round, a.at = round-1, a.first
 	}
 	a.next += max(toTicks(target, a.track.Timescale)-a.next, 0) / a.frame * a.frame
-	for a.due() < target {
+	for a.track.Time(a.next) < target {
 		a.next += a.frame
 	}
 	a.inStep = false

@@ -18,6 +18,7 @@ func addSeeds(f *testing.F) {
 	tiny := strings.Replace(lasting(0.2, clip), "128x72", "16x16", 1) + "-g 3 -b:a 8k -bsf:v filter_units=remove_types=6 "
 	for _, layout := range []string{
 		"-movflags faststart a.mov",
+		"-c:a ac3 -b:a 32k a.mp4",
 		"-c:a libopus" + fragmented + "a.mp4",
 		"-write_prft wallclock -movflags cmaf+frag_every_frame a.mp4",
 		"-encryption_scheme cenc-aes-ctr -encryption_key " + key + " -encryption_kid " + keyID + " a.mp4",

@@ -13,8 +13,9 @@ import (
 const (
 	// gopProbe is how much of the start is examined.
 	gopProbe = 45 * time.Second
-	// longGOP is where joining and switching get noticeably slow.
-	longGOP = 4 * time.Second
+	// longGOP is where joining and switching get noticeably slow. 120 frames at
+	// 29.97 fps still pass.
+	longGOP = 4100 * time.Millisecond
 	// longestGroup is where a group gets too long to hold and to catch up on.
 	longestGroup = 12 * time.Second
 )
