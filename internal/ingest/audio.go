@@ -22,6 +22,7 @@ type audioReel struct {
 	at        int   // the next entry
 	next      int64 // the time of the next sample
 	inStep    bool  // this round has sent an entry
+	settled   bool  // at and next stand at the entry to send
 	warnedGap bool
 }
 
@@ -91,7 +92,7 @@ func (a *audioReel) length() int64 {
 
 // settle moves to the entry to send next, or reports that silence is due.
 func (a *audioReel) settle() (silent bool) {
-	for {
+	for gaps := 0; ; {
 		start, end := a.period.start(a.round, a.track.Timescale), a.period.start(a.round+1, a.track.Timescale)
 		wanted, slack := end, a.frame/2
 		if a.isPlayable(a.at) {
@@ -106,8 +107,14 @@ func (a *audioReel) settle() (silent bool) {
 		switch {
 		case wanted-a.next > slack && a.silence != nil:
 			return true
-		case wanted-a.next > slack && a.bridgeWithoutSilence(wanted):
-			return false
+		case wanted-a.next > slack:
+			if a.bridgeWithoutSilence(wanted) {
+				return false
+			}
+			if gaps++; gaps > 3 {
+				a.at = a.first // none of the sound lies within a round
+				return false
+			}
 		case isOver:
 			a.round, a.at, a.inStep = a.round+1, a.first, false
 		case a.next-wanted > slack || !a.isSendable(a.at):
@@ -140,15 +147,16 @@ func (a *audioReel) bridgeWithoutSilence(until int64) bool {
 }
 
 func (a *audioReel) due() time.Duration {
-	if a.silence == nil {
+	if a.silence == nil && !a.settled {
 		a.settle() // which may leave a gap
+		a.settled = true
 	}
 	return a.track.Time(a.next)
 }
 
 func (a *audioReel) take() (Sample, error) {
 	s := Sample{Data: a.silence, Duration: a.silenceDuration}
-	if a.settle() {
+	if !a.settled && a.settle() {
 		s.Encryption = a.trak.leftClear(len(s.Data))
 	} else {
 		var err error
@@ -163,7 +171,7 @@ func (a *audioReel) take() (Sample, error) {
 		a.at, a.inStep = a.at+1, true
 	}
 	s.DecodeTime, s.Sync = a.next, true
-	a.next += int64(s.Duration)
+	a.next, a.settled = a.next+int64(s.Duration), false
 	return s, nil
 }
 
@@ -176,7 +184,7 @@ func (a *audioReel) skipTo(target time.Duration) {
 	for a.track.Time(a.next) < target {
 		a.next += a.frame
 	}
-	a.inStep = false
+	a.inStep, a.settled = false, false
 }
 
 // measure sets the track's rates from the frames that are indexed.

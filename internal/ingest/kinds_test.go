@@ -146,6 +146,7 @@ func TestGapInSoundWithoutSilenceIsBridgedOrReported(t *testing.T) {
 	checkWarnings(t, short)
 	checkContiguous(t, short)
 	checkWarnings(t, mediatest.Play(t, makeFile(t, picture+lasting(1, chirp)+avc+"-c:a ac3 a.mp4"), 7*time.Second), "-c:a aac")
+	checkWarnings(t, mediatest.Play(t, makeFile(t, picture+"-itsoffset 2.1"+lasting(0.3, chirp)+avc+"-c:a ac3 a.mp4"), 20*time.Second), "-c:a aac")
 }
 
 func TestSyncFlagsThatLieAreIgnored(t *testing.T) {
