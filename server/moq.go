@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -42,14 +43,13 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	go func() { served <- endpoint.Serve(udp) }()
 	select {
 	case err := <-served:
-		endpoint.Close()
-		return fmt.Errorf("serving QUIC: %w", err)
+		return errors.Join(fmt.Errorf("serving QUIC: %w", err), endpoint.Close())
 	case <-ctx.Done():
 	}
 	s.viewers.awaitNone()
-	endpoint.Close()
+	err := endpoint.Close()
 	<-served
-	return nil
+	return err
 }
 
 func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w http.ResponseWriter, r *http.Request) {

@@ -138,16 +138,20 @@ func (l *link) queueGrowth(now time.Duration) (float64, bool) {
 	return 0, false
 }
 
+// overflow looks for a queue that drops. It measures delivery up to the last
+// loss only: after that we hold back, and the link may be idle.
 func (l *link) overflow(now time.Duration) (float64, bool) {
-	var sum ack
-	for _, a := range l.acks {
-		if now-a.at < lossWindow {
-			sum.bytes += a.bytes
-			sum.lostBytes += a.lostBytes
-			sum.lostPackets += a.lostPackets
+	var bytes, lostBytes, lostPackets int
+	var lastLoss time.Duration
+	for _, a := range slices.Backward(l.acks) {
+		if lastLoss == 0 && a.lostPackets > 0 && now-a.at < lossWindow/2 {
+			lastLoss = a.at
+		}
+		if lastLoss > 0 && lastLoss-a.at < lossWindow {
+			bytes, lostBytes, lostPackets = bytes+a.bytes, lostBytes+a.lostBytes, lostPackets+a.lostPackets
 		}
 	}
-	return rate(sum.bytes, lossWindow), sum.lostPackets >= 4 && float64(sum.lostBytes) >= overflowShare*float64(sum.bytes+sum.lostBytes)
+	return rate(bytes, lossWindow), lostPackets >= 4 && float64(lostBytes) >= overflowShare*float64(bytes+lostBytes)
 }
 
 // baseRTT is the least round trip of the last two seconds or so. Unlike QUIC's

@@ -77,8 +77,8 @@ func (v *Viewer) collectFlows() {
 			v.flows = append(v.flows, flow)
 		}
 	}
-	for i := len(v.lanes) - 1; i >= 0; i-- { // a lane can remove itself
-		if flow := v.lanes[i].advance(); flow != nil {
+	for _, l := range slices.Backward(v.lanes) { // a lane can remove itself
+		if flow := l.advance(); flow != nil {
 			v.flows = append(v.flows, flow)
 		}
 	}

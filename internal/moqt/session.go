@@ -7,6 +7,7 @@
 package moqt
 
 import (
+	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -230,12 +231,7 @@ func (set *idSet) add(id uint64) bool {
 }
 
 func (set *idSet) has(id uint64) bool {
-	for _, used := range set.ahead {
-		if used == id {
-			return true
-		}
-	}
-	return id < set.next
+	return id < set.next || slices.Contains(set.ahead, id)
 }
 
 func (set *idSet) afterAll() uint64 {
