@@ -1,6 +1,7 @@
 package live
 
 import (
+	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
@@ -26,14 +27,7 @@ func guessBitrates(tracks []ingest.Track, first []queued) {
 			t.AvgBitrate = measure(t, i, first)
 		}
 	}
-	// Each pass settles at least one more rung.
-	for range tracks {
-		for i := range tracks {
-			for j := range tracks {
-				keepOrder(&tracks[i], &tracks[j])
-			}
-		}
-	}
+	keepOrder(tracks)
 	for i := range tracks {
 		if t := &tracks[i]; t.BitrateGuessed {
 			t.PeakBitrate = t.AvgBitrate
@@ -63,12 +57,28 @@ func measure(t *ingest.Track, index int, first []queued) int {
 
 func pixels(t *ingest.Track) int { return t.Width * t.Height }
 
-func keepOrder(small, large *ingest.Track) {
-	switch {
-	case small.Set != large.Set || pixels(small) >= pixels(large) || small.AvgBitrate < large.AvgBitrate:
-	case large.BitrateGuessed:
-		large.AvgBitrate = min(small.AvgBitrate+small.AvgBitrate/4+1, mostBitrate)
-	case small.BitrateGuessed:
-		small.AvgBitrate = max(large.AvgBitrate-large.AvgBitrate/4-1, 1)
+// keepOrder raises each guess above those of smaller pictures, and then lowers it below those of larger ones.
+func keepOrder(tracks []ingest.Track) {
+	ladder := make([]*ingest.Track, len(tracks))
+	for i := range tracks {
+		ladder[i] = &tracks[i]
+	}
+	slices.SortFunc(ladder, func(a, b *ingest.Track) int { return pixels(a) - pixels(b) })
+	isInverted := func(small, large *ingest.Track) bool {
+		return small.Set == large.Set && pixels(small) < pixels(large) && small.AvgBitrate >= large.AvgBitrate
+	}
+	for i, large := range ladder {
+		for _, small := range ladder[:i] {
+			if large.BitrateGuessed && isInverted(small, large) {
+				large.AvgBitrate = min(small.AvgBitrate+small.AvgBitrate/4, mostBitrate)
+			}
+		}
+	}
+	for i, small := range slices.Backward(ladder) {
+		for _, large := range ladder[i+1:] {
+			if small.BitrateGuessed && isInverted(small, large) {
+				small.AvgBitrate = large.AvgBitrate - large.AvgBitrate/4
+			}
+		}
 	}
 }

@@ -112,7 +112,7 @@ func (s *Stream) takePacket(p packet, timestamp time.Duration) error {
 		return fmt.Errorf("a sequence header has %d bytes, over the limit of %d", len(p.data), maxConfig)
 	case p.isConfig:
 		t.config = bytes.Clone(p.data)
-	case len(p.data) > 0 && (t.keyed || p.kind == ingest.Video && p.keyframe || p.codec == "Opus" || p.codec == "mp4a" && len(t.config) > 0):
+	case len(p.data) > 0 && (t.keyed || p.keyframe || p.codec == "Opus" || p.codec == "mp4a" && len(t.config) > 0):
 		t.keyed = true
 		s.frames = append(s.frames, frame{p, s.timeOf(timestamp), t.config})
 	}

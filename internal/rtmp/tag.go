@@ -89,7 +89,7 @@ func parseTag(kind ingest.Kind, body []byte) (packets []packet, err error) {
 	}
 	r := &tagReader{rest: body}
 	high, low := r.nibbles()
-	p := packet{trackID: trackID{kind: kind}, keyframe: high&^exVideo == keyframe}
+	p := packet{trackID: trackID{kind: kind}, keyframe: kind == ingest.Video && high&^exVideo == keyframe}
 	switch {
 	case kind == ingest.Audio && high == exAudio:
 		packets = r.enhanced(p, low, audioMultitrack)

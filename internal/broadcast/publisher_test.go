@@ -1,0 +1,259 @@
+package broadcast
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
+)
+
+// camera is a source at 25 fps with 1 s groups, whose audio has the same frames.
+type camera struct {
+	tracks []ingest.Track
+	frames int           // until its end
+	burst  int           // how many it sends at a time, in real time; 0 for all at once
+	then   error         // nil to fall silent
+	change *ingest.Track // of the first track, after a second
+	sent   int
+}
+
+func newCamera(length time.Duration, then error, tracks ...ingest.Track) *camera {
+	ingest.Arrange(tracks)
+	return &camera{tracks: tracks, frames: int(length / frameTime), burst: 1, then: then}
+}
+
+const frameTime = 40 * time.Millisecond
+
+func video(height, bitrate int) ingest.Track { return ingest.FakeAVC(height, 25, bitrate) }
+
+func guessed(t ingest.Track) ingest.Track {
+	t.BitrateGuessed = true
+	return t
+}
+
+func (c *camera) Tracks() []ingest.Track { return c.tracks }
+func (c *camera) Close() error           { return nil }
+
+func (c *camera) Next(ctx context.Context) (ingest.Sample, error) {
+	frame, track := c.sent/len(c.tracks), c.sent%len(c.tracks)
+	switch {
+	case frame == c.frames && c.then == nil:
+		<-ctx.Done()
+		return ingest.Sample{}, ctx.Err()
+	case frame == c.frames:
+		return ingest.Sample{}, c.then
+	case track == 0 && frame > 0 && c.burst > 0 && frame%c.burst == 0:
+		time.Sleep(time.Duration(c.burst) * frameTime)
+	}
+	c.sent++
+	duration := c.tracks[track].Timescale / 25
+	s := ingest.Sample{Track: track, DecodeTime: int64(frame) * int64(duration), Duration: duration, Sync: frame%25 == 0, Data: []byte{1}}
+	if frame == 25 && track == 0 {
+		s.Changed = c.change
+	}
+	return s, nil
+}
+
+var errKilled = errors.New("killed")
+
+// start claims "cam" and runs a camera, whose result comes on the channel.
+func start(t *testing.T, r *Registry, c *camera) <-chan error {
+	t.Helper()
+	p, err := r.Claim(t.Context(), "cam")
+	if err == nil {
+		err = p.Attach(c, packager.Options{Packagings: []packager.Packaging{packager.LOCMAF}})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	result := make(chan error, 1)
+	go func() {
+		err := p.Run()
+		if err == nil {
+			p.End()
+		}
+		p.Leave()
+		result <- err
+	}()
+	return result
+}
+
+func latestCatalog(t *testing.T, b *Broadcast) *catalog.Catalog {
+	t.Helper()
+	largest, _ := b.catalog.Largest()
+	g, _ := b.catalog.GroupFrom(largest.Group)
+	o, _ := g.Object(0)
+	c, err := catalog.Parse(o.Payload)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func wantTracks(t *testing.T, b *Broadcast, want ...string) {
+	t.Helper()
+	var listed, served []string
+	for _, track := range latestCatalog(t, b).Tracks {
+		listed = append(listed, track.Name)
+	}
+	for _, track := range b.MediaTracks() {
+		served = append(served, track.Name)
+	}
+	if !slices.Equal(listed, want) || !slices.Equal(served, want) {
+		t.Errorf("the catalog lists %v and the broadcast has %v; want %v", listed, served, want)
+	}
+}
+
+// wantForward checks that groups and media time only advance over tracks that follow each other.
+func wantForward(t *testing.T, tracks ...*Track) (longestHole time.Duration) {
+	t.Helper()
+	var group uint64
+	var end time.Duration
+	for _, track := range tracks {
+		for _, g := range track.feed.groups {
+			start, last := g.pieces[0].Start, g.pieces[len(g.pieces)-1]
+			if g.id <= group || start < end {
+				t.Errorf("group %d at %v follows %d, which ends at %v", g.id, start, group, end)
+			}
+			if group > 0 {
+				longestHole = max(longestHole, start-end)
+			}
+			group, end = g.id, last.Start+last.Duration
+		}
+	}
+	return longestHole
+}
+
+func TestBroadcastAppearsWithItsCatalogAndEndsAsMSFSays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r Registry
+		p, _ := r.Claim(t.Context(), "cam")
+		if r.Find("cam") != nil || len(r.List()) > 0 {
+			t.Error("it is there before it has a catalog")
+		}
+		p.Leave()
+
+		result := start(t, &r, newCamera(time.Second, io.EOF, video(360, 1e6)))
+		b := r.Find("cam")
+		track := b.Track("video-360p")
+		if err := <-result; err != nil {
+			t.Fatal(err)
+		}
+		if c := latestCatalog(t, b); !c.IsComplete || len(c.Tracks) > 0 || !track.Ended() || !b.catalog.Ended() {
+			t.Errorf("the last catalog is %+v; ended: media %v, catalog %v", c, track.Ended(), b.catalog.Ended())
+		}
+		if r.Find("cam") != nil || len(r.List()) > 0 {
+			t.Error("it is still listed")
+		}
+	})
+}
+
+func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r Registry
+		<-start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), ingest.FakeOpus(64e3)))
+		b := r.Find("cam")
+		old, audio := b.Track("video-360p"), b.Track("audio-opus-64k")
+		largest, _ := old.Largest()
+		g, _ := old.GroupFrom(largest.Group)
+		if _, closed := g.Extent(); !closed || old.Ended() {
+			t.Errorf("while it lingers, the last group is closed: %v; the track has ended: %v", closed, old.Ended())
+		}
+
+		time.Sleep(2 * time.Second)
+		<-start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), ingest.FakeOpus(64e3)))
+		wantTracks(t, b, "video-720p.v2", "audio-opus-64k")
+		if !old.Ended() || b.Track("audio-opus-64k") != audio || audio.Ended() || r.Find("cam") != b {
+			t.Error("the old video has not ended, or the audio or the broadcast has not gone on")
+		}
+		wantForward(t, audio)
+		if hole := wantForward(t, old, b.Track("video-720p.v2")); hole != 2*time.Second-frameTime {
+			t.Errorf("two seconds without a publisher left a hole of %v", hole)
+		}
+
+		<-start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), ingest.FakeOpus(24e3)))
+		wantTracks(t, b, "video-360p.v3", "audio-opus-24k.v3")
+	})
+}
+
+func TestGuessedBitratesRenameNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r Registry
+		<-start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 1e6)), guessed(video(360, 3e6))))
+		before := latestCatalog(t, r.Find("cam"))
+		<-start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 27e5)), guessed(video(360, 8e5))))
+		wantTracks(t, r.Find("cam"), before.Tracks[1].Name, before.Tracks[0].Name)
+		if after := latestCatalog(t, r.Find("cam")); after.Tracks[0].Bitrate != 3e6 || after.Tracks[1].Bitrate != 1e6 {
+			t.Errorf("declared bitrates have changed: %+v", after.Tracks)
+		}
+	})
+}
+
+func TestTrackThatChangesInMidStreamLeavesTheOthersAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r Registry
+		c := newCamera(3*time.Second, errKilled, video(360, 1e6), video(180, 3e5), ingest.FakeOpus(64e3))
+		c.change = new(video(720, 1e6))
+		result := start(t, &r, c)
+		b := r.Find("cam")
+		old := b.Track("video-360p")
+		<-result
+		wantTracks(t, b, "video-720p.v2", "video-180p", "audio-opus-64k")
+		if !old.Ended() || b.Track("video-720p.v2").Set != old.Set {
+			t.Error("the old track has not ended, or the new one is in another set")
+		}
+		for _, tracks := range [][]*Track{{old, b.Track("video-720p.v2")}, {b.Track("video-180p")}, {b.Track("audio-opus-64k")}} {
+			if hole := wantForward(t, tracks...); hole != 0 {
+				t.Errorf("%s has a hole of %v", tracks[0].Name, hole)
+			}
+		}
+	})
+}
+
+func TestNumbersMoveForwardAfterMediaThatRanAheadOfTheClock(t *testing.T) {
+	for _, end := range []error{io.EOF, errKilled} {
+		synctest.Test(t, func(t *testing.T) {
+			var r Registry
+			var tracks, catalogs []*Track
+			for height := 180; height < 720; height += 180 {
+				c := newCamera(3*time.Second, end, video(height, 1e6))
+				c.burst = 0
+				p, _ := r.Claim(t.Context(), "cam")
+				if err := p.Attach(c, packager.Options{}); err != nil {
+					t.Fatal(err)
+				}
+				b := r.Find("cam")
+				tracks, catalogs = append(tracks, b.MediaTracks()[0]), append(catalogs, b.catalog)
+				if p.Run() == nil {
+					p.End()
+				}
+				p.Leave()
+			}
+			wantForward(t, tracks...)
+			wantForward(t, slices.Compact(catalogs)...)
+		})
+	}
+}
+
+func TestViewersKeepTheirKeyAcrossARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		service, _ := protect.NewService(protect.Options{Scheme: protect.CENC})
+		r := Registry{Protection: service}
+		var keys []string
+		for _, bitrate := range []int{24e3, 64e3} {
+			<-start(t, &r, newCamera(time.Second, errKilled, ingest.FakeOpus(bitrate)))
+			keys = append(keys, latestCatalog(t, r.Find("cam")).ContentProtections[0].DefaultKID...)
+		}
+		if len(keys) != 2 || keys[0] != keys[1] {
+			t.Errorf("the key IDs are %v", keys)
+		}
+	})
+}

@@ -1,0 +1,49 @@
+package live
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+func TestFramesAbutAndAreShownWhenTheyWereMeantToBe(t *testing.T) {
+	const frame = 3600
+	line := timeline{track: ingest.FakeAVC(360, 25, 1e6)}
+	var end int64
+	// Frames are dropped, come early, go back, and pause.
+	for i, at := range []int64{0, frame, 4 * frame, 4*frame + 100, 3 * frame, 6 * frame, 7 * frame, 200 * frame, 201 * frame} {
+		s := ingest.Sample{DecodeTime: at, Duration: frame, Sync: i == 0, Data: []byte{1}}
+		if keep, err := line.repair(&s); !keep || err != nil || s.DecodeTime != end || s.Duration == 0 || s.DecodeTime+int64(s.CompositionOffset) != at {
+			t.Errorf("the frame at %d, after one that ends at %d, became %+v (%v, %v)", at, end, s, keep, err)
+		}
+		end = s.DecodeTime + int64(s.Duration)
+	}
+	if end != 202*frame {
+		t.Errorf("it has drifted to %d", end)
+	}
+}
+
+func TestSoundAbutsUnlessItHasStrayed(t *testing.T) {
+	line := timeline{track: ingest.FakeOpus(64e3)}
+	const dropped = -1
+	for _, c := range [][2]int64{{0, 0}, {1920, 960}, {1920, 1920}, {2890, 2880}, {0, dropped}, {48000, 48000}} {
+		s := ingest.Sample{DecodeTime: c[0], Sync: true, Data: []byte{1}}
+		if keep, _ := line.repair(&s); keep != (c[1] != dropped) || keep && (s.DecodeTime != c[1] || s.Duration != 960) {
+			t.Errorf("the sample at %d became %+v, kept %v", c[0], s, keep)
+		}
+	}
+}
+
+func TestGOPThatNeverEndsIsAnError(t *testing.T) {
+	line := timeline{track: ingest.FakeAVC(360, 25, 1e6)}
+	for n := range int64(25 * 62) {
+		if _, err := line.repair(&ingest.Sample{DecodeTime: n * 3600, Duration: 3600, Sync: n == 0, Data: []byte{1}}); err != nil {
+			if n != 25*60+1 || !strings.Contains(err.Error(), "Keyframe Interval") {
+				t.Errorf("at frame %d: %v", n, err)
+			}
+			return
+		}
+	}
+	t.Error("it went on")
+}
