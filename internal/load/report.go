@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -17,7 +18,7 @@ type Report struct {
 	Feedback bool `json:"feedback"`
 	// Seconds is the measured time. All but Failed, Errors and JoinMs are of that time.
 	Seconds float64 `json:"seconds"`
-	// Failed viewers got no media or lost their session, and Errors counts them by cause.
+	// Failed viewers never played or lost their session, and Errors counts them by cause.
 	Failed int            `json:"failed"`
 	Errors map[string]int `json:"errors"`
 
@@ -52,8 +53,11 @@ func (r *run) report(viewers []*viewer, measured time.Duration, options Options)
 	for _, v := range viewers {
 		if v.joined {
 			joins = append(joins, v.joinTime)
-		} else if v.err == nil {
-			v.err = errNoMedia
+		} else {
+			v.err = cmp.Or(v.err, errNoMedia)
+		}
+		if !v.played {
+			v.err = cmp.Or(v.err, errNeverPlayed)
 		}
 		if v.err != nil {
 			out.Failed++

@@ -21,7 +21,10 @@ const (
 // targetBuffer is what the modelled player keeps ahead of its playhead.
 const targetBuffer = 300 * time.Millisecond
 
-var errNoMedia = errors.New("no media came")
+var (
+	errNoMedia     = errors.New("no media came")
+	errNeverPlayed = errors.New("too little media came for playback to begin")
+)
 
 // A viewer is a client.Player that keeps figures and throws the media away.
 // One goroutine has it until its session ends.
@@ -35,9 +38,9 @@ type viewer struct {
 	selected [][]*catalog.Track
 	playhead *playhead.Playhead
 
-	joined    bool
-	joinTime  time.Duration
-	joinGroup [sets]*uint64
+	joined, played bool
+	joinTime       time.Duration
+	joinGroup      [sets]*uint64
 
 	// Of the measured time.
 	bytes, reports, cutGroups int
@@ -97,7 +100,9 @@ func (v *viewer) Playout(now time.Duration, set int) mmf.Playout {
 	if set == video {
 		v.sample(v.playhead.Stats(now))
 	}
-	return v.playhead.Playout(now, set == video)
+	playout := v.playhead.Playout(now, set == video)
+	v.played = v.played || playout.State == mmf.Playing
+	return playout
 }
 
 // sample counts what has happened since the last time. Stalls less than a sample apart are one.
