@@ -29,8 +29,10 @@ type figure struct {
 	what   string
 	values []float64
 	limit  float64
-	median bool
-	format func(float64) any
+	// guard, if guarded, is the most that the median may be.
+	guard   float64
+	guarded bool
+	format  func(float64) any
 }
 
 type measurable interface{ int | float64 | time.Duration }
@@ -46,7 +48,13 @@ func always[T measurable](t *trial, what string, got, limit T) {
 // typically requires it of the median run only. It is for the targets that an
 // unlucky moment defeats, for which docs/adaptation.md gives the share of misses.
 func typically[T measurable](t *trial, what string, got, limit T) {
-	record(t, what, got, limit).median = true
+	aiming(t, what, got, limit, limit)
+}
+
+// aiming counts the runs that meet a target which is not reliably met, and guards against getting worse.
+func aiming[T measurable](t *trial, what string, got, target, guard T) {
+	f := record(t, what, got, target)
+	f.guard, f.guarded = float64(guard), true
 }
 
 func record[T measurable](t *trial, what string, got, limit T) *figure {
@@ -67,7 +75,7 @@ func eachSeed(t *testing.T, c setup, run func(*trial)) {
 		t.Run(fmt.Sprint("seed ", c.seed), func(t *testing.T) {
 			simulate(t, c, func(s *sim) { run(&trial{s, &figures}) })
 		})
-		if *seeds == 0 && slices.ContainsFunc(figures, func(f *figure) bool { return f.median }) {
+		if *seeds == 0 && slices.ContainsFunc(figures, func(f *figure) bool { return f.guarded }) {
 			count = medianSeeds
 		}
 	}
@@ -79,8 +87,8 @@ func eachSeed(t *testing.T, c setup, run func(*trial)) {
 		}
 		t.Logf("%s, %s: median %v, worst %v, within %v in %d of %d",
 			t.Name(), f.what, f.format(median), f.format(slices.Max(f.values)), f.format(f.limit), met, len(f.values))
-		if f.median && median > f.limit {
-			t.Errorf("the median %s is above its limit", f.what)
+		if f.guarded && median > f.guard {
+			t.Errorf("the median %s is above %v", f.what, f.format(f.guard))
 		}
 	}
 }

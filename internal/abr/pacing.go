@@ -50,7 +50,7 @@ func (c *Controller) pace(now time.Duration, d *Decision, s State, cost float64)
 	}
 
 	// Audio waits in the bottleneck's queue too, and is dropped when that is full.
-	overdue := s.Path.SmoothedRTT * 3 / 2
+	overdue := s.Path.SmoothedRTT
 	if queued {
 		overdue = min(overdue, c.link.baseRTT(now))
 	}

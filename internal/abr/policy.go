@@ -23,7 +23,8 @@ const (
 	// provenAfter is how long a choice must play for the link to have shown that it fits.
 	provenAfter = 5 * time.Second
 	// sameCost allows for the drift of a rendition's measured cost.
-	sameCost = 1.1
+	sameCost     = 1.1
+	mishapMemory = 3 * time.Minute
 	// Going down within failureWindow of going up doubles the wait before the next try.
 	failureWindow = 8 * time.Second
 	minRetryWait  = 4 * time.Second
@@ -66,11 +67,12 @@ type policy struct {
 	reason                         string
 	changedAt, troubledAt, retryAt time.Duration
 	episodeAt                      time.Duration // when the present run of troubles began
+	lastMishap                     time.Duration // trouble that was not a slower link, such as loss
 	wentUp, wentDown               bool
 	retryWait                      time.Duration
 	// proven is the highest cost that has played without trouble. Going back to
-	// it, after the link itself has slowed, needs no headroom beyond the
-	// estimate's margin. Any other trouble, or a failed try, withdraws it.
+	// it needs no headroom beyond the estimate's margin. A failed try withdraws
+	// that, and so does a second mishap within mishapMemory.
 	proven float64
 }
 
@@ -95,11 +97,7 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 			next = s.within(budget, next, s.lowestVideo())
 		}
 		if next != current {
-			wasSettling := p.settling(now)
-			p.down(now, s.cost(next))
-			if t != linkTooSlow && !wasSettling {
-				p.proven = min(p.proven, s.cost(next))
-			}
+			p.down(now, t, s.cost(next))
 			p.reason = fmt.Sprintf("down: %s (estimate %.0f kbit/s)", t, budget/1e3)
 		}
 	case now-max(p.changedAt, p.troubledAt) >= cleanFor && (now >= p.retryAt || current.video < 0):
@@ -113,7 +111,13 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 
 func (p *policy) settling(now time.Duration) bool { return p.wentDown && now-p.changedAt < settleFor }
 
-func (p *policy) down(now time.Duration, cost float64) {
+func (p *policy) down(now time.Duration, t trouble, cost float64) {
+	if t != linkTooSlow && !p.settling(now) {
+		if p.lastMishap > 0 && now-p.lastMishap < mishapMemory {
+			p.proven = min(p.proven, cost)
+		}
+		p.lastMishap = now
+	}
 	if p.wentUp && now-p.changedAt < failureWindow {
 		p.retryWait = min(max(2*p.retryWait, minRetryWait), maxRetryWait)
 		p.retryAt, p.proven = now+p.retryWait, min(p.proven, cost)

@@ -47,7 +47,7 @@ func (c *Controller) diagnose(now time.Duration, s State, cost, carried float64,
 		return groupGivenUp
 	case !watching && s.Backlog > blindBacklog:
 		return queueStanding
-	case draining && s.Backlog > max(strain, buffered/2):
+	case draining && s.Backlog > max(strain, buffered*3/4):
 		return bufferFalling
 	case late+lost > 0.1 && strained, late+lost > 0.5:
 		return objectsMissed
