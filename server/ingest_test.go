@@ -196,7 +196,7 @@ func BenchmarkAddedDelay(b *testing.B) {
 		time.Sleep(time.Until(sent[0].Add(time.Duration(len(sent)) * mediatest.FrameTime)))
 	}
 	w.Close()
-	<-viewer.ended
+	_ = <-viewer.ended
 	frames := viewer.since(videoSet, sent[0])
 	if len(frames) != len(sent) {
 		b.Fatalf("%d of %d frames came", len(frames), len(sent))

@@ -173,7 +173,7 @@ func TestViewerPlaysOnAfterTheEncoderReturns(t *testing.T) {
 					if set == videoSet && !slices.Contains(c.heights, after[0].track.Height) {
 						s.Errorf("the picture is %d high", after[0].track.Height)
 					}
-					if last := after[len(after)-1]; last.at.Sub(time.Unix(0, int64(last.Start))).Abs() > 400*time.Millisecond {
+					if last := after[len(after)-1]; last.at.Sub(time.Unix(0, int64(last.Start))).Abs() > 100*time.Millisecond {
 						s.Errorf("media time is %v from the clock", last.at.Sub(time.Unix(0, int64(last.Start))))
 					}
 				}
@@ -297,7 +297,7 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 		u.send(time.Second)
 		u.sender.Close()
 		for _, v := range viewers {
-			<-v.ended
+			_ = <-v.ended
 			chunk, found := v.chunks[videoSet][at/mediatest.FrameTime], 0
 			for r := bytes.NewReader(chunk.Data); r.Len() > 0; {
 				switch b := must(mp4.DecodeBox(0, r)).(type) {

@@ -60,12 +60,17 @@ func (p *Publisher) write(change func(*Broadcast) error) error {
 
 // Attach publishes a catalog for a source, whose media Run then publishes. A
 // track that the broadcast already has goes on, any other gets a new name, and
-// those that are left end. It sets the Start and Protector of options itself.
+// those that are left end. options.Start is when the first sample was live, zero
+// for now, and moves on if the broadcast's media has passed it. Protector is set here.
 func (p *Publisher) Attach(source ingest.Source, options packager.Options) error {
 	return p.write(func(b *Broadcast) error {
 		now := p.registry.clock.now()
 		options.Protector = b.protector
-		if options.Start = now; b.until.Add(restartGap).After(now) {
+		var age time.Duration
+		if !options.Start.IsZero() {
+			age = time.Since(options.Start)
+		}
+		if options.Start = now.Add(-age); b.until.Add(restartGap).After(options.Start) {
 			options.Start = b.until.Add(restartGap)
 		}
 		tracks := slices.Clone(source.Tracks())

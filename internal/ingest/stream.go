@@ -184,7 +184,7 @@ func (s *Stream) readFragment() error {
 	}
 }
 
-var errNotFragmented = errors.New("the stream is not fragmented MP4; with ffmpeg, add -movflags cmaf+frag_every_frame")
+var errNotFragmented = errors.New("the stream is not fragmented MP4; with ffmpeg, add -movflags cmaf+delay_moov -frag_duration 1")
 
 func (s *Stream) useHeader(moov box) error {
 	if s.movie != nil {

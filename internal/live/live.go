@@ -21,7 +21,10 @@ const patience = 20 * time.Second
 // ErrIdle ends an input that is silent, or too slow to be of use.
 var ErrIdle = fmt.Errorf("no complete sample has come for %v", patience)
 
-var errEnded = errors.New("the input has ended")
+var (
+	errEnded = errors.New("the input has ended")
+	errCut   = errors.New("the connection was closed in mid-stream")
+)
 
 // An Input is one connection, upload or pipe.
 type Input struct {
@@ -58,6 +61,7 @@ func publishSource(p *broadcast.Publisher, in Input, options packager.Options, b
 	} else if err != nil {
 		return err
 	}
+	options.Start = time.Now().Add(-q.backlog())
 	if err := p.Attach(q, options); err != nil {
 		return err
 	}

@@ -155,7 +155,7 @@ func TestQueueHoldsBackLargeSamplesByTheirSize(t *testing.T) {
 			t.Errorf("it took %d frames of a megabyte at once", e.Frames)
 		}
 		w.CloseWithError(io.ErrClosedPipe)
-		<-r.result
+		_ = <-r.result
 	})
 }
 
@@ -175,7 +175,7 @@ func TestIdleAndSlowUploadsAreGivenUp(t *testing.T) {
 						time.Sleep(3 * time.Second)
 					}
 				}()
-				if err := <-r.result; !errors.Is(err, ErrIdle) || time.Since(began) != patience {
+				if err := <-r.result; !errors.Is(err, ErrIdle) || time.Since(began).Round(time.Second) != patience {
 					t.Errorf("%s: %v after %v", name, err, time.Since(began))
 				}
 				time.Sleep(time.Minute)
@@ -246,7 +246,7 @@ func TestTimestampsThatJumpDoNotStopTheStream(t *testing.T) {
 				t.Errorf("after a jump %s, frames are held or lost", name)
 			}
 			w.Close()
-			<-r.result
+			_ = <-r.result
 		})
 	}
 }

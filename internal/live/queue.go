@@ -20,6 +20,8 @@ const (
 )
 
 const (
+	// burstTime lets in all that a source had read before it knew its tracks.
+	burstTime = 10 * time.Millisecond
 	// longestHold is how far in the future a sample may lie.
 	longestHold = time.Minute
 	// shortestSource keeps a run of tiny streams from flooding viewers with catalogs.
@@ -67,8 +69,11 @@ func startQueue(ctx context.Context, in Input) *queue {
 	go func() {
 		defer close(q.done)
 		err := q.fill(ctx)
-		if errors.Is(err, io.EOF) && errors.Unwrap(err) != nil {
+		switch isWrapped := errors.Unwrap(err) != nil; {
+		case errors.Is(err, io.EOF) && isWrapped:
 			err = errors.New(err.Error()) // it is a box that ended early, not the source
+		case errors.Is(err, io.ErrUnexpectedEOF) && !isWrapped:
+			err = errCut
 		}
 		q.update(func() { q.err = err })
 	}()
@@ -184,6 +189,9 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 			}
 			return q.awaitInput(now)
 		}
+		if wait := burstTime - now.Sub(q.pacer.start); wait > 0 {
+			return wait, nil
+		}
 		if !slices.ContainsFunc(q.tracks, func(t ingest.Track) bool { return t.BitrateGuessed }) {
 			return 0, nil
 		}
@@ -194,6 +202,14 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 		ingest.Arrange(q.tracks)
 		return 0, nil
 	})
+}
+
+// backlog is how much of the queued media will go out at once. Counting that as
+// past keeps every source's media time equally near the clock, and players steady.
+func (q *queue) backlog() time.Duration {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return min(q.span(), firstAllowance)
 }
 
 // Tracks is valid after awaitTracks.
