@@ -16,11 +16,17 @@ const (
 	// quantumTime is the span of a paced slice. Timers do no better.
 	quantumTime = 2 * time.Millisecond
 	// maxDebt keeps audio, which is never held, from holding video for ever.
-	maxDebt = 500 * time.Millisecond
+	maxDebt   = 500 * time.Millisecond
+	maxCredit = 30 * time.Millisecond
 )
 
 // A pacer spaces slices at a rate in bit/s on the wire.
-type pacer struct{ next time.Time }
+type pacer struct {
+	next time.Time
+	// behind says that data has been waiting for its turn. The time that a late
+	// timer or a busy machine then loses is made up, which idle time is not.
+	behind bool
+}
 
 // quantum is how much to write at once at a rate: whole packets.
 func quantum(rate float64) int {
@@ -31,8 +37,11 @@ func quantum(rate float64) int {
 func (p *pacer) spend(now time.Time, bytes int, rate float64) {
 	packets := (bytes + broadcast.PacketPayload - 1) / broadcast.PacketPayload
 	took := time.Duration(float64(bytes+packets*broadcast.PacketOverhead) * 8 / rate * float64(time.Second))
-	// Half a quantum of credit makes up for a timer that fires late.
-	p.next = now.Add(min(max(p.next.Sub(now), -quantumTime/2)+took, maxDebt))
+	var credit time.Duration
+	if p.behind {
+		credit = maxCredit
+	}
+	p.next = now.Add(min(max(p.next.Sub(now), -credit)+took, maxDebt))
 }
 
 // schedule writes what may be written now, most urgent first, and returns how
@@ -61,6 +70,7 @@ func (v *Viewer) schedule() (wait time.Duration) {
 		wait = min(wait, busyTick)
 	}
 	if v.loop != nil {
+		v.pacer.behind = waiting && !v.loop.decision.HoldVideo
 		wait = min(wait, v.loop.probe.send(waiting))
 	}
 	return wait
