@@ -152,7 +152,7 @@ func TestEveryMOQTRequestAgainstEveryKindOfToken(t *testing.T) {
 		}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, withTokens(), func(s *sim) {
+			eachRoute(t, withTokens(), func(s *sim) {
 				holders := tokenHolders()
 				defer logEverything(s.T, s.server)(holders)
 				for _, h := range holders {
@@ -185,7 +185,7 @@ func checkAnswer(s *sim, h tokenHolder, inSetup, inRequest string, inherits bool
 }
 
 func TestWithoutItsTokenNobodyLearnsWhetherABroadcastExists(t *testing.T) {
-	simulate(t, withTokens(), func(s *sim) {
+	eachRoute(t, withTokens(), func(s *sim) {
 		p := newTokenPeer(s, "")
 		defer p.close()
 		for _, h := range tokenHolders() {
@@ -193,6 +193,9 @@ func TestWithoutItsTokenNobodyLearnsWhetherABroadcastExists(t *testing.T) {
 				continue
 			}
 			for _, namespace := range []wire.Namespace{{"live"}, {"absent"}, {}} {
+				if len(namespace) == 0 && s.via.draft == wire.Draft16 {
+					continue // a protocol violation there
+				}
 				track := wire.Track{Namespace: namespace, Name: "absent"}
 				for _, m := range []wire.Request{
 					&wire.Subscribe{Track: track, RequestHead: wire.RequestHead{Params: wire.Params{RendezvousTimeout: new(uint64(5000))}}},
@@ -214,7 +217,7 @@ func TestWithoutItsTokenNobodyLearnsWhetherABroadcastExists(t *testing.T) {
 func TestASubscriptionEndsWithItsTokenUnlessAnUpdateRenewsIt(t *testing.T) {
 	for name, lasts := range map[string]time.Duration{"left alone": 5 * time.Second, "renewed": 12 * time.Second} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, withTokens(), func(s *sim) {
+			eachRoute(t, withTokens(), func(s *sim) {
 				p := newTokenPeer(s, "")
 				defer p.close()
 				time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second)))

@@ -74,7 +74,7 @@ func TestReportsAndDecisionsReachTheAPIMetricsAndCallbacks(t *testing.T) {
 }
 
 func TestAnOutageShowsInTheReportsAndPlaybackRecovers(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		v := s.watch(ladder(1, 3), ladder(1, 3), withMMF)
 		s.sleepUntil(5 * time.Second)
 		s.network.SetLoss(1)
@@ -100,7 +100,7 @@ func TestAnOutageShowsInTheReportsAndPlaybackRecovers(t *testing.T) {
 }
 
 func TestAPausedPlayerKeepsItsRendition(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		v := s.watch(ladder(2, 3), ladder(2, 3), withMMF)
 		s.sleepUntil(3 * time.Second)
 		v.change(func() { v.paused = true })
@@ -112,7 +112,7 @@ func TestAPausedPlayerKeepsItsRendition(t *testing.T) {
 }
 
 func TestPinningLosesNoFrame(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		v := s.watch(ladder(2, 3), ladder(1, 3), withMMF)
 		for i, rungs := range [][]int{{0}, {1}, {2}, {0, 1}, {0}, {2}, {0}, {1, 2}} {
 			time.Sleep(4*time.Second + 130*time.Millisecond)
@@ -164,7 +164,7 @@ func TestPacingAddsNoDelayOnALinkWithRoom(t *testing.T) {
 }
 
 func TestBadReportsAreIgnoredAndHurtNobody(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(offersMMF)
 		unknown := p.ask(&wire.Publish{Track: liveTrack("multimodal-feedback/" + lowVideo)}, wire.Params{})
 		sub := p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{})

@@ -2,32 +2,48 @@ package server
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"regexp"
+	"slices"
+	"strings"
+	"sync"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
 	"github.com/playahead/playahead/internal/delivery"
+	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/transport"
 )
+
+const moqPath = "/moq"
 
 type quicConnKey struct{}
 
 // viewerLabel is what a player may call its session, to find it in /api/sessions.
 var viewerLabel = regexp.MustCompile(`^[\w-]{0,32}$`)
 
+// pathAndQuery is RFC 3986's path-abempty with an optional query.
+var pathAndQuery = regexp.MustCompile(`^([/?][\w\-.~%!$&'()*+,;=:@/?]*)?$`)
+
+// serveQUIC serves WebTransport and native MOQT on one socket, told apart by ALPN.
 func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	defer udp.Close()
+	tlsConfig := s.certificate.tlsConfig()
+	tlsConfig.NextProtos = append([]string{http3.NextProtoH3}, wire.Protocols()...)
+	socket := &quic.Transport{Conn: udp}
+	defer socket.Close()
+	listener, err := socket.ListenEarly(tlsConfig, transport.QUICConfig(true))
+	if err != nil {
+		return fmt.Errorf("serving QUIC: %w", err)
+	}
 	endpoint := &webtransport.Server{
 		H3: &http3.Server{
-			TLSConfig:  http3.ConfigureTLSConfig(s.certificate.tlsConfig()),
-			QUICConfig: transport.QUICConfig(true),
 			ConnContext: func(ctx context.Context, c *quic.Conn) context.Context {
 				return context.WithValue(ctx, quicConnKey{}, c)
 			},
@@ -39,23 +55,32 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	}
 	endpoint.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.serveMOQ(ctx, endpoint, w, r) })
 
-	served := make(chan error, 1)
-	go func() { served <- endpoint.Serve(udp) }()
-	select {
-	case err := <-served:
-		return errors.Join(fmt.Errorf("serving QUIC: %w", err), endpoint.Close())
-	case <-ctx.Done():
+	var connections sync.WaitGroup
+	defer connections.Wait()
+	defer endpoint.Close() // which closes its connections; it has no listener that could fail
+	native, stopNative := context.WithCancel(ctx)
+	defer stopNative()
+	for {
+		conn, err := listener.Accept(ctx)
+		switch {
+		case err == nil && conn.ConnectionState().TLS.NegotiatedProtocol == http3.NextProtoH3:
+			connections.Go(func() { _ = endpoint.ServeQUICConn(conn) }) // it fails for a connection that is closed
+		case err == nil:
+			connections.Go(func() { s.serveNative(native, conn) })
+		case ctx.Err() == nil:
+			return fmt.Errorf("serving QUIC: %w", err)
+		default:
+			_ = listener.Close() // it never fails, and leaves the sessions to drain
+			s.viewers.awaitNone()
+			return nil
+		}
 	}
-	s.viewers.awaitNone()
-	err := endpoint.Close()
-	<-served
-	return err
 }
 
 func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w http.ResponseWriter, r *http.Request) {
 	label := r.URL.Query().Get("viewer")
 	switch {
-	case r.URL.Path != "/moq":
+	case r.URL.Path != moqPath:
 		http.NotFound(w, r)
 		return
 	case !viewerLabel.MatchString(label):
@@ -70,7 +95,40 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
-	conn := transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn))
+	s.serveSession(ctx, transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn)), label)
+}
+
+func (s *Server) serveNative(ctx context.Context, conn *quic.Conn) {
+	select {
+	case <-conn.HandshakeComplete():
+		s.serveSession(ctx, transport.NewNativeConn(conn, moqt.Native{Check: checkURI}), "")
+	case <-conn.Context().Done():
+	case <-ctx.Done():
+		_ = conn.CloseWithError(quic.ApplicationErrorCode(wire.NoError), "the server is shutting down") // it never fails
+	}
+}
+
+// checkURI takes any host, as the server does over HTTP, and the root path beside
+// that of WebTransport. A client that leaves either out is taken to mean the root.
+func checkURI(setup *wire.Setup) *wire.Error {
+	if a := setup.Authority; a != nil {
+		if u, err := url.Parse("moqt://" + *a); err != nil || u.Hostname() == "" || strings.ContainsAny(*a, "/?#") {
+			return &wire.Error{Code: wire.MalformedAuthority, Reason: "AUTHORITY is not a host with an optional port"}
+		}
+	}
+	if setup.Path == nil {
+		return nil
+	}
+	switch u, err := url.Parse("moqt://host" + *setup.Path); {
+	case err != nil || !pathAndQuery.MatchString(*setup.Path):
+		return &wire.Error{Code: wire.MalformedPath, Reason: "PATH is not the path and query of a URI"}
+	case !slices.Contains([]string{"", "/", moqPath}, u.Path):
+		return &wire.Error{Code: wire.InvalidPath, Reason: "the path of this server is " + moqPath}
+	}
+	return nil
+}
+
+func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label string) {
 	v := &viewer{server: s, label: label}
 	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access})
 	defer s.viewers.add(v)()

@@ -21,7 +21,7 @@ const lowVideo, midVideo = "video-180p", "video-360p"
 // Seed 1 joins in the middle of a group.
 var roomy = setup{seed: 1, link: netsim.Conditions{Rate: 20 * mbit}, video: threeRungs, audio: opusLadder}
 
-var offersMMF = wire.Setup{Feedback: uint64(mmf.OutputFeedback | mmf.OptionalMetrics)}
+var offersMMF = wire.Setup{Feedback: uint64(mmf.OutputFeedback | mmf.OptionalMetrics), Padding: true}
 
 func filter(f wire.Filter) wire.Params { return wire.Params{Filter: &f} }
 
@@ -40,7 +40,7 @@ func requireRun(s *sim, got []wire.Location, first wire.Location, atLeast int) {
 }
 
 func TestFiltersSayWhereASubscriptionStartsAndEnds(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(wire.Setup{})
 		g := latest[*wire.RequestOK](p.ask(&wire.TrackStatus{Track: liveTrack(lowVideo)}, wire.Params{})).Params.Largest.Group
 		subscribe := func(name string, params wire.Params) *call {
@@ -61,14 +61,14 @@ func TestFiltersSayWhereASubscriptionStartsAndEnds(t *testing.T) {
 		if done := latest[*wire.PublishDone](span); len(span.objects) != 60 || done == nil || done.Code != wire.SubscriptionEnded || done.Streams != 2 || !span.ended {
 			s.Errorf("the range gave %d objects and %+v", len(span.objects), done)
 		}
-		if h := none.headers; h[0].FirstObject || !h[1].FirstObject || !h[1].EndOfGroup || len(h) > 7 {
+		if h := none.headers; h[0].FirstObject || h[1].FirstObject != (s.via.draft == nil) || !h[1].EndOfGroup || len(h) > 7 {
 			s.Errorf("stream headers: %+v", h)
 		}
 	})
 }
 
 func TestFetchesGiveTheSameBytesAsTheSubscription(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(wire.Setup{})
 		sub := p.send(&wire.Subscribe{Track: liveTrack(lowVideo)}, filter(wire.Filter{Type: wire.LargestObject}))
 		relative := p.send(&wire.Fetch{Type: wire.RelativeJoining, JoiningID: sub.ID(), JoiningStart: 1}, wire.Params{})
@@ -104,9 +104,9 @@ func TestFetchesGiveTheSameBytesAsTheSubscription(t *testing.T) {
 }
 
 func TestUpdateStopsAndResumesForwarding(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(wire.Setup{})
-		sub := p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{})
+		sub := p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, filter(wire.Filter{Type: wire.LargestObject}))
 		sub.Update(wire.Params{Forward: new(false)})
 		p.run(200 * time.Millisecond)
 		sub.objects = nil
@@ -123,7 +123,7 @@ func TestUpdateStopsAndResumesForwarding(t *testing.T) {
 }
 
 func TestWhatIsNotOfferedGetsTheDraftsError(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(wire.Setup{})
 		p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{})
 		future := wire.Location{Group: 1 << 60}
@@ -152,7 +152,7 @@ func TestWhatIsNotOfferedGetsTheDraftsError(t *testing.T) {
 }
 
 func TestTheCatalogComesWithOrWithoutAJoiningFetch(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		for _, joins := range []bool{true, false} {
 			p := s.newPeer(wire.Setup{})
 			sub := p.send(&wire.Subscribe{Track: liveTrack(catalog.TrackName)}, filter(wire.Filter{Type: wire.LargestObject}))
@@ -173,7 +173,7 @@ func TestTheCatalogComesWithOrWithoutAJoiningFetch(t *testing.T) {
 }
 
 func TestOnlyAnMMFSessionHasSwitchingSets(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		plain, adaptive := s.newPeer(wire.Setup{}), s.newPeer(offersMMF)
 		subscribe := func(p *peer, names ...string) (calls []*call) {
 			for _, name := range names {
@@ -233,10 +233,11 @@ func TestAViewerThatStopsReadingResumesAtAKeyframeAndHurtsNobody(t *testing.T) {
 }
 
 func TestAProtocolViolationClosesTheSessionWithItsCode(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
-		p := s.newPeer(wire.Setup{Path: new("/")})
+	eachRoute(t, roomy, func(s *sim) {
+		p := s.newPeer(wire.Setup{})
+		p.GoAway("moqt://a client has nowhere to send a server", 0)
 		p.run(time.Second)
-		if closed, is := errors.AsType[*webtransport.SessionError](p.conn.Err()); !is || closed.ErrorCode != webtransport.SessionErrorCode(wire.InvalidPath) {
+		if closed, is := errors.AsType[*webtransport.SessionError](p.conn.Err()); !is || closed.ErrorCode != webtransport.SessionErrorCode(wire.ProtocolViolation) {
 			s.Errorf("the session ended with %v", p.conn.Err())
 		}
 		if n := len(s.server.Sessions()); n != 0 {
@@ -246,7 +247,7 @@ func TestAProtocolViolationClosesTheSessionWithItsCode(t *testing.T) {
 }
 
 func TestShutdownSendsGoAwayAndThenCloses(t *testing.T) {
-	simulate(t, roomy, func(s *sim) {
+	eachRoute(t, roomy, func(s *sim) {
 		p := s.newPeer(wire.Setup{})
 		sub := p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{})
 		s.stopServing()

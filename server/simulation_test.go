@@ -17,6 +17,7 @@ import (
 	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/netsim"
 	"github.com/playahead/playahead/internal/playhead"
 	"github.com/playahead/playahead/internal/receiver"
@@ -93,6 +94,25 @@ type sim struct {
 	stopServing func()
 	running     sync.WaitGroup
 	start       time.Time
+	via         route
+}
+
+// A route is how clients connect. The zero value is draft 18 over WebTransport.
+type route struct {
+	draft  *wire.Draft
+	native bool
+}
+
+var routes = map[string]route{
+	"draft 18": {}, "draft 16": {draft: wire.Draft16}, "native draft 18": {native: true}, "native draft 16": {wire.Draft16, true},
+}
+
+// eachRoute simulates once for each draft and transport.
+func eachRoute(t *testing.T, c setup, run func(*sim)) {
+	for name, via := range routes {
+		c.via = via
+		t.Run(name, func(t *testing.T) { simulate(t, c, run) })
+	}
 }
 
 type setup struct {
@@ -100,6 +120,7 @@ type setup struct {
 	link         netsim.Conditions // RTT and Queue default to 50 and 100 ms
 	video, audio []int
 	config       Config
+	via          route
 }
 
 func simulate(t *testing.T, c setup, run func(*sim)) {
@@ -111,7 +132,7 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			c.link.Queue = 100 * time.Millisecond
 		}
 		c.config.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
-		s := &sim{T: t}
+		s := &sim{T: t, via: c.via}
 		if c.config.OnDecision == nil {
 			c.config.OnDecision = func(d Session) { s.note("%s, %s: %s", d.Decision.Video, d.Decision.Audio, d.Decision.Reason) }
 		}
@@ -158,7 +179,7 @@ func (s *sim) sleepUntil(t time.Duration) { time.Sleep(t - s.elapsed()) }
 // dial returns a connection, and a function to call once it has been closed.
 func (s *sim) dial() (*transport.Conn, func()) {
 	socket := s.network.ClientSocket()
-	conn, err := dial(s.ctx, s.server, s.address, socket)
+	conn, err := s.via.dial(s.ctx, s.server, s.address+"/moq", socket)
 	if err != nil {
 		socket.Close()
 		s.Fatal(err)
@@ -167,12 +188,17 @@ func (s *sim) dial() (*transport.Conn, func()) {
 }
 
 func dial(ctx context.Context, s *Server, address string, socket net.PacketConn) (*transport.Conn, error) {
+	return route{}.dial(ctx, s, address+"/moq", socket)
+}
+
+func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.PacketConn) (*transport.Conn, error) {
 	certificate, err := s.certificate.get()
 	if err != nil {
 		return nil, err
 	}
 	sum := sha256.Sum256(certificate.Certificate[0])
-	return transport.Dialer{Fingerprint: sum[:], Socket: socket}.Dial(ctx, "https://"+address+"/moq")
+	scheme := map[bool]string{false: "https://", true: "moqt://"}[r.native]
+	return transport.Dialer{Fingerprint: sum[:], Socket: socket, Draft: r.draft}.Dial(ctx, scheme+endpoint)
 }
 
 func (s *sim) session() Session { return s.server.Sessions()[0] }
@@ -229,7 +255,7 @@ func (s *sim) watch(video, audio []int, mode feedbackMode) *simViewer {
 		defer closeSocket()
 		var link client.Conn = conn
 		if mode == silentMMF {
-			link = &reportless{Conn: conn}
+			link = &reportless{Conn: conn, opened: conn.Draft() == wire.Draft16}
 		}
 		if err := client.Watch(s.ctx, link, client.Options{Broadcast: "live", Feedback: mode != noMMF}, v); err != nil && s.ctx.Err() == nil {
 			s.Error(err)
@@ -330,7 +356,7 @@ func (v *simViewer) switches(since time.Duration) (n int) {
 	return n
 }
 
-// reportless loses every unidirectional stream after the control stream.
+// reportless loses every unidirectional stream but draft 18's control stream.
 type reportless struct {
 	*transport.Conn
 	opened bool

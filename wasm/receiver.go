@@ -59,6 +59,7 @@ type stream struct {
 }
 
 func (s *session) OpenUni() moqt.Stream  { return s.open(openUni) }
+func (s *session) Native() *moqt.Native  { return nil }
 func (s *session) OpenBidi() moqt.Stream { return s.open(openBidi) }
 
 func (s *session) open(kind int32) moqt.Stream {

@@ -23,10 +23,14 @@ func newRendition(t ingest.Track, packaged *packager.Rendition) *rendition {
 	r := &rendition{declared: t, altGroup: packaged.AltGroup, feed: newFeed()}
 	r.feed.measured = rates{bitrate: float64(t.AvgBitrate), objects: packaged.ObjectsPerSecond}
 	for _, e := range packaged.Encodings {
-		r.tracks = append(r.tracks, r.feed.addTrack(&Track{
+		track := r.feed.addTrack(&Track{
 			Name: e.TrackName, Kind: t.Kind, Bitrate: t.AvgBitrate,
 			Set: fmt.Sprint(t.Kind, " ", r.altGroup, " ", e.Packaging), headerSize: headerSize(e.Packaging),
-		}, e.NewEncoder))
+		}, e.NewEncoder)
+		if twin, differs := e.WithQUICVarints(); differs {
+			track.quicVarints = r.feed.addTrack(new(*track), twin.NewEncoder)
+		}
+		r.tracks = append(r.tracks, track)
 	}
 	return r
 }

@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -30,7 +31,12 @@ type Track struct {
 	feed       *feed
 	index      int
 	headerSize float64
+	// quicVarints is the same track with other bytes, or nil if they would not differ.
+	quicVarints *Track
 }
+
+// WithQUICVarints returns the track as a session that uses QUIC's varint needs it.
+func (t *Track) WithQUICVarints() *Track { return cmp.Or(t.quicVarints, t) }
 
 // Watch makes every change to the track send on wake, unless that would block.
 func (t *Track) Watch(wake chan<- struct{}) (stop func()) {

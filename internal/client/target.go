@@ -28,10 +28,14 @@ const (
 
 var errNotURL = errors.New("give a watch URL, such as http://127.0.0.1:4443/watch/demo, or an MSF URL, such as moqt://HOST/PATH#msf:NAME--catalog")
 
+var errFingerprint = errors.New("a fingerprint is the certificate's SHA-256, as 64 hex digits")
+
 // A Target is a broadcast, and the way to its server.
 type Target struct {
-	// Address is the server's host and UDP port, and Path that of its WebTransport endpoint.
+	// Address is the server's host and UDP port, and Path that of its endpoint.
 	Address, Path string
+	// Native is for QUIC without WebTransport.
+	Native bool
 	// Fingerprint is the SHA-256 of the one certificate to accept. With nil, the system's roots decide.
 	Fingerprint []byte
 	Options     Options
@@ -53,7 +57,7 @@ func Locate(ctx context.Context, address, token, fingerprint string) (*Target, e
 	t.Options.Token, t.Options.Patience = cmp.Or(t.Options.Token, strings.TrimSpace(token)), catalogTimeout
 	if fingerprint != "" {
 		if t.Fingerprint = parseFingerprint(fingerprint); t.Fingerprint == nil {
-			return nil, errors.New("a fingerprint is the certificate's SHA-256, as 64 hex digits")
+			return nil, errFingerprint
 		}
 	} else if t.web != "" {
 		err = t.fetchFingerprint(ctx)
@@ -88,11 +92,11 @@ func parseMSF(address string) (*Target, error) {
 		return nil, err
 	case u.Track != catalog.TrackName:
 		return nil, errors.New("the MSF URL must name the catalog track: end its name in --catalog")
-	case u.Params.Get("connection") == "q":
-		return nil, errors.New("the MSF URL demands native QUIC, and this command speaks only WebTransport")
+	case u.Params.Has("fingerprint") && parseFingerprint(u.Params.Get("fingerprint")) == nil:
+		return nil, errFingerprint
 	}
 	return &Target{
-		Address: u.Address(), Path: u.Path,
+		Address: u.Address(), Path: u.Path, Native: u.Params.Get("connection") == "q", Fingerprint: parseFingerprint(u.Params.Get("fingerprint")),
 		Options: Options{Namespace: append([]string{}, u.Namespace...), Token: u.Params.Get("token"), URL: u},
 	}, nil
 }
@@ -141,7 +145,11 @@ func (t *Target) Dial(ctx context.Context) (*transport.Conn, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	conn, err := dialer.Dial(ctx, "https://"+t.Address+t.Path)
+	scheme := "https://"
+	if t.Native {
+		scheme = "moqt://"
+	}
+	conn, err := dialer.Dial(ctx, scheme+t.Address+t.Path)
 	if err != nil {
 		return nil, t.explain(err, "UDP")
 	}

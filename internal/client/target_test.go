@@ -44,17 +44,17 @@ func TestWhatCannotBeLocatedIsExplainedWithoutItsToken(t *testing.T) {
 	gone := httptest.NewServer(nil)
 	gone.Close()
 	for address, want := range map[string]string{
-		"demo#":                                        "give a watch URL",
-		"http://localhost/demo#":                       "give a watch URL",
-		"http://localhost/watch/%zz#":                  "give a watch URL",
-		"moqt://localhost#":                            "must end in #msf:",
-		"moqt://localhost#msf:a--video":                "must name the catalog",
-		"moqt://localhost#msf:a--catalog&connection=q": "native QUIC",
-		gone.URL + "/watch/a#":                         "nothing is listening on " + gone.Listener.Addr().String(),
-		"http://" + plain + "/watch/a#":                "does not look like a Playahead server",
-		"https://" + plain + "/watch/a#":               "start the URL with http://",
-		"http://" + secure + "/watch/a#":               "start the URL with https://",
-		"https://" + secure + "/watch/a#":              "with --fingerprint",
+		"demo#":                                         "give a watch URL",
+		"http://localhost/demo#":                        "give a watch URL",
+		"http://localhost/watch/%zz#":                   "give a watch URL",
+		"moqt://localhost#":                             "must end in #msf:",
+		"moqt://localhost#msf:a--video":                 "must name the catalog",
+		"moqt://localhost#msf:a--catalog&fingerprint=1": "64 hex digits",
+		gone.URL + "/watch/a#":                          "nothing is listening on " + gone.Listener.Addr().String(),
+		"http://" + plain + "/watch/a#":                 "does not look like a Playahead server",
+		"https://" + plain + "/watch/a#":                "start the URL with http://",
+		"http://" + secure + "/watch/a#":                "start the URL with https://",
+		"https://" + secure + "/watch/a#":               "with --fingerprint",
 	} {
 		if _, err := Locate(t.Context(), address+"&token=SECRET", "", ""); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s: got %v, want %q", address, err, want)

@@ -40,7 +40,7 @@ type loop struct {
 
 func newLoop(v *Viewer) *loop {
 	return &loop{
-		viewer: v, controller: abr.New(v.config.Probing), trace: v.conn.Trace(),
+		viewer: v, controller: abr.New(v.config.Probing && v.session.CanPad()), trace: v.conn.Trace(),
 		probe: probe{viewer: v}, budget: defaultBudget,
 	}
 }

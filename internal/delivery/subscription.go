@@ -47,6 +47,8 @@ func (v *Viewer) findTrack(r *moqt.Request, name wire.Track) (*broadcast.Broadca
 	track := b.Track(name.Name)
 	if track == nil {
 		r.Reject(wire.DoesNotExist, fmt.Sprintf("The broadcast %q has no track named %q.", b.Name, name.Name))
+	} else if v.conn.Draft().QUICVarints() {
+		track = track.WithQUICVarints()
 	}
 	return b, track
 }

@@ -74,7 +74,7 @@ func (v *Viewer) Run(ctx context.Context) error {
 	v.now = v.started
 	v.session = moqt.New(v.conn, moqt.Config{
 		Server: true, Draft: v.conn.Draft(), Limits: limits,
-		Setup: wire.Setup{Implementation: "playahead", Feedback: uint64(offered)},
+		Setup: wire.Setup{Implementation: "playahead", Feedback: uint64(offered), Padding: true},
 	}, handler{v})
 	defer v.release()
 

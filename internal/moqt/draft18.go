@@ -9,6 +9,8 @@ type dialect interface {
 	sendControl(wire.Message)
 	// send sends a request's first message, or any later one in either direction.
 	send(*Request, wire.Message)
+	// answerUpdate sends the reply to the oldest of the peer's updates that has none.
+	answerUpdate(*Request, wire.Message)
 	// finish says that we have no more to send on the request.
 	finish(*Request)
 	// cancel abandons the request in both directions.
@@ -17,6 +19,7 @@ type dialect interface {
 	receive(*inbound, wire.Message)
 	// join asks for the part of the current group that precedes a subscription.
 	join(subscription *Request) *Request
+	canPad() bool
 }
 
 // In draft18 each side has a unidirectional control stream, and each request
@@ -29,6 +32,7 @@ type draft18 struct {
 func newDraft18(s *Session) *draft18 {
 	d := &draft18{session: s, control: s.transport.OpenUni()}
 	s.inbound = append(s.inbound, &inbound{stream: d.control, role: ownControl})
+	d.sendControl(&s.config.Setup)
 	return d
 }
 
@@ -41,6 +45,10 @@ func (d *draft18) send(r *Request, m wire.Message) {
 	}
 	d.session.write(r.carrier.stream, m)
 }
+
+func (d *draft18) answerUpdate(r *Request, m wire.Message) { d.send(r, m) }
+
+func (d *draft18) canPad() bool { return true }
 
 func (d *draft18) finish(r *Request) {
 	r.carrier.stream.Finish()
@@ -56,7 +64,7 @@ func (d *draft18) cancel(r *Request, code wire.ResetCode) {
 func (d *draft18) receive(in *inbound, m wire.Message) {
 	switch request, isRequest := m.(wire.Request); {
 	case in.role == peerControl:
-		d.session.receiveControl(m)
+		d.receiveControl(m)
 	case in.request != nil:
 		in.request.receive(m)
 	case isRequest && !isUpdate(m):
@@ -64,6 +72,24 @@ func (d *draft18) receive(in *inbound, m wire.Message) {
 		d.session.admit(in.request)
 	default:
 		d.session.violate("a request stream does not begin with a request")
+	}
+}
+
+func (d *draft18) receiveControl(m wire.Message) {
+	s := d.session
+	setup, isSetup := m.(*wire.Setup)
+	away, isGoAway := m.(*wire.GoAway)
+	switch {
+	case isSetup && s.peer == nil:
+		if s.acceptSetup(setup) {
+			s.handler.Ready(setup)
+		}
+	case !isGoAway || s.peer == nil || away.Unprocessed == nil:
+		s.violate("unexpected message on the control stream")
+	case *away.Unprocessed%2 != s.nextID%2:
+		s.Close(wire.InvalidRequestID, "GOAWAY names a request ID of the wrong side")
+	default:
+		s.receiveGoAway(away)
 	}
 }
 

@@ -30,8 +30,9 @@ type Data struct {
 type role uint8
 
 const (
-	unknownUni role = iota // the header has not all come
-	ownControl             // only sent on; kept to notice if the peer stops it
+	unknownUni  role = iota // the header has not all come
+	unknownBidi             // nor has the first message's type
+	ownControl              // only sent on; kept to notice if the peer stops it
 	peerControl
 	requestStream
 	dataStream
@@ -99,7 +100,7 @@ func (s *Session) Handle(now time.Duration, input Input) {
 func (s *Session) open(input Input) {
 	in := &inbound{stream: input.Stream, opened: s.now}
 	if input.Kind == OpenedBidi {
-		in.role = requestStream
+		in.role = unknownBidi
 	}
 	if len(s.inbound) >= s.config.Limits.Streams {
 		s.abandon(in, wire.ResetExcessiveLoad)
@@ -111,7 +112,7 @@ func (s *Session) open(input Input) {
 // handleAfterFinish notices a peer that cancels a request after its own FIN.
 func (s *Session) handleAfterFinish(input Input) {
 	for _, r := range s.requests {
-		if input.Kind == WasStopped && r.carrier.stream == input.Stream && r.state != draining {
+		if input.Kind == WasStopped && r.carrier != nil && r.carrier.stream == input.Stream && r.state != draining {
 			r.cancelledByPeer()
 		}
 	}
@@ -245,6 +246,13 @@ func (s *Session) step(in *inbound, b []byte) (n int, progress bool) {
 		in.header, n, err = s.config.Draft.ParseStreamHeader(b)
 		s.classify(in)
 		progress = in.header.Kind != 0
+	case in.role == unknownBidi:
+		var control bool
+		if control, progress = s.config.Draft.OpensControl(b); control {
+			s.takeControl(in)
+		} else if progress {
+			in.role = requestStream
+		}
 	case in.role != dataStream:
 		var m wire.Message
 		if m, n, err = s.config.Draft.ParseMessage(b); n > 0 {
@@ -267,17 +275,23 @@ func (s *Session) step(in *inbound, b []byte) (n int, progress bool) {
 func (s *Session) classify(in *inbound) {
 	switch in.header.Kind {
 	case wire.ControlStream:
-		for _, other := range s.inbound {
-			if other.role == peerControl {
-				s.violate("second control stream")
-			}
-		}
-		in.role = peerControl
+		s.takeControl(in)
 	case wire.SubgroupStream, wire.FetchStream:
 		in.role = dataStream
 	case wire.PaddingStream:
-		in.discard = true
+		if in.discard = true; s.peer != nil && !s.CanPad() {
+			s.violate("padding was not negotiated")
+		}
 	}
+}
+
+func (s *Session) takeControl(in *inbound) {
+	for _, other := range s.inbound {
+		if other.role == peerControl {
+			s.violate("second control stream")
+		}
+	}
+	in.role = peerControl
 }
 
 func (s *Session) beginObject(in *inbound, b []byte) (int, *wire.Error) {

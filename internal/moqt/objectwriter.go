@@ -46,6 +46,9 @@ func (w *ObjectWriter) Write(payload []byte) int {
 	return n
 }
 
+// CanPad reports whether padding streams may be sent.
+func (s *Session) CanPad() bool { return s.dialect.canPad() }
+
 // PaddingHeader returns what a padding stream starts with. Zeros follow it.
 func (s *Session) PaddingHeader() []byte {
 	return s.config.Draft.AppendStreamHeader(nil, &wire.StreamHeader{Kind: wire.PaddingStream})

@@ -24,7 +24,7 @@ type Request struct {
 	Value any
 
 	session *Session
-	carrier *inbound
+	carrier *inbound // nil if it travels on the control stream
 	ours    bool
 	state   requestState
 
@@ -36,6 +36,11 @@ type Request struct {
 	drainingSince            time.Duration
 	unansweredUpdates        int
 	goneAway                 bool
+
+	// For draft 16.
+	answered    bool     // we have replied to the peer's request
+	settled     bool     // a message has told both sides that it is over
+	peerUpdates []uint64 // the IDs of those that we have yet to answer
 }
 
 // Request sends m, after filling in its ID and, for PUBLISH, its alias.
@@ -87,6 +92,11 @@ func (r *Request) isFetch() bool {
 	return is
 }
 
+func (r *Request) subscribesNamespace() bool {
+	_, is := r.Message.(*wire.SubscribeNamespace)
+	return is
+}
+
 // Accept answers the peer's request with the reply of its type: SubscribeOK,
 // whose alias it fills in, FetchOK or RequestOK.
 func (r *Request) Accept(reply wire.Message) {
@@ -114,6 +124,13 @@ func (r *Request) RejectWith(refusal *wire.RequestError) {
 	}
 }
 
+// Tell sends news to the peer's SubscribeNamespace, once that is accepted.
+func (r *Request) Tell(news *wire.NamespaceNews) {
+	if r.state == established {
+		r.session.dialect.send(r, news)
+	}
+}
+
 // Update sends REQUEST_UPDATE.
 func (r *Request) Update(params wire.Params) {
 	if r.state <= established {
@@ -125,14 +142,14 @@ func (r *Request) Update(params wire.Params) {
 // AcceptUpdate answers the peer's REQUEST_UPDATE.
 func (r *Request) AcceptUpdate(params wire.Params) {
 	if r.state != ended {
-		r.session.dialect.send(r, &wire.RequestOK{Params: params})
+		r.session.dialect.answerUpdate(r, &wire.RequestOK{Params: params})
 	}
 }
 
 // RejectUpdate refuses the peer's REQUEST_UPDATE. The caller must then end the request.
 func (r *Request) RejectUpdate(code wire.RequestCode, reason string) {
 	if r.state != ended {
-		r.session.dialect.send(r, &wire.RequestError{Code: code, Reason: reason})
+		r.session.dialect.answerUpdate(r, &wire.RequestError{Code: code, Reason: reason})
 	}
 }
 
@@ -189,8 +206,7 @@ func (r *Request) cancelledByPeer() {
 
 // admit applies the draft's rules to the peer's new request before the handler sees it.
 func (s *Session) admit(r *Request) {
-	if !s.peerIDs.add(r.ID()) {
-		s.Close(wire.InvalidRequestID, "request ID is repeated or of the wrong side")
+	if !s.takePeerID(r.ID()) {
 		return
 	}
 	open := 0
@@ -270,10 +286,9 @@ func (r *Request) receive(m wire.Message) {
 	case *wire.GoAway:
 		legal = m.Unprocessed == nil && s.checkGoAway(m, &r.goneAway)
 	case *wire.RequestUpdate:
-		if !s.peerIDs.add(m.ID) {
-			s.Close(wire.InvalidRequestID, "request ID is repeated or of the wrong side")
-		}
-		legal = !r.ours || publishing
+		legal = s.takePeerID(m.ID) && (!r.ours || publishing)
+	case *wire.NamespaceNews:
+		legal = r.ours && r.state == established && r.subscribesNamespace()
 	case *wire.PublishDone:
 		// The sender of PUBLISH need not wait for its reply.
 		if legal = track != nil && !publishing && (r.state == established || r.state == pending && !r.ours); legal {
@@ -286,8 +301,12 @@ func (r *Request) receive(m wire.Message) {
 		}
 		legal = r.answersUpdate(m)
 	}
-	if !legal {
-		s.violate("unexpected message on a request stream")
+	r.pass(m, legal)
+}
+
+func (r *Request) pass(m wire.Message, legal bool) {
+	if s := r.session; !legal {
+		s.violate("unexpected message about a request")
 	} else if s.err == nil {
 		s.handler.Received(r, m)
 		r.endIfDrained()
@@ -300,7 +319,7 @@ func (r *Request) answersUpdate(m wire.Message) bool {
 	}
 	r.unansweredUpdates--
 	if ok, is := m.(*wire.RequestOK); is {
-		return ok.Properties == "" && ok.Params.Allowed(wire.InUpdateOK)
+		return ok.Properties == "" && r.session.config.Draft.Admit(&ok.Params, wire.InUpdateOK)
 	}
 	_, is := m.(*wire.RequestError)
 	return is
@@ -350,7 +369,7 @@ func (r *Request) checkReply(reply wire.Message) (_ wire.Properties, legal bool)
 		scope = wire.InTrackStatusOK
 	}
 	ok, is := reply.(*wire.RequestOK)
-	return "", is && ok.Params.Allowed(scope) && (ok.Properties == "" || scope == wire.InTrackStatusOK)
+	return "", is && r.session.config.Draft.Admit(&ok.Params, scope) && (ok.Properties == "" || scope == wire.InTrackStatusOK)
 }
 
 // endIfDrained ends a request whose last data stream has ended.

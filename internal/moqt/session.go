@@ -43,7 +43,7 @@ type Handler interface {
 	Ready(peer *wire.Setup)
 	// Requested offers the peer's request, to Accept or Reject now or later.
 	Requested(*Request)
-	// Received passes on a reply, a PUBLISH_DONE, a GOAWAY for this request,
+	// Received passes on a reply, a PUBLISH_DONE, a GOAWAY for this request, NamespaceNews,
 	// or a REQUEST_UPDATE, which must get AcceptUpdate or RejectUpdate.
 	Received(*Request, wire.Message)
 	// Data reports on the data streams of a subscription or fetch that we receive.
@@ -75,7 +75,8 @@ type Session struct {
 	leaveBy                time.Duration // 0: never
 }
 
-// New starts a session by sending SETUP. Requests may follow at once.
+// New starts a session by sending SETUP. Requests may follow at once, though
+// draft 16 holds them until the peer's SETUP has come.
 func New(t Transport, config Config, h Handler) *Session {
 	s := &Session{config: config, transport: t, handler: h}
 	if config.Server {
@@ -83,8 +84,14 @@ func New(t Transport, config Config, h Handler) *Session {
 	} else {
 		s.peerIDs.next = 1
 	}
-	s.dialect = newDraft18(s)
-	s.dialect.sendControl(&s.config.Setup)
+	if native := t.Native(); native != nil && !config.Server {
+		s.config.Setup.Authority, s.config.Setup.Path = &native.Authority, &native.Path
+	}
+	if config.Draft == wire.Draft16 {
+		s.dialect = newDraft16(s)
+	} else {
+		s.dialect = newDraft18(s)
+	}
 	return s
 }
 
@@ -166,33 +173,36 @@ func (s *Session) write(stream Stream, m wire.Message) {
 	}
 }
 
-func (s *Session) receiveControl(m wire.Message) {
-	setup, isSetup := m.(*wire.Setup)
-	away, isGoAway := m.(*wire.GoAway)
-	switch {
-	case isSetup && s.peer == nil:
-		s.receiveSetup(setup)
-	case isGoAway && s.peer != nil && away.Unprocessed != nil:
-		if *away.Unprocessed%2 != s.nextID%2 {
-			s.Close(wire.InvalidRequestID, "GOAWAY names a request ID of the wrong side")
-		} else if s.checkGoAway(away, &s.peerGoneAway) {
-			s.handler.GoingAway(away)
+// acceptSetup checks the peer's SETUP, and reports whether the session goes on.
+func (s *Session) acceptSetup(m *wire.Setup) bool {
+	switch native := s.transport.Native(); {
+	case native != nil && s.config.Server:
+		if err := native.Check(m); err != nil {
+			s.fail(err)
 		}
-	default:
-		s.violate("unexpected message on the control stream")
+	case m.Path != nil:
+		s.Close(wire.InvalidPath, "PATH is only for a client on native QUIC")
+	case m.Authority != nil:
+		s.Close(wire.InvalidAuthority, "AUTHORITY is only for a client on native QUIC")
+	}
+	if s.err == nil {
+		s.peer = m
+	}
+	return s.err == nil
+}
+
+func (s *Session) receiveGoAway(m *wire.GoAway) {
+	if s.checkGoAway(m, &s.peerGoneAway) {
+		s.handler.GoingAway(m)
 	}
 }
 
-func (s *Session) receiveSetup(m *wire.Setup) {
-	switch {
-	case m.Path != nil:
-		s.Close(wire.InvalidPath, "PATH is not for WebTransport")
-	case m.Authority != nil:
-		s.Close(wire.InvalidAuthority, "AUTHORITY is not for WebTransport")
-	default:
-		s.peer = m
-		s.handler.Ready(m)
+// takePeerID reports whether the peer may use id, and closes the session if not.
+func (s *Session) takePeerID(id uint64) bool {
+	if !s.peerIDs.add(id) {
+		s.Close(wire.InvalidRequestID, "request ID is repeated or of the wrong side")
 	}
+	return s.err == nil
 }
 
 func (s *Session) checkGoAway(m *wire.GoAway, seen *bool) bool {

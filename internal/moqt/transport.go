@@ -2,12 +2,22 @@ package moqt
 
 import "github.com/playahead/playahead/internal/moqt/wire"
 
-// A Transport carries a session: WebTransport, in Go or in a browser. No
-// method of it, or of its streams, blocks or calls back into the session.
+// A Transport carries a session: WebTransport, in Go or in a browser, or native
+// QUIC. No method of it, or of its streams, blocks or calls back into the session.
 type Transport interface {
 	OpenUni() Stream
 	OpenBidi() Stream
 	Close(code wire.SessionCode, reason string)
+	// Native returns nil on WebTransport.
+	Native() *Native
+}
+
+// Native is a session's URI on native QUIC, where SETUP has to carry it.
+type Native struct {
+	// Authority and Path, with any query, are what a client asks for.
+	Authority, Path string
+	// Check is how a server judges the client's SETUP.
+	Check func(*wire.Setup) *wire.Error
 }
 
 // A Stream is one of a Transport's streams. It must be comparable. Calls on a

@@ -12,12 +12,13 @@ import (
 type format struct {
 	Track
 	init    locmaf.Init
+	options locmaf.Options
 	spare   *locmaf.Decoder // from a group that has ended
 	dropped bool            // the server refused or ended the track
 }
 
-func newFormat(t Track) (*format, error) {
-	f := &format{Track: t}
+func newFormat(t Track, quicVarints bool) (*format, error) {
+	f := &format{Track: t, options: locmaf.Options{Version: t.LOCMAFVersion, QUICVarints: quicVarints}}
 	if t.Packaging != "locmaf" && t.Packaging != "cmaf" {
 		return nil, errors.New("track " + t.Name + ": packaging " + t.Packaging + " is not supported")
 	}
@@ -43,7 +44,7 @@ func (f *format) decoder() (*locmaf.Decoder, error) {
 	if f.Packaging != "locmaf" {
 		return nil, nil
 	}
-	return locmaf.NewDecoder(f.init, locmaf.Options{Version: f.LOCMAFVersion})
+	return locmaf.NewDecoder(f.init, f.options)
 }
 
 // unpack fills in e from an object. Rebuilt CMAF goes into scratch.

@@ -68,7 +68,7 @@ func New(t moqt.Transport, config Config, callback func(*Event)) *Receiver {
 	r := &Receiver{config: config, transport: t, callback: callback}
 	setup := wire.Setup{Implementation: "playahead"}
 	if config.Feedback {
-		setup.Feedback = uint64(mmf.OutputFeedback | mmf.OptionalMetrics)
+		setup.Feedback, setup.Padding = uint64(mmf.OutputFeedback|mmf.OptionalMetrics), true
 	}
 	r.session = moqt.New(t, moqt.Config{
 		Draft: config.Draft, Setup: setup,
@@ -93,7 +93,7 @@ func (r *Receiver) Select(now time.Duration, set int, tracks []Track) error {
 	}
 	formats := make([]*format, len(tracks))
 	for i, t := range tracks {
-		f, err := newFormat(t)
+		f, err := newFormat(t, r.config.Draft.QUICVarints())
 		if err != nil {
 			return err
 		}

@@ -1,5 +1,5 @@
-// Package transport carries a moqt.Session over webtransport-go. It turns
-// blocking streams into a channel of inputs and writes that never block, so
+// Package transport carries a moqt.Session over WebTransport or native QUIC. It
+// turns blocking streams into a channel of inputs and writes that never block, so
 // that one goroutine can own a whole session, and it tells that goroutine what
 // QUIC knows about the path.
 package transport
@@ -26,27 +26,39 @@ const (
 	maxReadSize = 32 << 10
 )
 
-// A Conn is a WebTransport session. It implements moqt.Transport.
+// A Conn is a WebTransport session or a native QUIC connection. It implements moqt.Transport.
 type Conn struct {
-	session  *webtransport.Session
+	session  session
 	quic     *quic.Conn
 	draft    *wire.Draft
+	native   *moqt.Native
 	inputs   chan moqt.Input
 	writable chan struct{}
 	closing  sync.Once
 }
 
-// NewConn starts to read a session that runs on conn.
+// NewConn starts to read a WebTransport session that runs on conn.
 func NewConn(session *webtransport.Session, conn *quic.Conn) *Conn {
+	return start(webSession{session, conn}, conn, session.SessionState().ApplicationProtocol, nil)
+}
+
+// NewNativeConn starts to read a connection whose ALPN is one of MOQT's.
+func NewNativeConn(conn *quic.Conn, uri moqt.Native) *Conn {
+	return start(nativeSession{conn}, conn, conn.ConnectionState().TLS.NegotiatedProtocol, &uri)
+}
+
+func start(session session, conn *quic.Conn, protocol string, native *moqt.Native) *Conn {
 	c := &Conn{
-		session: session, quic: conn,
-		draft:  wire.DraftFor(session.SessionState().ApplicationProtocol),
+		session: session, quic: conn, draft: wire.DraftFor(protocol), native: native,
 		inputs: make(chan moqt.Input), writable: make(chan struct{}, 1),
 	}
 	go c.acceptUni()
 	go c.acceptBidi()
 	return c
 }
+
+// Native returns nil on WebTransport.
+func (c *Conn) Native() *moqt.Native { return c.native }
 
 // Draft returns the negotiated draft.
 func (c *Conn) Draft() *wire.Draft { return c.draft }
@@ -60,19 +72,9 @@ func (c *Conn) Writable() <-chan struct{} { return c.writable }
 // Done is closed when the session has ended, from either side.
 func (c *Conn) Done() <-chan struct{} { return c.session.Context().Done() }
 
-// Err returns why the session ended, once Done is closed.
-func (c *Conn) Err() error {
-	if err := context.Cause(c.quic.Context()); errors.Is(err, net.ErrClosed) && !isApplicationClose(err) {
-		return err
-	}
-	_, err := c.session.OpenUniStream() // the only way to the session's close error
-	return err
-}
-
-func isApplicationClose(err error) bool {
-	_, is := errors.AsType[*quic.ApplicationError](err)
-	return is
-}
+// Err returns why the session ended, once Done is closed. If either side closed
+// it, that is a *webtransport.SessionError on both transports.
+func (c *Conn) Err() error { return c.session.err() }
 
 // RemoteAddr returns the peer's current address.
 func (c *Conn) RemoteAddr() net.Addr { return c.quic.RemoteAddr() }
@@ -83,7 +85,7 @@ func (c *Conn) Stats() quic.ConnectionStats { return c.quic.ConnectionStats() }
 // Close ends the session. Only the first call counts.
 func (c *Conn) Close(code wire.SessionCode, reason string) {
 	c.closing.Do(func() {
-		go func() { _ = c.session.CloseWithError(webtransport.SessionErrorCode(code), reason) }() // it never fails
+		go c.session.close(code, reason)
 	})
 }
 
@@ -93,7 +95,7 @@ func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
 // OpenSend is OpenUni with the concrete type.
 func (c *Conn) OpenSend() *Stream {
 	s := &Stream{conn: c}
-	s.open = func(ctx context.Context) (sendSide, error) { return c.session.OpenUniStreamSync(ctx) }
+	s.open = c.session.openUni
 	return s
 }
 
@@ -101,7 +103,7 @@ func (c *Conn) OpenSend() *Stream {
 func (c *Conn) OpenBidi() moqt.Stream {
 	s := &Stream{conn: c}
 	s.open = func(ctx context.Context) (sendSide, error) {
-		both, err := c.session.OpenStreamSync(ctx)
+		both, err := c.session.openBidi(ctx)
 		if err == nil {
 			s.setReceiveSide(both)
 			go c.read(s, both)
@@ -113,7 +115,7 @@ func (c *Conn) OpenBidi() moqt.Stream {
 
 func (c *Conn) acceptUni() {
 	for {
-		in, err := c.session.AcceptUniStream(c.session.Context())
+		in, err := c.session.acceptUni()
 		if err != nil {
 			return
 		}
@@ -125,7 +127,7 @@ func (c *Conn) acceptUni() {
 
 func (c *Conn) acceptBidi() {
 	for {
-		both, err := c.session.AcceptStream(c.session.Context())
+		both, err := c.session.acceptBidi()
 		if err != nil {
 			return
 		}

@@ -7,11 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
 
+	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -38,7 +40,7 @@ func QUICConfig(traced bool) *quic.Config {
 	return config
 }
 
-// A Dialer connects to a MOQT server over WebTransport.
+// A Dialer connects to a MOQT server.
 type Dialer struct {
 	// Fingerprint, if set, is the SHA-256 of the one certificate to accept.
 	// Otherwise the system's roots decide.
@@ -47,15 +49,20 @@ type Dialer struct {
 	Socket net.PacketConn
 	// Traced makes Conn.Trace available, for a client that sends media.
 	Traced bool
+	// Draft, if set, is the only one to offer.
+	Draft *wire.Draft
 }
 
-// Dial connects to an https URL.
+// Dial connects to an https URL over WebTransport, or to a moqt URL over native QUIC.
 func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
+	if rest, is := strings.CutPrefix(url, "moqt://"); is {
+		return d.dialNative(ctx, rest)
+	}
 	var conn *quic.Conn
 	client := &webtransport.Transport{
 		TLSClientConfig:      d.tlsConfig(),
 		QUICConfig:           QUICConfig(d.Traced),
-		ApplicationProtocols: wire.Protocols(),
+		ApplicationProtocols: d.protocols(),
 		DialAddr: func(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (_ *quic.Conn, err error) {
 			conn, err = d.dialQUIC(ctx, addr, tlsConfig, config)
 			return conn, err
@@ -72,6 +79,33 @@ func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
 		return nil, fmt.Errorf("the server chose the protocol %q, which was not offered", session.SessionState().ApplicationProtocol)
 	}
 	return c, nil
+}
+
+func (d Dialer) protocols() []string {
+	if d.Draft != nil {
+		return []string{d.Draft.Protocol}
+	}
+	return wire.Protocols()
+}
+
+// dialNative takes a URL without its scheme.
+func (d Dialer) dialNative(ctx context.Context, url string) (*Conn, error) {
+	uri := moqt.Native{Authority: url}
+	if at := strings.IndexAny(url, "/?"); at >= 0 {
+		uri.Authority, uri.Path = url[:at], url[at:]
+	}
+	address := uri.Authority
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		address += ":443"
+	}
+	tlsConfig := d.tlsConfig()
+	tlsConfig.NextProtos = d.protocols()
+	tlsConfig.ServerName, _, _ = net.SplitHostPort(address) // dialQUIC reports a bad address
+	conn, err := d.dialQUIC(ctx, address, tlsConfig, QUICConfig(d.Traced))
+	if err != nil {
+		return nil, err
+	}
+	return NewNativeConn(conn, uri), nil // with no session to resume, the handshake is complete
 }
 
 func (d Dialer) dialQUIC(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (*quic.Conn, error) {

@@ -47,7 +47,8 @@ type Frame struct {
 
 // A Trace follows a connection's packets through quic-go's tracer.
 type Trace struct {
-	on atomic.Bool
+	on         atomic.Bool
+	headerSize atomic.Int32 // of a stream, before what was written to it
 
 	mu       sync.Mutex
 	inFlight []Packet
@@ -61,6 +62,9 @@ func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace { retur
 func (c *Conn) Trace() *Trace {
 	t, is := c.quic.QlogTrace().(tracer)
 	if is {
+		if c.native == nil {
+			t.headerSize.Store(streamHeaderSize)
+		}
 		t.on.Store(true)
 	}
 	return t.Trace
@@ -119,7 +123,7 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 	p := Packet{Sent: time.Now(), Size: e.Raw.Length, number: e.Header.PacketNumber}
 	for _, f := range e.Frames {
 		if data, is := f.Frame.(*qlog.StreamFrame); is && p.count < len(p.frames) {
-			start := int(data.Offset) - streamHeaderSize
+			start := int(data.Offset) - int(t.headerSize.Load())
 			p.frames[p.count] = Frame{start, start + int(data.Length), data.StreamID}
 			p.count++
 		}

@@ -15,6 +15,8 @@ type End struct {
 	Handle func(moqt.Input)
 	// Closed is how this end closed the pipe, if it did.
 	Closed *wire.Error
+	// URI, if set, makes this end one of native QUIC.
+	URI *moqt.Native
 
 	peer  *End
 	queue []moqt.Input // on its way to this end
@@ -60,6 +62,9 @@ func (e *End) Open(kind moqt.InputKind) *Stream {
 	s.send(kind, nil)
 	return s
 }
+
+// Native returns URI.
+func (e *End) Native() *moqt.Native { return e.URI }
 
 // Close records the first close.
 func (e *End) Close(code wire.SessionCode, reason string) {

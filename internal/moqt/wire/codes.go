@@ -11,12 +11,15 @@ const (
 	InvalidRequestID        SessionCode = 0x4
 	DuplicateTrackAlias     SessionCode = 0x5
 	KeyValueFormattingError SessionCode = 0x6
+	TooManyRequests         SessionCode = 0x7
 	InvalidPath             SessionCode = 0x8
+	MalformedPath           SessionCode = 0x9
 	GoAwayTimeout           SessionCode = 0x10
 	ControlMessageTimeout   SessionCode = 0x11
 	AuthTokenCacheOverflow  SessionCode = 0x13
 	UnknownAuthTokenAlias   SessionCode = 0x17
 	InvalidAuthority        SessionCode = 0x19
+	MalformedAuthority      SessionCode = 0x1a
 )
 
 // An Error is a fault that ends the session.
@@ -60,6 +63,7 @@ const (
 	DoneInternalError DoneCode = 0x0
 	TrackEnded        DoneCode = 0x2
 	SubscriptionEnded DoneCode = 0x3
+	TooFarBehind      DoneCode = 0x5
 	Expired           DoneCode = 0x6
 	UpdateFailed      DoneCode = 0x8
 )

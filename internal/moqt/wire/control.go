@@ -7,8 +7,10 @@ const (
 	typeRequestError       = 0x05
 	typePublishNamespace   = 0x06
 	typeRequestOK          = 0x07
+	typeNamespace          = 0x08
 	typePublishDone        = 0x0b
 	typeTrackStatus        = 0x0d
+	typeNamespaceDone      = 0x0e
 	typeGoAway             = 0x10
 	typeFetch              = 0x16
 	typeFetchOK            = 0x18
@@ -17,14 +19,6 @@ const (
 	typeSubscribeNamespace = 0x50
 	typeSubscribeTracks    = 0x51
 	typeSetup              = 0x2f00
-)
-
-const (
-	optionPath           = 0x01
-	optionToken          = 0x03
-	optionAuthority      = 0x05
-	optionImplementation = 0x07
-	optionFeedback       = 0xa2 // MMF has no assigned type; this is the one in use
 )
 
 // AppendMessage appends m with its type and length. It fails only if m is
@@ -48,7 +42,11 @@ func (d *Draft) ParseMessage(b []byte) (Message, int, *Error) {
 	if r.short {
 		return nil, 0, nil
 	}
-	m := newMessage(typ)
+	create := newMessage
+	if d.is16 {
+		create = newMessage16
+	}
+	m := create(typ)
 	if m == nil {
 		return nil, 0, Violation("unknown or unexpected message type")
 	}
@@ -58,8 +56,7 @@ func (d *Draft) ParseMessage(b []byte) (Message, int, *Error) {
 	return m, len(b) - len(r.rest), nil
 }
 
-// newMessage leaves out the replies to SUBSCRIBE_NAMESPACE and
-// SUBSCRIBE_TRACKS, which we never send.
+// newMessage leaves out PUBLISH_BLOCKED, which answers a request that we never send.
 func newMessage(typ uint64) Message {
 	switch typ {
 	case typeSetup:
@@ -84,6 +81,8 @@ func newMessage(typ uint64) Message {
 		return &PublishNamespace{}
 	case typeSubscribeNamespace, typeSubscribeTracks:
 		return &SubscribeNamespace{Tracks: typ == typeSubscribeTracks}
+	case typeNamespace, typeNamespaceDone:
+		return &NamespaceNews{Done: typ == typeNamespaceDone}
 	case typeRequestUpdate:
 		return &RequestUpdate{}
 	case typeRequestOK, typePublishOK: // the draft's table lists both for one message
@@ -94,49 +93,10 @@ func newMessage(typ uint64) Message {
 	return nil
 }
 
-func (m *Setup) write(w *writer) uint64 {
-	if m.Path != nil {
-		w.key(optionPath)
-		w.string(*m.Path)
-	}
-	for _, t := range m.Tokens {
-		w.key(optionToken)
-		w.token(t)
-	}
-	if m.Authority != nil {
-		w.key(optionAuthority)
-		w.string(*m.Authority)
-	}
-	if m.Implementation != "" {
-		w.key(optionImplementation)
-		w.string(m.Implementation)
-	}
-	if m.Feedback != 0 {
-		w.key(optionFeedback)
-		w.int(m.Feedback)
-	}
-	return typeSetup
-}
-
-func (m *Setup) read(r *reader) {
-	r.pairs(func(typ, number uint64, bytes []byte) {
-		switch typ {
-		case optionPath:
-			m.Path = new(string(bytes))
-		case optionToken:
-			m.Tokens = append(m.Tokens, r.token(bytes, true))
-		case optionAuthority:
-			m.Authority = new(string(bytes))
-		case optionImplementation:
-			m.Implementation = string(bytes)
-		case optionFeedback:
-			m.Feedback = number
-		}
-	})
-}
-
 func (m *GoAway) write(w *writer) uint64 {
-	w.string(m.URI)
+	if w.string(m.URI); w.draft.is16 {
+		return typeGoAway
+	}
 	w.int(m.TimeoutMS)
 	if m.Unprocessed != nil {
 		w.int(*m.Unprocessed)
@@ -145,8 +105,10 @@ func (m *GoAway) write(w *writer) uint64 {
 }
 
 func (m *GoAway) read(r *reader) {
-	m.URI, m.TimeoutMS = string(r.prefixed(maxURILength, "new session URI")), r.int()
-	if len(r.rest) > 0 {
+	if m.URI = string(r.prefixed(maxURILength, "new session URI")); r.draft.is16 {
+		return
+	}
+	if m.TimeoutMS = r.int(); len(r.rest) > 0 {
 		m.Unprocessed = new(r.int())
 	}
 }
@@ -174,7 +136,7 @@ func (m *TrackStatus) read(r *reader) {
 func (m *SubscribeOK) write(w *writer) uint64 {
 	w.int(m.Alias)
 	w.params(&m.Params)
-	w.b = append(w.b, m.Properties...)
+	w.trackProperties(m.Properties)
 	return typeSubscribeOK
 }
 
@@ -187,7 +149,7 @@ func (m *Publish) write(w *writer) uint64 {
 	w.track(m.Track)
 	w.int(m.Alias)
 	w.params(&m.Params)
-	w.b = append(w.b, m.Properties...)
+	w.trackProperties(m.Properties)
 	return typePublish
 }
 
@@ -196,14 +158,14 @@ func (m *Publish) read(r *reader) {
 }
 
 func (m *PublishDone) write(w *writer) uint64 {
-	w.int(uint64(m.Code))
+	w.int(uint64(w.draft.doneCode(m.Code)))
 	w.int(m.Streams)
 	w.reason(m.Reason)
 	return typePublishDone
 }
 
 func (m *PublishDone) read(r *reader) {
-	m.Code, m.Streams, m.Reason = DoneCode(r.int()), r.int(), r.reason()
+	m.Code, m.Streams, m.Reason = r.draft.doneCode(DoneCode(r.int())), r.int(), r.reason()
 }
 
 func (m *Fetch) write(w *writer) uint64 {
@@ -237,12 +199,12 @@ func (m *FetchOK) write(w *writer) uint64 {
 	w.flag(m.EndOfTrack)
 	w.location(m.End)
 	w.params(&m.Params)
-	w.b = append(w.b, m.Properties...)
+	w.trackProperties(m.Properties)
 	return typeFetchOK
 }
 
 func (m *FetchOK) read(r *reader) {
-	m.EndOfTrack, m.End, m.Params, m.Properties = r.flag("End Of Track"), r.location(), r.params(InOtherReply), r.trackProperties()
+	m.EndOfTrack, m.End, m.Params, m.Properties = r.flag(r.byte(), "End Of Track"), r.location(), r.params(InOtherReply), r.trackProperties()
 }
 
 func (m *PublishNamespace) write(w *writer) uint64 {
@@ -257,6 +219,9 @@ func (m *PublishNamespace) read(r *reader) {
 }
 
 func (m *SubscribeNamespace) write(w *writer) uint64 {
+	if w.draft.is16 {
+		return m.write16(w)
+	}
 	(&PublishNamespace{m.RequestHead, m.Prefix}).write(w)
 	if m.Tracks {
 		return typeSubscribeTracks
@@ -265,12 +230,25 @@ func (m *SubscribeNamespace) write(w *writer) uint64 {
 }
 
 func (m *SubscribeNamespace) read(r *reader) {
+	if r.draft.is16 {
+		m.read16(r)
+		return
+	}
 	scope := inOtherRequest
 	if m.Tracks {
 		scope = inSubscribeTracks
 	}
 	m.ID, m.Prefix, m.Params = r.int(), r.namespace(), r.params(scope)
 }
+
+func (m *NamespaceNews) write(w *writer) uint64 {
+	if w.namespace(m.Suffix); m.Done {
+		return typeNamespaceDone
+	}
+	return typeNamespace
+}
+
+func (m *NamespaceNews) read(r *reader) { m.Suffix = r.fields() }
 
 func (m *RequestUpdate) write(w *writer) uint64 {
 	w.int(m.ID)
@@ -281,20 +259,23 @@ func (m *RequestUpdate) write(w *writer) uint64 {
 func (m *RequestUpdate) read(r *reader) { m.ID, m.Params = r.int(), r.params(inUpdate) }
 
 func (m *RequestOK) write(w *writer) uint64 {
-	w.params(&m.Params)
-	w.b = append(w.b, m.Properties...)
+	if w.params(&m.Params); !w.draft.is16 {
+		w.trackProperties(m.Properties)
+	}
 	return typeRequestOK
 }
 
 func (m *RequestOK) read(r *reader) {
-	m.Params, m.Properties = r.params(InPublishOK|InUpdateOK|InTrackStatusOK), r.trackProperties()
+	if m.Params = r.params(InPublishOK | InUpdateOK | InTrackStatusOK); !r.draft.is16 {
+		m.Properties = r.trackProperties()
+	}
 }
 
 func (m *RequestError) write(w *writer) uint64 {
 	w.int(uint64(m.Code))
 	w.int(m.Retry)
 	w.reason(m.Reason)
-	if m.Code == Redirected {
+	if m.Code == Redirected && !w.draft.is16 {
 		w.string(m.RedirectURI)
 		w.track(m.RedirectTrack)
 	}
@@ -302,7 +283,7 @@ func (m *RequestError) write(w *writer) uint64 {
 }
 
 func (m *RequestError) read(r *reader) {
-	if m.Code, m.Retry, m.Reason = RequestCode(r.int()), r.int(), r.reason(); m.Code == Redirected {
+	if m.Code, m.Retry, m.Reason = RequestCode(r.int()), r.int(), r.reason(); m.Code == Redirected && !r.draft.is16 {
 		m.RedirectURI, m.RedirectTrack = string(r.prefixed(maxURILength, "redirect URI")), r.track()
 	}
 }

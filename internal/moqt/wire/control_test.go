@@ -50,7 +50,9 @@ var messages = []struct {
 	{"18", "01 03 04 00", &FetchOK{EndOfTrack: true, End: Location{3, 4}}},
 	{"06", "0c 01 0161 00", &PublishNamespace{RequestHead{ID: 12}, Namespace{"a"}}},
 	{"50", "0e 00 00", &SubscribeNamespace{RequestHead: RequestHead{ID: 14}}},
-	{"51", "0e 01 0161 01 10 01", &SubscribeNamespace{RequestHead{14, Params{Forward: new(true)}}, Namespace{"a"}, true}},
+	{"51", "0e 01 0161 01 10 01", &SubscribeNamespace{RequestHead{14, Params{Forward: new(true)}}, Namespace{"a"}, true, false}},
+	{"08", "01 0161", &NamespaceNews{Suffix: Namespace{"a"}}},
+	{"0e", "00", &NamespaceNews{Done: true}},
 	{"02", "10 02  21 04 04 05 01 02  13 01 0161", &RequestUpdate{RequestHead{16, Params{
 		Filter: &Filter{AbsoluteRange, Location{5, 1}, 7}, Prefix: &Namespace{"a"},
 	}}}},

@@ -44,7 +44,7 @@ type StreamHeader struct {
 	Priority               *uint8 // nil: the track's default
 	HasProperties          bool
 	EndOfGroup             bool // a FIN ends the group
-	FirstObject            bool // the stream starts where the subgroup does
+	FirstObject            bool // the stream starts where the subgroup does; draft 16 cannot say
 
 	subgroupIsFirstObject bool
 }
@@ -81,7 +81,7 @@ func (d *Draft) AppendStreamHeader(b []byte, h *StreamHeader) []byte {
 	w := writer{draft: d, b: b}
 	w.int(subgroupBase | bitIf(h.HasProperties, subgroupProperties) | bitIf(h.Subgroup != 0, subgroupIDPresent) |
 		bitIf(h.EndOfGroup, subgroupEndOfGroup) | bitIf(h.Priority == nil, subgroupDefaultPriority) |
-		bitIf(h.FirstObject, subgroupFirstObject))
+		bitIf(h.FirstObject && !d.is16, subgroupFirstObject))
 	w.int(h.Alias)
 	w.int(h.Group)
 	if h.Subgroup != 0 {
@@ -107,13 +107,13 @@ func (d *Draft) ParseStreamHeader(b []byte) (StreamHeader, int, *Error) {
 	r := reader{draft: d, rest: b}
 	var h StreamHeader
 	switch typ := r.int(); {
-	case typ == typeSetup:
+	case typ == typeSetup && !d.is16:
 		return StreamHeader{Kind: ControlStream}, 0, nil
 	case typ == streamPadding:
 		h.Kind = PaddingStream
 	case typ == streamFetch:
 		h.Kind, h.RequestID = FetchStream, r.int()
-	case typ < 0x80 && typ&subgroupBase != 0 && typ&subgroupIDMode != subgroupIDMode:
+	case typ < 0x80 && (typ&subgroupFirstObject == 0 || !d.is16) && typ&subgroupBase != 0 && typ&subgroupIDMode != subgroupIDMode:
 		h = StreamHeader{
 			Kind: SubgroupStream, Alias: r.int(), Group: r.int(),
 			HasProperties:         typ&subgroupProperties != 0,
@@ -164,7 +164,7 @@ func (c *ObjectCodec) Append(b []byte, o *ObjectHeader) []byte {
 			w.int(o.Object)
 		}
 		if c.stream.HasProperties {
-			w.string(string(o.Properties))
+			w.string(c.draft.encodeProperties(o.Properties))
 		}
 		if w.int(o.Size); o.Size == 0 {
 			w.int(uint64(o.Status))
@@ -181,7 +181,7 @@ func (c *ObjectCodec) writeFetched(w *writer, o *ObjectHeader) {
 		bitIf(!c.hasPrior || o.Priority != c.prior.Priority, fetchPriority) | bitIf(o.Properties != "", fetchProperties)
 	w.int(flags)
 	switch {
-	case !c.hasPrior:
+	case !c.hasPrior, newGroup && c.draft.is16:
 		w.int(o.Group)
 	case newGroup && c.descending:
 		w.int(c.prior.Group - o.Group - 1)
@@ -191,7 +191,7 @@ func (c *ObjectCodec) writeFetched(w *writer, o *ObjectHeader) {
 	if o.Subgroup != 0 {
 		w.int(o.Subgroup)
 	}
-	if newGroup {
+	if newGroup || flags&fetchObjectID != 0 && c.draft.is16 {
 		w.int(o.Object)
 	} else if flags&fetchObjectID != 0 {
 		w.int(o.Object - c.prior.Object)
@@ -200,7 +200,7 @@ func (c *ObjectCodec) writeFetched(w *writer, o *ObjectHeader) {
 		w.byte(o.Priority)
 	}
 	if o.Properties != "" {
-		w.string(string(o.Properties))
+		w.string(c.draft.encodeProperties(o.Properties))
 	}
 	w.int(o.Size)
 }
@@ -233,19 +233,23 @@ func (c *ObjectCodec) readInSubgroup(r *reader) ObjectHeader {
 	if c.stream.HasProperties {
 		o.Properties = r.objectProperties()
 	}
-	if o.Size = r.int(); o.Size > 0 {
-		return o
+	if o.Size = r.int(); o.Size == 0 {
+		o.Status = r.status(o.Properties)
 	}
+	return o
+}
+
+func (r *reader) status(properties Properties) Status {
 	switch status := r.int(); {
 	case status == uint64(Normal):
 	case status != uint64(EndOfGroup) && status != uint64(EndOfTrack):
 		r.violate("unknown object status")
-	case o.Properties != "":
+	case properties != "":
 		r.violate("properties on an object that marks an end")
 	default:
-		o.Status = Status(status)
+		return Status(status)
 	}
-	return o
+	return Normal
 }
 
 func (c *ObjectCodec) readFetched(r *reader) ObjectHeader {
@@ -283,7 +287,7 @@ func (c *ObjectCodec) readFetched(r *reader) ObjectHeader {
 	switch {
 	case flags&fetchObjectID == 0:
 		o.Object = r.sum(o.Object, 1, "object ID")
-	case flags&fetchGroupID == 0:
+	case flags&fetchGroupID == 0 && !c.draft.is16:
 		o.Object = r.sum(o.Object, r.int(), "object ID")
 	default:
 		o.Object = r.int()
@@ -301,7 +305,7 @@ func (c *ObjectCodec) readFetched(r *reader) ObjectHeader {
 func (c *ObjectCodec) readGroup(r *reader) uint64 {
 	delta := r.int()
 	switch {
-	case !c.hasPrior:
+	case !c.hasPrior, c.draft.is16: // which sends IDs, not deltas
 		return delta
 	case !c.descending:
 		return r.sum(r.sum(c.prior.Group, 1, "group ID"), delta, "group ID")

@@ -8,24 +8,34 @@ import "github.com/playahead/playahead/internal/varint"
 
 // A Draft is one revision of MOQT's wire format.
 type Draft struct {
-	// Protocol is the name that WebTransport negotiates.
+	// Protocol is the name that WebTransport, or ALPN on native QUIC, negotiates.
 	Protocol string
 
 	appendInt func([]byte, uint64) []byte
 	readInt   func([]byte) (uint64, int)
+	is16      bool
 }
 
-// Draft18 is draft-ietf-moq-transport-18.
-var Draft18 = &Draft{Protocol: "moqt-18", appendInt: varint.Append64, readInt: varint.Read64}
+// The drafts of draft-ietf-moq-transport that we speak.
+var (
+	Draft18 = &Draft{Protocol: "moqt-18", appendInt: varint.Append64, readInt: varint.Read64}
+	Draft16 = &Draft{Protocol: "moqt-16", appendInt: varint.AppendQUIC, readInt: varint.ReadQUIC, is16: true}
+)
 
 // Protocols lists the drafts we speak, most preferred first.
-func Protocols() []string { return []string{Draft18.Protocol} }
+func Protocols() []string { return []string{Draft18.Protocol, Draft16.Protocol} }
 
 // DraftFor returns the draft of a negotiated protocol, or nil if we do not
 // speak it. A browser that negotiates none gets draft 18.
 func DraftFor(protocol string) *Draft {
-	if protocol == "" || protocol == Draft18.Protocol {
+	switch protocol {
+	case "", Draft18.Protocol:
 		return Draft18
+	case Draft16.Protocol:
+		return Draft16
 	}
 	return nil
 }
+
+// QUICVarints reports whether the draft's varint, which LOCMAF 0.2 shares, is QUIC's.
+func (d *Draft) QUICVarints() bool { return d.is16 }

@@ -137,7 +137,16 @@ func (r *reader) location() Location { return Location{r.int(), r.int()} }
 
 func (r *reader) reason() string { return string(r.prefixed(maxReasonLength, "reason phrase")) }
 
-func (r *reader) namespace() (n Namespace) {
+func (r *reader) namespace() Namespace {
+	n := r.fields()
+	if len(n) == 0 && r.draft.is16 {
+		r.violate("namespace has no field")
+	}
+	return n
+}
+
+// fields reads a namespace, or a part of one that may be empty.
+func (r *reader) fields() (n Namespace) {
 	count := r.int()
 	if count > maxNamespaceFields {
 		r.violate("namespace has more than 32 fields")
@@ -178,6 +187,7 @@ type writer struct {
 	draft   *Draft
 	b       []byte
 	lastKey uint64
+	keys    uint64 // how many were written
 }
 
 func (w *writer) int(v uint64) { w.b = w.draft.appendInt(w.b, v) }
@@ -207,6 +217,21 @@ func (w *writer) nested(write func(*writer)) {
 func (w *writer) key(typ uint64) {
 	w.int(typ - w.lastKey)
 	w.lastKey = typ
+	w.keys++
+}
+
+// number writes a key and its value, unless that is nil.
+func (w *writer) number(typ uint64, v *uint64) {
+	if v != nil {
+		w.key(typ)
+		w.int(*v)
+	}
+}
+
+// counted writes a list of keys and values after their number.
+func (w *writer) counted(list *writer) {
+	w.int(list.keys)
+	w.b = append(w.b, list.b...)
 }
 
 func (w *writer) location(l Location) {

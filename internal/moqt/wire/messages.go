@@ -22,21 +22,12 @@ type RequestHead struct {
 // Head returns h.
 func (h *RequestHead) Head() *RequestHead { return h }
 
-// Setup opens the control stream.
-type Setup struct {
-	Path, Authority *string // native QUIC only
-	Tokens          []Token
-	Implementation  string
-	// Feedback is the MMF capability bitmap; 0 leaves the option out.
-	Feedback uint64
-}
-
 // GoAway asks the peer to move a session, or one request, elsewhere.
 type GoAway struct {
 	URI       string
 	TimeoutMS uint64
 	// Unprocessed is the peer's first Request ID that was not processed.
-	// It is present on the control stream only.
+	// It is present on the control stream only. Draft 16 has only the URI.
 	Unprocessed *uint64
 }
 
@@ -116,6 +107,15 @@ type SubscribeNamespace struct {
 	RequestHead
 	Prefix Namespace
 	Tracks bool
+	// AndNamespaces, with Tracks, asks for both at once, which only draft 16 can.
+	AndNamespaces bool
+}
+
+// NamespaceNews is NAMESPACE, or with Done NAMESPACE_DONE. It follows the
+// acceptance of a SubscribeNamespace, whose prefix it leaves out.
+type NamespaceNews struct {
+	Suffix Namespace
+	Done   bool
 }
 
 // RequestUpdate changes a request's parameters.

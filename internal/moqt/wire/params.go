@@ -89,29 +89,45 @@ const (
 	paramPrefix            = 0x34
 )
 
-// Allowed reports whether every parameter may appear in one of the scopes.
-func (p *Params) Allowed(in Scope) bool {
+// Admit reports whether every parameter may appear in one of the scopes. Draft
+// 16 ignores a misplaced one, so there it is removed instead.
+func (d *Draft) Admit(p *Params, in Scope) bool {
 	const subscriber = inSubscribe | InPublishOK | inUpdate
-	for _, rule := range [...]struct {
-		present bool
-		scope   Scope
-	}{
-		{p.ObjectTimeout != nil || p.SubgroupTimeout != nil || p.Filter != nil || p.NewGroup != nil, subscriber},
-		{p.Tokens != nil, inSubscribe | inPublish | inFetch | inUpdate | inOtherRequest | inSubscribeTracks},
-		{p.RendezvousTimeout != nil, inSubscribe},
-		{p.Expires != nil, inSubscribeOK | inPublish | InPublishOK | InUpdateOK},
-		{p.Largest != nil, inSubscribeOK | inPublish | InUpdateOK | InTrackStatusOK},
-		{p.FillTimeout != nil, inFetch},
-		{p.Forward != nil, subscriber | inPublish | inSubscribeTracks},
-		{p.Priority != nil, subscriber | inFetch},
-		{p.Order != 0, inSubscribe | InPublishOK | inFetch},
-		{p.Prefix != nil, inUpdate},
-	} {
-		if rule.present && rule.scope&in == 0 {
-			return false
-		}
+	fits := true
+	misplaced := func(present bool, scope Scope) bool {
+		fits = fits && (!present || scope&in != 0)
+		return scope&in == 0
 	}
-	return true
+	if misplaced(p.ObjectTimeout != nil || p.SubgroupTimeout != nil || p.Filter != nil || p.NewGroup != nil, subscriber) {
+		p.ObjectTimeout, p.Filter, p.NewGroup = nil, nil, nil
+	}
+	if misplaced(p.Tokens != nil, inSubscribe|inPublish|inFetch|inUpdate|inOtherRequest|inSubscribeTracks) {
+		p.Tokens = nil
+	}
+	if misplaced(p.Expires != nil, inSubscribeOK|inPublish|InPublishOK|InUpdateOK) {
+		p.Expires = nil
+	}
+	if misplaced(p.Largest != nil, inSubscribeOK|inPublish|InUpdateOK|InTrackStatusOK) {
+		p.Largest = nil
+	}
+	if misplaced(p.Forward != nil, subscriber|inPublish|inSubscribeTracks) {
+		p.Forward = nil
+	}
+	if misplaced(p.Priority != nil, subscriber|inFetch) {
+		p.Priority = nil
+	}
+	if misplaced(p.Order != 0, inSubscribe|InPublishOK|inFetch) {
+		p.Order = 0
+	}
+	misplaced(p.RendezvousTimeout != nil, inSubscribe)
+	misplaced(p.FillTimeout != nil, inFetch)
+	misplaced(p.Prefix != nil, inUpdate)
+	return fits || d.is16
+}
+
+// knows reports whether the draft has a parameter. One that it lacks is not sent.
+func (d *Draft) knows(param uint64) bool {
+	return !d.is16 || param != paramRendezvousTimeout && param != paramSubgroupTimeout && param != paramFillTimeout && param != paramPrefix
 }
 
 func (r *reader) params(in Scope) (p Params) {
@@ -121,9 +137,12 @@ func (r *reader) params(in Scope) (p Params) {
 		if typ = r.sum(typ, delta, "parameter type"); i > 0 && delta == 0 && typ != paramToken {
 			r.violate("parameter is repeated")
 		}
+		if !r.draft.knows(typ) {
+			r.violate("unknown parameter")
+		}
 		r.param(&p, typ)
 	}
-	if !p.Allowed(in) {
+	if !r.draft.Admit(&p, in) {
 		r.violate("parameter is not allowed in this message")
 	}
 	return p
@@ -132,7 +151,9 @@ func (r *reader) params(in Scope) (p Params) {
 func (r *reader) param(p *Params, typ uint64) {
 	switch typ {
 	case paramObjectTimeout:
-		p.ObjectTimeout = new(r.int())
+		if p.ObjectTimeout = new(r.int()); *p.ObjectTimeout == 0 && r.draft.is16 {
+			r.violate("DELIVERY_TIMEOUT is 0")
+		}
 	case paramToken:
 		p.Tokens = append(p.Tokens, r.token(r.prefixed(maxValueLength, "token"), false))
 	case paramRendezvousTimeout:
@@ -142,17 +163,21 @@ func (r *reader) param(p *Params, typ uint64) {
 	case paramExpires:
 		p.Expires = new(r.int())
 	case paramLargest:
-		p.Largest = new(r.location())
+		if !r.draft.is16 {
+			p.Largest = new(r.location())
+			break
+		}
+		r.within(r.prefixed(maxValueLength, "largest object"), KeyValueFormattingError, "largest object", func(r *reader) { p.Largest = new(r.location()) })
 	case paramFillTimeout:
 		p.FillTimeout = new(r.int())
 	case paramForward:
-		p.Forward = new(r.flag("FORWARD"))
+		p.Forward = new(r.flag(r.small(), "FORWARD"))
 	case paramPriority:
-		p.Priority = new(r.byte())
+		p.Priority = new(r.small())
 	case paramFilter:
 		r.within(r.prefixed(maxValueLength, "filter"), ProtocolViolation, "filter", func(r *reader) { p.Filter = r.filter() })
 	case paramOrder:
-		p.Order = r.order(uint64(r.byte()))
+		p.Order = r.order(uint64(r.small()))
 	case paramNewGroup:
 		p.NewGroup = new(r.int())
 	case paramPrefix:
@@ -162,8 +187,19 @@ func (r *reader) param(p *Params, typ uint64) {
 	}
 }
 
-func (r *reader) flag(what string) bool {
-	v := r.byte()
+// small reads a parameter of 8 bits, which draft 16 sends as a varint.
+func (r *reader) small() byte {
+	if !r.draft.is16 {
+		return r.byte()
+	}
+	v := r.int()
+	if v > 255 {
+		r.violate("parameter is above 255")
+	}
+	return byte(v)
+}
+
+func (r *reader) flag(v byte, what string) bool {
 	if v > 1 {
 		r.violate(what + " is neither 0 nor 1")
 	}
@@ -184,8 +220,11 @@ func (r *reader) filter() *Filter {
 	case AbsoluteStart:
 		f.Start = r.location()
 	case AbsoluteRange:
-		f.Start = r.location()
-		f.EndGroup = r.sum(f.Start.Group, r.int(), "end group")
+		if f.Start, f.EndGroup = r.location(), r.int(); !r.draft.is16 {
+			f.EndGroup = r.sum(f.Start.Group, f.EndGroup, "end group")
+		} else if f.EndGroup < f.Start.Group {
+			r.violate("filter ends before it starts")
+		}
 	default:
 		r.violate("unknown filter type")
 	}
@@ -234,18 +273,19 @@ func (w *writer) filter(f *Filter) {
 		if f.Type == AbsoluteStart || f.Type == AbsoluteRange {
 			w.location(f.Start)
 		}
-		if f.Type == AbsoluteRange {
+		if f.Type == AbsoluteRange && w.draft.is16 {
+			w.int(f.EndGroup)
+		} else if f.Type == AbsoluteRange {
 			w.int(f.EndGroup - f.Start.Group)
 		}
 	})
 }
 
 func (w *writer) params(p *Params) {
-	list, count := writer{draft: w.draft}, uint64(0)
+	list, is16 := writer{draft: w.draft}, w.draft.is16
 	has := func(typ uint64, present bool) bool {
-		if present {
+		if present = present && w.draft.knows(typ); present {
 			list.key(typ)
-			count++
 		}
 		return present
 	}
@@ -254,15 +294,28 @@ func (w *writer) params(p *Params) {
 			list.int(*v)
 		}
 	}
-	number(paramObjectTimeout, p.ObjectTimeout)
+	small := func(v byte) {
+		if is16 {
+			list.int(uint64(v))
+		} else {
+			list.byte(v)
+		}
+	}
+	if p.ObjectTimeout != nil && (*p.ObjectTimeout > 0 || !is16) { // draft 16 cannot say "none"
+		number(paramObjectTimeout, p.ObjectTimeout)
+	}
 	for _, t := range p.Tokens {
-		has(paramToken, true)
+		list.key(paramToken)
 		list.token(t)
 	}
 	number(paramRendezvousTimeout, p.RendezvousTimeout)
 	number(paramSubgroupTimeout, p.SubgroupTimeout)
 	number(paramExpires, p.Expires)
-	if has(paramLargest, p.Largest != nil) {
+	switch {
+	case !has(paramLargest, p.Largest != nil):
+	case is16:
+		list.nested(func(w *writer) { w.location(*p.Largest) })
+	default:
 		list.location(*p.Largest)
 	}
 	number(paramFillTimeout, p.FillTimeout)
@@ -270,18 +323,17 @@ func (w *writer) params(p *Params) {
 		list.flag(*p.Forward)
 	}
 	if has(paramPriority, p.Priority != nil) {
-		list.byte(*p.Priority)
+		small(*p.Priority)
 	}
 	if has(paramFilter, p.Filter != nil) {
 		list.filter(p.Filter)
 	}
 	if has(paramOrder, p.Order != 0) {
-		list.byte(byte(p.Order))
+		small(byte(p.Order))
 	}
 	number(paramNewGroup, p.NewGroup)
 	if has(paramPrefix, p.Prefix != nil) {
 		list.namespace(*p.Prefix)
 	}
-	w.int(count)
-	w.b = append(w.b, list.b...)
+	w.counted(&list)
 }

@@ -1,10 +1,12 @@
 package wire
 
-// Properties are Track or Object Properties, kept as the Key-Value-Pairs that
-// came on the wire, because a relay must pass them on unchanged.
+// Properties are Track or Object Properties, kept as the Key-Value-Pairs of
+// draft 18, because a relay must pass them on unchanged. To and from draft 16
+// only their varints are converted.
 type Properties string
 
 const (
+	propertyTimeout       = 0x02
 	propertyImmutable     = 0x0b
 	propertyPriority      = 0x0e
 	propertyGroupOrder    = 0x22
@@ -16,6 +18,9 @@ const (
 // HasMandatory reports whether p holds a Mandatory Track Property. We
 // understand none, so such a track must not be processed.
 func (d *Draft) HasMandatory(p Properties) (found bool) {
+	if d.is16 {
+		return false // it has no such range
+	}
 	r := reader{draft: d, rest: []byte(p)}
 	r.eachProperty(true, func(typ, _ uint64) {
 		found = found || firstMandatory <= typ && typ <= lastMandatory
@@ -35,9 +40,11 @@ func (r *reader) eachProperty(outermost bool, visit func(typ, number uint64)) {
 
 // trackProperties reads and checks the rest of a message.
 func (r *reader) trackProperties() Properties {
-	p := Properties(r.rest)
+	b := r.rest
 	r.eachProperty(true, func(typ, number uint64) {
 		switch {
+		case typ == propertyTimeout && number == 0 && r.draft.is16:
+			r.violate("DELIVERY_TIMEOUT is 0")
 		case typ == propertyGroupOrder:
 			r.order(number)
 		case typ == propertyPriority && number > 255:
@@ -46,7 +53,7 @@ func (r *reader) trackProperties() Properties {
 			r.violate("DYNAMIC_GROUPS is neither 0 nor 1")
 		}
 	})
-	return p
+	return Properties(recode(b, r.draft, Draft18, true))
 }
 
 // objectProperties reads and checks a length-prefixed block.
@@ -55,5 +62,30 @@ func (r *reader) objectProperties() Properties {
 	if len(b) > 0 {
 		r.within(b, ProtocolViolation, "object properties", func(r *reader) { r.eachProperty(true, func(_, _ uint64) {}) })
 	}
-	return Properties(b)
+	return Properties(recode(b, r.draft, Draft18, true))
+}
+
+func (w *writer) trackProperties(p Properties) { w.b = append(w.b, w.draft.encodeProperties(p)...) }
+
+func (d *Draft) encodeProperties(p Properties) string {
+	return string(recode([]byte(p), Draft18, d, true))
+}
+
+// recode converts well-formed Key-Value-Pairs from one draft's varints to another's.
+func recode(b []byte, from, to *Draft, outermost bool) []byte {
+	if from == to || len(b) == 0 {
+		return b
+	}
+	r, w := reader{draft: from, rest: b}, writer{draft: to}
+	r.pairs(func(typ, number uint64, bytes []byte) {
+		switch w.key(typ); {
+		case typ%2 == 0:
+			w.int(number)
+		case typ == propertyImmutable && outermost:
+			w.string(string(recode(bytes, from, to, false)))
+		default:
+			w.string(string(bytes))
+		}
+	})
+	return w.b
 }
