@@ -14,7 +14,7 @@ import (
 )
 
 // patience bounds every wait. It is long because only a failing test uses it up.
-const patience = 45 * time.Second
+const patience = 40 * time.Second
 
 var (
 	binary  string

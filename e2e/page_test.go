@@ -8,8 +8,13 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
+	cdpbrowser "github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/media"
+	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 )
 
@@ -30,6 +35,8 @@ type view struct {
 	Seeks         int     `json:"seeks"`
 	Resets        int     `json:"resets"`
 	StepsBack     int     `json:"stepsBack"`
+	VideoRanDry   int     `json:"videoRanDry"` // samples, 50 ms apart, with no video ahead
+	LowestSoundMs float64 `json:"lowestSoundMs"`
 	LongestStepMs float64 `json:"longestStepMs"` // of media time, between two frames on screen
 
 	Frames        int     `json:"frames"`
@@ -50,12 +57,13 @@ type view struct {
 	Message       string  `json:"message"`
 }
 
-func open(t *testing.T, url string) *page {
+// open loads a URL in a new window. The preludes run before the page's own scripts.
+func open(t *testing.T, url string, preludes ...string) *page {
 	t.Helper()
 	ctx, closeWindow := chromedp.NewContext(browser)
-	p, console, read := &page{t, ctx}, chromedp.Console(ctx), make(chan struct{})
-	go func() {
-		defer close(read)
+	p, console := &page{t, ctx}, chromedp.Console(ctx)
+	var reading sync.WaitGroup
+	reading.Go(func() {
 		for m, err := range console {
 			if err != nil {
 				return
@@ -64,22 +72,46 @@ func open(t *testing.T, url string) *page {
 				t.Fail()
 			}
 		}
-	}()
+	})
 	t.Cleanup(func() {
-		defer func() { closeWindow(); <-read }()
+		defer func() { closeWindow(); reading.Wait() }()
 		if dir := os.Getenv("PLAYAHEAD_SCREENSHOTS"); dir != "" {
 			p.screenshot(filepath.Join(dir, strings.ReplaceAll(t.Name(), "/", "-")+".png"))
 		}
 	})
+	logUnderflows(ctx, t, &reading)
+	for _, prelude := range preludes {
+		_, err := chromedp.Call(ctx, cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: prelude})
+		check(t, err)
+	}
 	// A small window spares the software compositor.
 	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(400, 640), chromedp.Navigate(url)))
 	return p
 }
 
+// logUnderflows says which track ran dry, and why, which the element's events do not.
+func logUnderflows(ctx context.Context, t *testing.T, reading *sync.WaitGroup) {
+	batches := chromedp.Events(ctx, media.PlayerEventsAdded)
+	reading.Go(func() {
+		for batch, err := range batches {
+			if err != nil {
+				return
+			}
+			for _, event := range batch.Events {
+				if strings.Contains(event.Value, "UNDERFLOW") {
+					t.Log("Chromium:", event.Value)
+				}
+			}
+		}
+	})
+	_, err := chromedp.Call(ctx, media.Enable, cdp.Empty{})
+	check(t, err)
+}
+
 // watch opens a broadcast's page, with the sound on. The name may have a query.
-func watch(t *testing.T, addr, name string) *page {
+func watch(t *testing.T, addr, name string, preludes ...string) *page {
 	t.Helper()
-	p := open(t, "http://"+addr+"/watch/"+name)
+	p := open(t, "http://"+addr+"/watch/"+name, preludes...)
 	p.do(probe)
 	return p
 }
@@ -136,10 +168,10 @@ func (p *page) await(what string, condition func(view) bool) (v view) {
 }
 
 // plays waits until new frames are shown in step with newly decoded sound.
-func (p *page) plays() view {
+func (p *page) plays() {
 	p.t.Helper()
 	from := p.await("playback starts", func(v view) bool { return v.Playing })
-	return p.await("frames advance and audio decodes", func(v view) bool {
+	p.await("frames advance and audio decodes", func(v view) bool {
 		return v.Playing && v.Frames >= from.Frames+10 && v.AudioBytes > from.AudioBytes && math.Abs(v.PictureAgeMs) < 150
 	})
 }
@@ -160,9 +192,24 @@ func (p *page) playsFor(seconds float64) view {
 }
 
 // unbroken checks that since the mark the sound has not stopped or jumped, nor the picture gone back or blank.
+// On a busy machine a decoder can miss its turn for a moment. Running out of media costs 200 ms or more.
 func (p *page) unbroken() {
 	p.t.Helper()
-	if v := p.look(); v.Waits+v.Seeks+v.Resets+v.StepsBack > 0 {
+	if v := p.look(); v.WaitedMs > 100 || v.Seeks+v.Resets+v.StepsBack > 0 {
 		p.t.Errorf("playback was broken: %+v", v)
 	}
+}
+
+// minimize hides the page, or shows it again.
+func (p *page) minimize(hidden bool) {
+	p.t.Helper()
+	window, err := chromedp.Call(p.ctx, cdpbrowser.GetWindowForTarget, cdpbrowser.GetWindowForTargetParams{})
+	check(p.t, err)
+	bounds := &cdpbrowser.Bounds{WindowState: cdpbrowser.WindowStateNormal}
+	if hidden {
+		bounds.WindowState = cdpbrowser.WindowStateMinimized
+	}
+	_, err = chromedp.Call(p.ctx, cdpbrowser.SetWindowBounds, cdpbrowser.SetWindowBoundsParams{WindowID: window.WindowID, Bounds: bounds})
+	check(p.t, err)
+	eventually(p.t, "the page's visibility changes", func() (bool, any) { return evaluate[bool](p, "document.hidden") == hidden, nil })
 }

@@ -18,9 +18,9 @@ func TestEachPackagingPlays(t *testing.T) {
 			if tracks := s.session().Tracks; !slices.Contains(tracks, "video-216p"+suffix) || !slices.Contains(tracks, "audio-opus-6k"+suffix) {
 				t.Errorf("subscribed to %v", tracks)
 			}
-			want := map[bool]string{false: " LOCMAF", true: " CMAF"}[packaging == "cmaf"]
+			want := map[bool]string{false: "LOCMAF, against", true: "CMAF"}[packaging == "cmaf"]
 			eventually(t, "the page shows its figures", func() (bool, any) {
-				return strings.HasSuffix(p.text("#headers"), want) && strings.HasSuffix(p.text("#latency"), " ms") &&
+				return strings.HasPrefix(p.text("#headers-note"), want) && strings.HasSuffix(p.text("#latency"), " ms") &&
 					strings.HasSuffix(p.text("#buffer"), " ms"), p.text("dl")
 			})
 		})

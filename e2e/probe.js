@@ -11,7 +11,16 @@ video.muted = false;
 
   /** Starts the measurements that are of a stretch of time again. */
   globalThis.mark = () => {
-    since = { waits: 0, waitedMs: 0, seeks: 0, resets: 0, stepsBack: 0, longestStepMs: 0 };
+    since = {
+      waits: 0,
+      waitedMs: 0,
+      seeks: 0,
+      resets: 0,
+      stepsBack: 0,
+      videoRanDry: 0,
+      lowestSoundMs: 1e9,
+      longestStepMs: 0,
+    };
   };
   mark();
 
@@ -36,12 +45,25 @@ video.muted = false;
   video.addEventListener('seeking', () => since.seeks++);
   video.addEventListener('emptied', () => since.resets++);
 
+  setInterval(() => {
+    const { stats } = player;
+    if (stats.video.bufferMs === 0) since.videoRanDry++;
+    since.lowestSoundMs = Math.min(since.lowestSoundMs, stats.audio.bufferMs);
+  }, 50);
+
+  globalThis.picture = () => {
+    const canvas = document.createElement('canvas');
+    canvas.getContext('2d').drawImage(video, 0, 0, canvas.width, canvas.height);
+    return canvas.toDataURL();
+  };
+
   globalThis.look = () => {
     const { buffered, currentTime } = video;
     const ranges = Array.from({ length: buffered.length }, (_, i) => [buffered.start(i), buffered.end(i)]);
     const [start, end] = ranges.findLast(([from]) => from <= currentTime) ?? [currentTime, currentTime];
     return {
       ...since,
+      waitedMs: since.waitedMs + (waitingFrom && performance.now() - waitingFrom),
       frames,
       decodedFrames: video.getVideoPlaybackQuality().totalVideoFrames,
       audioBytes: video.webkitAudioDecodedByteCount,

@@ -16,6 +16,7 @@ import (
 type server struct {
 	t    *testing.T
 	addr string // HOST:PORT
+	args []string
 	stop func()
 }
 
@@ -33,7 +34,7 @@ func serveAt(t *testing.T, addr string, args ...string) *server {
 	stdout, err := cmd.StdoutPipe()
 	check(t, err)
 	check(t, cmd.Start())
-	s := &server{t: t, stop: sync.OnceFunc(func() {
+	s := &server{t: t, args: args, stop: sync.OnceFunc(func() {
 		if cmd.Process.Signal(os.Interrupt) != nil {
 			_ = cmd.Process.Kill()
 		}

@@ -25,8 +25,9 @@ if (element) {
   const query = new URLSearchParams(location.search);
   offerChoices(player, query);
   element.setAttribute('viewer', query.get('viewer') ?? Math.random().toString(36).slice(2));
-  element.setAttribute('token', query.get('token') ?? '');
-  element.src = location.pathname;
+  const follow = () => element.setAttribute('src', location.pathname + location.hash);
+  addEventListener('hashchange', follow);
+  follow();
 
   let history = [player.stats];
   setInterval(() => {

@@ -4,7 +4,9 @@ export const count = (n: number, noun: string): string => `${n} ${noun}${n === 1
 
 export const milliseconds = (ms: number | null): string => (ms === null ? '–' : `${Math.round(ms)} ms`);
 
+export const kilobits = (bitrate: number): string => (bitrate ? `${Math.round(bitrate / 1000)} kbit/s` : '');
+
 export function describe({ height, codec, bitrate, language }: Rendition): string {
   const what = height ? `${height}p` : codec.replace(/^mp4a.*/, 'AAC').replace(/^opus$/i, 'Opus');
-  return [what, language, bitrate && `${Math.round(bitrate / 1000)} kbit/s`].filter(Boolean).join(' · ');
+  return [what, language, kilobits(bitrate)].filter(Boolean).join(' ');
 }

@@ -7,7 +7,7 @@ import { emptyStats, type Stats } from './stats';
 import { type Settings, Viewing } from './viewing';
 
 export interface PlayerOptions {
-  /** Sent with every request to the server. */
+  /** Sent with every request to the server. The source's `#token=...` does the same. */
   token?: string;
   /** Labels the session in the server's `/api/sessions`: up to 32 letters, digits, `_` and `-`. */
   viewer?: string;
@@ -41,10 +41,11 @@ export class Player extends EventTarget {
   /** Starts on a URL like `https://HOST/watch/NAME`. It never throws: a failure comes as an `error` event. */
   load(src: string, { token, viewer, wasmUrl, drm = {} }: PlayerOptions = {}): void {
     this.unload();
-    Object.assign(this.#settings, { token, viewer, wasmUrl, drm });
     try {
       checkBrowser();
-      this.#viewing = new Viewing(this.video, parseAddress(src, document.baseURI), this.#settings, {
+      const address = parseAddress(src, document.baseURI);
+      Object.assign(this.#settings, { token: token || address.token, viewer, wasmUrl, drm });
+      this.#viewing = new Viewing(this.video, address, this.#settings, {
         tracksChanged: () => this.dispatchEvent(new Event('renditionschange')),
         problem: (error) => this.#report(error),
       });

@@ -6,7 +6,7 @@ import type { DrmHooks } from './drm/license';
 import type { PlayerError } from './errors';
 import { AutoLatency } from './media/auto-latency';
 import { Playback, seconds } from './media/playback';
-import { canHoldFrames, canPlay } from './media/source';
+import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/source';
 import type { Address } from './net/address';
 import { Feed, type FeedOptions } from './net/feed';
 import { countChunk, countReport, emptyStats, type Stats } from './stats';
@@ -44,7 +44,7 @@ export class Viewing {
   readonly #lifetime = new AbortController();
   readonly #attention = new Attention();
   readonly #autoLatency = new AutoLatency();
-  readonly #timer = setInterval(() => this.update(), UPDATE_MS);
+  readonly #timer: number;
 
   #feed?: Feed;
   #feedLifetime = new AbortController();
@@ -55,6 +55,8 @@ export class Viewing {
 
   #playback?: Playback;
   #playbackLifetime = new AbortController();
+  /** Attached before the catalog came, for the first playback. */
+  #earlySource?: Promise<MediaSource>;
   /** What the playback was built for. MSE and EME cannot change either afterwards. */
   #layout = '';
   #soundOnly = false;
@@ -66,6 +68,9 @@ export class Viewing {
     private readonly settings: Settings,
     private readonly listener: ViewingListener,
   ) {
+    // A source set later would reject a play() that follows load(). But old keys must go before any source comes.
+    if (!video.mediaKeys) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
+    this.#timer = setInterval(() => this.update(), UPDATE_MS);
     const { signal } = this.#lifetime;
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
     document.addEventListener('visibilitychange', () => this.update(), { signal });
@@ -186,26 +191,30 @@ export class Viewing {
   /** Builds a new MediaSource. The kinds given join the current group again, to fill it. */
   #restartPlayback(rejoin: readonly Kind[]): void {
     const { video } = this;
-    const wasPlaying = !video.paused;
-    this.#playbackLifetime.abort();
-    this.#playbackLifetime = new AbortController();
+    const earlySource = this.#earlySource;
+    if (!earlySource) {
+      keepingPlayState(video, () => this.#playbackLifetime.abort());
+      this.#playbackLifetime = new AbortController();
+    }
     this.#playback = undefined;
     for (const kind of rejoin) this.#feed?.select(kind, []);
     const first = KINDS.flatMap((kind) => (kind === 'video' && this.#soundOnly ? [] : this.#choose(kind).slice(0, 1)));
     if (first.length === 0) return;
+    this.#earlySource = undefined;
 
     const { signal } = this.#playbackLifetime;
     const failed = (error: PlayerError) => this.#playbackFailed(error);
-    const context = { server: this.address.server, hooks: this.settings.drm, signal, failed };
-    const keys = () => attachKeys(video, [...this.tracks.audio, ...this.tracks.video], context);
+    const { token, drm: hooks } = this.settings;
+    const context = { server: this.address.server, token, hooks, signal, failed };
+    const keys = attachKeys(video, [...this.tracks.audio, ...this.tracks.video], context);
+    const source = keys.then(() => earlySource ?? attachSource(video, signal));
     const stalled = () => {
+      if (!this.#attention.paidTo('audio')) return; // delivery was stopped on purpose
       this.#stats.stalls++;
       this.#autoLatency.stalled(seconds());
     };
     const buffered = (kind: Kind) => this.#sendPlayout(kind);
-    this.#playback = new Playback(video, first, keys, { stalled, buffered, failed }, signal);
-    // A new source pauses the element. If the browser will not go on, it stays paused for the viewer to see.
-    if (wasPlaying) video.play().catch(() => {});
+    this.#playback = new Playback(video, first, source, { stalled, buffered, failed }, signal);
   }
 
   #playbackFailed(error: PlayerError): void {

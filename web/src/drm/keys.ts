@@ -3,7 +3,7 @@ import type { ContentProtection } from '../catalog/catalog';
 import type { Track } from '../catalog/tracks';
 import { explain, PlayerError } from '../errors';
 import { catalogInitData, chooseKeySystem } from './key-system';
-import { type DrmHooks, LicenseClient } from './license';
+import { LicenseClient, type LicenseContext } from './license';
 
 /** Longer than a licence request may take, so that its own failure is the one reported. */
 const KEY_WAIT_MS = 12_000;
@@ -14,10 +14,17 @@ const BAD_STATUSES: Partial<Record<MediaKeyStatus, string>> = {
   'internal-error': "The browser's DRM module has failed.",
 };
 
-export interface KeyContext {
-  server: URL;
-  hooks: DrmHooks;
-  signal: AbortSignal;
+const lastChange = new WeakMap<HTMLVideoElement, Promise<void>>();
+
+/** An element takes one change of keys at a time, and Chromium's gives none up while it has a source. */
+function setKeys(video: HTMLVideoElement, keys: MediaKeys | null): Promise<void> {
+  const set = () => video.setMediaKeys(keys);
+  const change = (lastChange.get(video) ?? Promise.resolve()).then(set, set);
+  lastChange.set(video, change);
+  return change;
+}
+
+export interface KeyContext extends LicenseContext {
   failed(error: PlayerError): void;
 }
 
@@ -30,12 +37,12 @@ export async function attachKeys(
   tracks: readonly Track[],
   context: KeyContext,
 ): Promise<void> {
-  if (tracks.every((track) => track.protections.length === 0)) return;
+  if (tracks.every((track) => track.protections.length === 0)) return lastChange.get(video)?.catch(() => {});
   const { signal } = context;
   const { system, protections, access } = await chooseKeySystem(tracks, (keySystem, configurations) =>
     navigator.requestMediaKeySystemAccess(keySystem, configurations),
   );
-  const client = new LicenseClient(system, context.server, context.hooks, signal);
+  const client = new LicenseClient(system, context);
   const fail = (thrown: unknown) => {
     if (!signal.aborted) context.failed(explain(thrown, 'license', `${system.name} rejected the licence`));
   };
@@ -46,7 +53,8 @@ export async function attachKeys(
     const certificate = protections[0] && (await client.certificate(protections[0]));
     if (certificate) await keys.setServerCertificate(certificate);
     signal.throwIfAborted();
-    await video.setMediaKeys(keys);
+    signal.addEventListener('abort', () => setKeys(video, null).catch(() => {}));
+    await setKeys(video, keys);
   } catch (thrown) {
     throw explain(thrown, 'key-system', `${system.name} cannot start`);
   }

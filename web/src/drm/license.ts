@@ -23,6 +23,14 @@ export interface DrmHooks {
   response?(body: ArrayBuffer, request: DrmRequest): BufferSource | Promise<BufferSource>;
 }
 
+export interface LicenseContext {
+  /** The Playahead server. It alone is sent the token. */
+  server: URL;
+  token?: string;
+  hooks: DrmHooks;
+  signal: AbortSignal;
+}
+
 const TIMEOUT_MS = 10_000;
 
 /** PlayReady wraps its SOAP challenge, and the headers to send with it, in UTF-16 XML. */
@@ -41,9 +49,7 @@ function unwrapPlayReady(message: Bytes, headers: Headers): Bytes {
 export class LicenseClient {
   constructor(
     private readonly system: DrmSystem,
-    private readonly server: URL,
-    private readonly hooks: DrmHooks,
-    private readonly signal: AbortSignal,
+    private readonly context: LicenseContext,
   ) {}
 
   /** Resolves to nothing if the system needs no certificate and the catalog names none. */
@@ -61,26 +67,28 @@ export class LicenseClient {
 
   async #send(type: DrmRequest['type'], service: Service | undefined, headers: Headers, body: Bytes | null) {
     const { keySystem, name } = this.system;
+    const { server, token, hooks, signal } = this.context;
     const what = `${name} ${type === 'license' ? 'licence' : type}`;
     try {
       const given = typeof service === 'string' ? service : service?.url;
-      const url = given ? new URL(given, this.server).href : '';
+      const url = given ? new URL(given, server).href : '';
+      if (token && url.startsWith(`${server.origin}/`)) headers.set('Authorization', `Bearer ${token}`);
       const request: DrmRequest = { type, keySystem, url, headers, body, credentials: 'same-origin' };
-      await this.hooks.request?.(request);
+      await hooks.request?.(request);
       if (!request.url) throw new PlayerError('license', `The catalog does not say where to get the ${what}.`);
       const response = await fetch(request.url, {
         method: request.body ? 'POST' : 'GET',
         headers: request.headers,
         body: request.body,
         credentials: request.credentials,
-        signal: AbortSignal.any([this.signal, AbortSignal.timeout(TIMEOUT_MS)]),
+        signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
       });
       if (!response.ok) {
         const reason = response.headers.get('Content-Type')?.startsWith('text/plain') ? await response.text() : '';
         throw new PlayerError('license', sentence(`The ${what} was refused (HTTP ${response.status})`, reason));
       }
       const answer = await response.arrayBuffer();
-      return (await this.hooks.response?.(answer, request)) ?? answer;
+      return (await hooks.response?.(answer, request)) ?? answer;
     } catch (thrown) {
       throw explain(thrown, 'license', `The ${what} cannot be fetched`);
     }

@@ -1,6 +1,6 @@
 // Chromium stops the sound when video has run dry for 3 s, and never crosses a hole in it. A frame that claims
 // to last for hours avoids both: the next frame replaces it whenever that comes, and until then it stays on
-// screen. Only timing boxes change, so this works on encrypted media as well.
+// screen. Only timing boxes change, so this works on encrypted media as well. encore.ts covers the one exception.
 
 import { type Bytes, concat } from '../bytes';
 
@@ -71,6 +71,11 @@ function makeRoom(chunk: Bytes, moof: Box, traf: Box, trun: Box, growth: number)
     }
   }
   for (const box of [moof, traf, trun]) grow(box.start);
+}
+
+export function frameCount(chunk: Uint8Array): number {
+  const trun = find(chunk, 'moof', 'traf', 'trun');
+  return trun && trun.start + FULL_HEADER + 4 <= trun.end ? viewOf(chunk).getUint32(trun.start + FULL_HEADER) : 0;
 }
 
 /** Returns a copy of a CMAF chunk in which the last frame lasts until another replaces it. */

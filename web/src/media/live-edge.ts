@@ -30,7 +30,7 @@ export class LiveEdge {
     const offset = this.#offset.value;
     if (offset === undefined) return;
     this.#videoSince ??= now;
-    if (now - this.#videoSince > LAG_WARM_UP / 2) this.#videoLead.add(now, end - now - offset);
+    if (this.settled(now)) this.#videoLead.add(now, end - now - offset);
   }
 
   at(now: number): number | undefined {

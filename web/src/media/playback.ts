@@ -2,7 +2,7 @@ import { KINDS, type Kind, type Track } from '../catalog/tracks';
 import { explain, PlayerError, sentence } from '../errors';
 import type { Chunk, Playout } from '../wasm/receiver';
 import { LiveEdge } from './live-edge';
-import { attachSource, canHoldFrames } from './source';
+import { canHoldFrames } from './source';
 import { spansOf } from './spans';
 import { Steering } from './steering';
 import { TrackBuffer } from './track-buffer';
@@ -33,11 +33,11 @@ export class Playback {
   #firstChunkAt?: number;
   #hasPicture = false;
 
-  /** `tracks` has one track of each kind to play. Nothing is appended before `keys` resolves. */
+  /** `tracks` has one track of each kind to play. Chunks wait until the source is open. */
   constructor(
     video: HTMLVideoElement,
     tracks: readonly Track[],
-    keys: () => Promise<void>,
+    source: Promise<MediaSource>,
     listener: PlaybackListener,
     signal: AbortSignal,
   ) {
@@ -50,12 +50,11 @@ export class Playback {
       this.#buffers[rendition.kind] = new TrackBuffer(holds, (thrown) => this.#fail(thrown));
     }
     video.addEventListener('error', () => this.#fail(), { signal });
-    this.#open(tracks, keys).catch((thrown) => this.#fail(thrown));
+    source.then((opened) => this.#open(opened, tracks)).catch((thrown) => this.#fail(thrown));
   }
 
-  async #open(tracks: readonly Track[], keys: () => Promise<void>): Promise<void> {
-    const [source] = await Promise.all([attachSource(this.#video, this.#signal), keys()]);
-    if (this.#signal.aborted) return;
+  #open(source: MediaSource, tracks: readonly Track[]): void {
+    this.#signal.throwIfAborted();
     source.duration = Infinity;
     for (const { rendition, mimeType } of tracks) {
       this.#buffers[rendition.kind]?.open(

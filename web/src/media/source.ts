@@ -13,13 +13,21 @@ export const canPlay = (mimeType: string): boolean => implementation().isTypeSup
 /** Whether frames may overlap as hold.ts makes them. Only Chromium is known to allow it, and only it has this API. */
 export const canHoldFrames = (): boolean => 'userAgentData' in navigator;
 
+/** A change of source pauses the element. If the browser will not go on, it stays paused for the viewer to see. */
+export function keepingPlayState(video: HTMLVideoElement, change: () => void): void {
+  const { paused } = video;
+  change();
+  if (!paused) video.play().catch(() => {});
+}
+
 /** Gives the element a new source, until the signal aborts. Resolves when it is open. */
 export function attachSource(video: HTMLVideoElement, signal: AbortSignal): Promise<MediaSource> {
+  signal.throwIfAborted();
   const source = new (implementation())();
   const url = URL.createObjectURL(source);
   // ManagedMediaSource opens only when remote playback is off.
   if (!('MediaSource' in globalThis)) video.disableRemotePlayback = true;
-  video.src = url;
+  keepingPlayState(video, () => video.setAttribute('src', url));
   signal.addEventListener('abort', () => {
     URL.revokeObjectURL(url);
     video.removeAttribute('src');

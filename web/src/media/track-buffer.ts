@@ -1,6 +1,7 @@
 import { type Bytes, concat, fromBase64 } from '../bytes';
 import type { Track } from '../catalog/tracks';
 import type { Chunk } from '../wasm/receiver';
+import { Encore } from './encore';
 import { holdLastFrame } from './hold';
 import { aheadOf, EPSILON, spansOf } from './spans';
 import { Timeline } from './timeline';
@@ -11,9 +12,14 @@ const KEEP_BEHIND = 4;
 const MAX_QUEUED_SECONDS = 30;
 const MAX_QUEUED_BYTES = 64 << 20;
 
+/** Further back than a repeated group goes. Only a new MediaSource can follow that. */
+const MAX_REWIND = 60;
+
 interface Item {
   track: Track;
   chunk: Chunk;
+  /** Set on a repeat. */
+  offset?: number;
 }
 
 /** Feeds one SourceBuffer with a set's chunks, whichever rendition each is of. */
@@ -21,6 +27,7 @@ export class TrackBuffer {
   readonly #holds: boolean;
   readonly #failed: (thrown: unknown) => void;
   readonly #timeline = new Timeline();
+  readonly #encore = new Encore();
   #buffer?: SourceBuffer;
   #mimeType = '';
   #header = { base64: '', bytes: new Uint8Array() };
@@ -28,6 +35,7 @@ export class TrackBuffer {
   #queuedBytes = 0;
   /** The last chunk taken, while the next can build on it. */
   #previous?: Item;
+  #track?: Track;
   #position = 0;
 
   /** With `holds`, each chunk's last frame stays on screen until the next one comes. */
@@ -45,12 +53,22 @@ export class TrackBuffer {
   }
 
   push(track: Track, chunk: Chunk): void {
+    if (chunk.start < (this.#previous?.chunk.start ?? 0) - MAX_REWIND) {
+      this.#failed(new Error('its media time went backwards'));
+      return;
+    }
     const waited = chunk.start - (this.#queue[0]?.chunk.start ?? chunk.start);
     if (waited > MAX_QUEUED_SECONDS || this.#queuedBytes > MAX_QUEUED_BYTES) this.#dropQueue();
     if (!this.#accepts(track, chunk)) return;
     this.#previous = { track, chunk };
-    this.#queue.push(this.#previous);
-    this.#queuedBytes += chunk.data.length;
+    if (this.#holds) this.#encore.add(chunk, this.#position);
+    this.#enqueue(this.#previous);
+  }
+
+  #enqueue(item: Item): void {
+    this.#track = item.track;
+    this.#queue.push(item);
+    this.#queuedBytes += item.chunk.data.length;
     // One read from the network can bring many chunks, which then make one append.
     if (this.#queue.length === 1) queueMicrotask(() => this.flush());
   }
@@ -77,9 +95,13 @@ export class TrackBuffer {
     return aheadOf(this.#holds ? this.#timeline.spans : spansOf(this.#buffer.buffered), position);
   }
 
-  /** Says where the playhead is, so that what is well behind it can go. */
+  /** Says where the playhead is, which decides what can go and when video has stopped. */
   advance(position: number): void {
     this.#position = position;
+    for (const repeat of this.#encore.due(position)) {
+      this.#previous = undefined;
+      if (this.#track) this.#enqueue({ track: this.#track, ...repeat });
+    }
     this.flush();
   }
 
@@ -95,10 +117,11 @@ export class TrackBuffer {
     }
   }
 
-  /** Appends the chunks at the front of the queue that share a track. */
+  /** Appends the chunks at the front of the queue that share a track and an offset. */
   #append(buffer: SourceBuffer): void {
-    const track = this.#queue[0]?.track;
-    if (!track) return;
+    if (!this.#queue[0]) return;
+    const { track, offset } = this.#queue[0];
+    if (buffer.timestampOffset !== (offset ?? 0)) buffer.timestampOffset = offset ?? 0;
     const parts: Bytes[] = [];
     if (track.mimeType !== this.#mimeType) buffer.changeType(track.mimeType);
     if (track.mimeType !== this.#mimeType || track.header !== this.#header.base64) {
@@ -106,10 +129,10 @@ export class TrackBuffer {
       this.#header = { base64: track.header, bytes: fromBase64(track.header) };
       parts.push(this.#header.bytes);
     }
-    const other = this.#queue.findIndex((item) => item.track !== track);
+    const other = this.#queue.findIndex((item) => item.track !== track || item.offset !== offset);
     for (const { chunk } of this.#queue.splice(0, other < 0 ? Infinity : other)) {
       this.#queuedBytes -= chunk.data.length;
-      this.#timeline.add(chunk);
+      if (offset === undefined) this.#timeline.add(chunk);
       parts.push(this.#holds ? holdLastFrame(chunk.data, this.#header.bytes) : chunk.data);
     }
     buffer.appendBuffer(concat(parts));

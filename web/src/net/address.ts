@@ -5,6 +5,8 @@ export interface Address {
   /** The server's root, against which the catalog's URLs are resolved. */
   server: URL;
   namespace: string[];
+  /** From `#token=...`. A fragment stays out of request logs. */
+  token?: string;
 }
 
 export function parseAddress(src: string, base?: string): Address {
@@ -12,7 +14,8 @@ export function parseAddress(src: string, base?: string): Address {
     const url = new URL(src, base);
     const name = /^\/watch\/(.+?)\/?$/.exec(url.pathname)?.[1];
     if (name && /^https?:$/.test(url.protocol)) {
-      return { server: new URL(url.origin), namespace: decodeURIComponent(name).split('/') };
+      const token = new URLSearchParams(url.hash.slice(1)).get('token') ?? undefined;
+      return { server: new URL(url.origin), namespace: decodeURIComponent(name).split('/'), token };
     }
   } catch {
     // Not a URL, or badly escaped: the same advice applies.

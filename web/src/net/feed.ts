@@ -28,13 +28,18 @@ const SILENCE_MS = 6000;
 const UNAUTHORIZED = [0x1, 0x4, 0x5];
 const DOES_NOT_EXIST = 0x10;
 
+/** A reason that is already a sentence for the viewer stands alone. */
+const quote = (reason: string, what: string) => (/^[A-Z].{1,200}\.$/.test(reason) ? reason : sentence(what, reason));
+
 function refusal(code: number, reason: string): PlayerError {
-  if (code === DOES_NOT_EXIST) return new PlayerError('not-found', sentence('This broadcast is not live', reason));
-  if (UNAUTHORIZED.includes(code)) return new PlayerError('unauthorized', sentence('Access was refused', reason));
+  if (code === DOES_NOT_EXIST) return new PlayerError('not-found', quote(reason, 'This broadcast is not live'));
+  if (UNAUTHORIZED.includes(code)) return new PlayerError('unauthorized', quote(reason, 'Access was refused'));
   return new PlayerError('protocol', sentence('The server refused the broadcast', reason));
 }
 
-const identity = ({ entry, header }: Track) => JSON.stringify([entry.name, entry.locmafVersion, header]);
+/** Each catalog brings new objects for the same tracks. */
+const same = (a: Track, b: Track) =>
+  a.entry.name === b.entry.name && a.rendition.packaging === b.rendition.packaging && a.header === b.header;
 
 /** One connection to a broadcast: its catalog, and a set of tracks for each kind. It lasts until the signal aborts. */
 export class Feed {
@@ -69,7 +74,7 @@ export class Feed {
   /** Changes a kind's tracks from the next group on. No tracks stops it, and the next selection joins live. */
   select(kind: Kind, tracks: readonly Track[]): void {
     const before = this.#selected[kind];
-    const isOld = (track: Track) => before.some((old) => identity(old) === identity(track));
+    const isOld = (track: Track) => before.some((old) => same(old, track));
     if (tracks.length === before.length && tracks.every(isOld)) return;
     // The receiver keeps a running subscription as it is, so a new header under an old name needs a fresh one.
     const restart = tracks.some((track) => !isOld(track) && before.some((old) => old.entry.name === track.entry.name));
@@ -100,7 +105,7 @@ export class Feed {
   }
 
   #idOf(track: Track): number {
-    const id = this.#tracks.findIndex((known) => identity(known) === identity(track));
+    const id = this.#tracks.findIndex((known) => same(known, track));
     return id >= 0 ? id : this.#tracks.push(track) - 1;
   }
 
@@ -123,7 +128,7 @@ export class Feed {
         this.#lose(track, refusal(event.code, event.reason));
         break;
       case 'ended':
-        this.#lose(track, new PlayerError('ended', sentence('The broadcast has ended', event.reason)));
+        this.#lose(track, new PlayerError('ended', quote(event.reason, 'The broadcast has ended')));
         break;
       case 'goaway':
         this.#fail(new PlayerError('connection-lost', 'The server is restarting.'));

@@ -1,0 +1,38 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
+import { utf8 } from '../bytes';
+import { applyDelta, catalogText, parseCatalog } from './catalog';
+
+const parse = (document: object) => parseCatalog(JSON.stringify(document));
+const base = parse({ version: '1', tracks: [{ name: 'a', codec: 'opus', bitrate: 1 }, { name: 'b' }] });
+
+test('a delta adds, clones and removes in order, and brings its own headers', () => {
+  const deltaUpdate = [
+    { op: 'add', tracks: [{ name: 'c' }] },
+    { op: 'clone', tracks: [{ parentName: 'a', name: 'd', bitrate: 2 }] },
+    { op: 'remove', tracks: [{ name: 'a' }] },
+  ];
+  const initDataList = [{ id: 'c', type: 'inline', data: 'AA' }];
+  const updated = applyDelta(base, JSON.stringify({ deltaUpdate, initDataList }));
+  assert.deepEqual(updated.tracks, [{ name: 'b' }, { name: 'c' }, { name: 'd', codec: 'opus', bitrate: 2 }]);
+  assert.deepEqual(updated.initDataList, initDataList);
+  assert.equal(base.tracks.length, 2);
+});
+
+test('a malformed catalog or delta is refused with its cause', () => {
+  assert.throws(() => parse({ version: 'draft-09', tracks: [] }), /version is "draft-09"/);
+  assert.throws(() => parse({ version: '1' }), /no tracks/);
+  assert.throws(() => parse({ version: '1', tracks: [null] }), /tracks is not a list/);
+  assert.throws(() => parse({ version: '1', tracks: Array(1025).fill({ name: 'a' }) }), /at most 1024/);
+  assert.throws(() => parse({ version: '1', tracks: [{ name: 1 }] }), /no name/);
+  assert.throws(() => applyDelta(base, '{}'), /no deltaUpdate/);
+  const orphan = { deltaUpdate: [{ op: 'clone', tracks: [{ parentName: 'x', name: 'y' }] }] };
+  assert.throws(() => applyDelta(base, JSON.stringify(orphan)), /cannot clone y/);
+});
+
+test('a gzipped catalog is read, up to 1 MiB', async () => {
+  assert.equal(await catalogText(utf8('{}')), '{}');
+  assert.equal(await catalogText(gzipSync('{}')), '{}');
+  await assert.rejects(catalogText(gzipSync(' '.repeat(2 << 20))), /1 MiB/);
+});

@@ -1,0 +1,27 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { parseAddress, transportUrl } from './address';
+
+test('WebTransport goes to the host and port of the source', () => {
+  for (const [src, want] of [
+    ['http://127.0.0.1:4443/watch/demo', 'https://127.0.0.1:4443/moq'],
+    ['http://localhost/watch/demo', 'https://localhost:80/moq'],
+    ['https://[::1]/watch/demo?latency=1', 'https://[::1]:443/moq'],
+  ] as const) {
+    assert.equal(transportUrl(parseAddress(src).server), want);
+  }
+});
+
+test('a name is unescaped and split into its namespace', () => {
+  assert.deepEqual(parseAddress('/watch/caf%C3%A9/cam%201/', 'https://example.com').namespace, ['café', 'cam 1']);
+});
+
+test('a token is read from the fragment', () => {
+  assert.equal(parseAddress('https://example.com/watch/demo?token=no#token=a.b-c').token, 'a.b-c');
+});
+
+test('anything but a watch URL is refused', () => {
+  for (const src of ['', 'demo', 'https://example.com/watch/', 'ftp://example.com/watch/a', 'http://a/watch/%zz']) {
+    assert.throws(() => parseAddress(src), { code: 'bad-source', fatal: true });
+  }
+});
