@@ -16,6 +16,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -285,15 +286,18 @@ func TestEarlyViewerIsToldWhenToRetryOrIsHeld(t *testing.T) {
 func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 	const ntp, eventDelay = 0xe8e8e8e8_80000000, 200 * time.Millisecond
 	onFastLink(t, Config{Packagings: []string{"locmaf", "locmaf-0.2", "cmaf"}}, func(s *sim) {
-		u := s.upload(360)
+		u := s.upload(180, 360) // the events stand before the rung that viewers do not take
 		u.send(400 * time.Millisecond)
 		viewers := []*follower{s.follow(""), s.follow(".locmaf-0.2"), s.follow(".cmaf")}
 		u.send(800 * time.Millisecond)
 		at := time.Duration(u.Frames) * mediatest.FrameTime
+		fragments := u.Next()
+		_, rest := bmff.Next(fragments)
+		_, secondRung := bmff.Next(rest)
 		must(u.sender.Write(slices.Concat(
-			mediatest.Encode(mp4.CreatePrftBox(0, 24, 1, ntp, uint64(at*90000/time.Second))),
-			mediatest.Encode(&mp4.EmsgBox{TimeScale: 1000, PresentationTimeDelta: 200, ID: 7, SchemeIDURI: "urn:test", MessageData: []byte("goal")}),
-			mediatest.Encode(&mp4.EmsgBox{Version: 1, TimeScale: 1000, PresentationTime: uint64((at + eventDelay).Milliseconds()), ID: 7, SchemeIDURI: "urn:test", MessageData: []byte("goal")}))))
+			mediatest.Encode(&mp4.EmsgBox{TimeScale: 1000, PresentationTimeDelta: 200, ID: 8, SchemeIDURI: "urn:test", MessageData: []byte("goal")}),
+			mediatest.Encode(&mp4.EmsgBox{Version: 1, TimeScale: 1000, PresentationTime: uint64((at + eventDelay).Milliseconds()), ID: 7, SchemeIDURI: "urn:test", MessageData: []byte("goal")}),
+			fragments[:len(fragments)-len(secondRung)], mediatest.Encode(mp4.CreatePrftBox(0, 24, 2, ntp, uint64(at*90000/time.Second))), secondRung)))
 		u.send(time.Second)
 		u.sender.Close()
 		for _, v := range viewers {
@@ -307,7 +311,7 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 					}
 				case *mp4.EmsgBox:
 					shown := time.Duration(b.PresentationTime) * time.Millisecond
-					if found++; b.ID != 7 || string(b.MessageData) != "goal" || (shown-chunk.Start-eventDelay).Abs() > time.Millisecond {
+					if found++; b.ID < 7 || string(b.MessageData) != "goal" || (shown-chunk.Start-eventDelay).Abs() > time.Millisecond {
 						s.Errorf("%s: %+v stands before a frame at %v", chunk.track.Name, b, chunk.Start)
 					}
 				}

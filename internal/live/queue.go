@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/Eyevinn/mp4ff/mp4"
+
 	"github.com/playahead/playahead/internal/ingest"
 )
 
@@ -52,12 +54,8 @@ type queued struct {
 }
 
 func (s *queued) size() int {
-	const boxOverhead = 128
-	size := len(s.Data) + boxOverhead*(len(s.Events)+len(s.ProducerTimes))
-	for _, e := range s.Events {
-		size += len(e.MessageData) + len(e.SchemeIDURI) + len(e.Value)
-	}
-	return size
+	const prftSize = 32
+	return len(s.Data) + eventBytes(s.Events) + prftSize*len(s.ProducerTimes)
 }
 
 func startQueue(ctx context.Context, in Input) *queue {
@@ -102,17 +100,20 @@ func (q *queue) fill(ctx context.Context) (err error) {
 	}
 	q.update(func() { q.tracks = slices.Clone(source.Tracks()) })
 	timelines := newTimelines(source.Tracks())
+	emsgs := events{waiting: make([][]mp4.EmsgBox, len(timelines))}
 	for {
 		sample, err := source.Next(ctx)
 		if err != nil {
 			return err
 		}
 		line := &timelines[sample.Track]
+		emsgs.take(&sample, line.track.Time(sample.DecodeTime))
 		if keep, err := line.repair(&sample); err != nil {
 			return err
 		} else if !keep {
 			continue
 		}
+		emsgs.give(&sample)
 		q.update(func() { q.add(queued{sample, line.track.Time(sample.DecodeTime)}) })
 		for q.isFull() {
 			select {

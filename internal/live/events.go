@@ -1,0 +1,60 @@
+package live
+
+import (
+	"slices"
+	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+const (
+	// An event that comes again within sameEvent is another track's copy. A later
+	// one is a repeat for viewers who have joined since, and is passed on.
+	sameEvent = 500 * time.Millisecond
+	// maxEvents is how many may wait for a track's next sample, in maxEventBytes.
+	maxEvents     = 64
+	maxEventBytes = 1 << 20
+)
+
+// events copies each emsg box to every track, since a viewer gets only some of them.
+type events struct {
+	recent  []sighting
+	waiting [][]mp4.EmsgBox // by track
+}
+
+type sighting struct {
+	scheme, value string
+	id            uint32
+	shown         uint64
+	at            time.Duration
+}
+
+// take removes the events of a sample that is decoded at a time.
+func (e *events) take(s *ingest.Sample, at time.Duration) {
+	for _, event := range s.Events {
+		if slices.ContainsFunc(e.recent, func(r sighting) bool {
+			return r.id == event.ID && r.shown == event.PresentationTime && r.scheme == event.SchemeIDURI && r.value == event.Value && (at-r.at).Abs() < sameEvent
+		}) {
+			continue
+		}
+		e.recent = append(e.recent[max(len(e.recent)-maxEvents, 0):], sighting{event.SchemeIDURI, event.Value, event.ID, event.PresentationTime, at})
+		for track, waiting := range e.waiting {
+			if len(waiting) < maxEvents && eventBytes(waiting)+int(event.Size()) <= maxEventBytes {
+				e.waiting[track] = append(waiting, event)
+			}
+		}
+	}
+	s.Events = nil
+}
+
+// give hands a sample the events that wait for its track.
+func (e *events) give(s *ingest.Sample) { s.Events, e.waiting[s.Track] = e.waiting[s.Track], nil }
+
+func eventBytes(events []mp4.EmsgBox) (size int) {
+	for i := range events {
+		size += int(events[i].Size())
+	}
+	return size
+}
