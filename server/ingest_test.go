@@ -196,10 +196,10 @@ func BenchmarkAddedDelay(b *testing.B) {
 		time.Sleep(time.Until(sent[0].Add(time.Duration(len(sent)) * mediatest.FrameTime)))
 	}
 	w.Close()
-	_ = <-viewer.ended
+	err := <-viewer.ended
 	frames := viewer.since(videoSet, sent[0])
-	if len(frames) != len(sent) {
-		b.Fatalf("%d of %d frames came", len(frames), len(sent))
+	if len(frames) != len(sent) || err != nil {
+		b.Fatalf("%d of %d frames came, then %v", len(frames), len(sent), err)
 	}
 	delays := make([]float64, len(sent))
 	for i := range sent {

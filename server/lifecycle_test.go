@@ -301,7 +301,9 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 		u.send(time.Second)
 		u.sender.Close()
 		for _, v := range viewers {
-			_ = <-v.ended
+			if err := <-v.ended; err != nil {
+				s.Fatal(err)
+			}
 			chunk, found := v.chunks[videoSet][at/mediatest.FrameTime], 0
 			for r := bytes.NewReader(chunk.Data); r.Len() > 0; {
 				switch b := must(mp4.DecodeBox(0, r)).(type) {

@@ -63,7 +63,7 @@ func (s *Server) serveRTMP(ctx context.Context, conn net.Conn, greeted func()) {
 	p, err := s.claim(ctx, c.Name, applicant{address: from, key: c.Key})
 	if err == nil {
 		greeted()
-		_ = errors.Join(c.Admit(), conn.SetDeadline(time.Time{}))
+		_ = errors.Join(conn.SetDeadline(time.Time{}), c.Admit()) // the first read fails too
 		err = s.publish(p, c.Name, from, live.Input{
 			Open:      rtmp.NewStream(c, s.log.With("broadcast", c.Name)).Open,
 			Interrupt: func() { _ = conn.SetDeadline(time.Now()) },

@@ -86,6 +86,13 @@ func start(t *testing.T, r *Registry, c *camera) <-chan error {
 	return result
 }
 
+func wantKilled(t *testing.T, result <-chan error) {
+	t.Helper()
+	if err := <-result; !errors.Is(err, errKilled) {
+		t.Fatalf("the publisher ended with %v", err)
+	}
+}
+
 func latestCatalog(t *testing.T, b *Broadcast) *catalog.Catalog {
 	t.Helper()
 	largest, _ := b.catalog.Largest()
@@ -159,7 +166,7 @@ func TestBroadcastAppearsWithItsCatalogAndEndsAsMSFSays(t *testing.T) {
 func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		_ = <-start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), ingest.FakeOpus(64e3)))
+		wantKilled(t, start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), ingest.FakeOpus(64e3))))
 		b := r.Find("cam")
 		old, audio := b.Track("video-360p"), b.Track("audio-opus-64k")
 		largest, _ := old.Largest()
@@ -169,7 +176,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 		}
 
 		time.Sleep(2 * time.Second)
-		_ = <-start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), ingest.FakeOpus(64e3)))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), ingest.FakeOpus(64e3))))
 		wantTracks(t, b, "video-720p.v2", "audio-opus-64k")
 		if !old.Ended() || b.Track("audio-opus-64k") != audio || audio.Ended() || r.Find("cam") != b {
 			t.Error("the old video has not ended, or the audio or the broadcast has not gone on")
@@ -179,7 +186,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 			t.Errorf("two seconds without a publisher left a hole of %v", hole)
 		}
 
-		_ = <-start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), ingest.FakeOpus(24e3)))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), ingest.FakeOpus(24e3))))
 		wantTracks(t, b, "video-360p.v3", "audio-opus-24k.v3")
 	})
 }
@@ -187,9 +194,9 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 func TestGuessedBitratesRenameNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		_ = <-start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 1e6)), guessed(video(360, 3e6))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 1e6)), guessed(video(360, 3e6)))))
 		before := latestCatalog(t, r.Find("cam"))
-		_ = <-start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 27e5)), guessed(video(360, 8e5))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, guessed(video(360, 27e5)), guessed(video(360, 8e5)))))
 		wantTracks(t, r.Find("cam"), before.Tracks[1].Name, before.Tracks[0].Name)
 		if after := latestCatalog(t, r.Find("cam")); after.Tracks[0].Bitrate != 3e6 || after.Tracks[1].Bitrate != 1e6 {
 			t.Errorf("declared bitrates have changed: %+v", after.Tracks)
@@ -205,7 +212,7 @@ func TestTrackThatChangesInMidStreamLeavesTheOthersAlone(t *testing.T) {
 		result := start(t, &r, c)
 		b := r.Find("cam")
 		old := b.Track("video-360p")
-		_ = <-result
+		wantKilled(t, result)
 		wantTracks(t, b, "video-720p.v2", "video-180p", "audio-opus-64k")
 		if !old.Ended() || b.Track("video-720p.v2").Set != old.Set {
 			t.Error("the old track has not ended, or the new one is in another set")
@@ -249,7 +256,7 @@ func TestViewersKeepTheirKeyAcrossARestart(t *testing.T) {
 		r := Registry{Protection: service}
 		var keys []string
 		for _, bitrate := range []int{24e3, 64e3} {
-			_ = <-start(t, &r, newCamera(time.Second, errKilled, ingest.FakeOpus(bitrate)))
+			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, ingest.FakeOpus(bitrate))))
 			keys = append(keys, latestCatalog(t, r.Find("cam")).ContentProtections[0].DefaultKID...)
 		}
 		if len(keys) != 2 || keys[0] != keys[1] {

@@ -62,7 +62,7 @@ func TestNameLingersAndThenEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
 		for range 2 { // a return starts the wait anew
-			_ = <-start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6)))
+			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6))))
 			time.Sleep(lingerTime - time.Millisecond)
 		}
 		b := r.Find("cam")

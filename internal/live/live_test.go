@@ -154,8 +154,9 @@ func TestQueueHoldsBackLargeSamplesByTheirSize(t *testing.T) {
 		if allowed := int(firstAllowance/mediatest.FrameTime) + maxQueuedBytes>>20 + 3; e.Frames > allowed {
 			t.Errorf("it took %d frames of a megabyte at once", e.Frames)
 		}
-		w.CloseWithError(io.ErrClosedPipe)
-		_ = <-r.result
+		if w.CloseWithError(io.ErrUnexpectedEOF); !errors.Is(<-r.result, errCut) {
+			t.Error("it did not end as cut off")
+		}
 	})
 }
 
@@ -245,8 +246,9 @@ func TestTimestampsThatJumpDoNotStopTheStream(t *testing.T) {
 			if write(t, w, e.Next()); !r.isCurrent(e) {
 				t.Errorf("after a jump %s, frames are held or lost", name)
 			}
-			w.Close()
-			_ = <-r.result
+			if w.Close(); <-r.result != nil {
+				t.Error("it did not end cleanly")
+			}
 		})
 	}
 }
