@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/hex"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -63,18 +64,22 @@ var messages = []struct {
 
 func TestMessagesConvertBothWays(t *testing.T) {
 	for _, c := range messages {
-		want := framed(c.typ, c.payload)
-		if got, err := Draft18.AppendMessage(nil, c.message); err != nil || string(got) != string(want) {
-			t.Errorf("%T encodes to %x (%v), want %x", c.message, got, err, want)
-		}
-		got, n, err := Draft18.ParseMessage(append(want, 0xff))
-		if err != nil || n != len(want) || !reflect.DeepEqual(got, c.message) {
-			t.Errorf("%x parses to %+v in %d bytes (%v), want %+v", want, got, n, err, c.message)
-		}
-		for cut := range want {
-			if _, n, err := Draft18.ParseMessage(want[:cut]); n != 0 || err != nil {
-				t.Errorf("%x, cut at %d, gives %d bytes and %v", want, cut, n, err)
-			}
+		checkBothWays(t, Draft18, framed(c.typ, c.payload), c.message)
+	}
+}
+
+func checkBothWays(t *testing.T, d *Draft, want []byte, m Message) {
+	t.Helper()
+	if got, err := d.AppendMessage(nil, m); err != nil || string(got) != string(want) {
+		t.Errorf("%T encodes to %x (%v), want %x", m, got, err, want)
+	}
+	got, n, err := d.ParseMessage(append(want, 0xff))
+	if err != nil || n != len(want) || !reflect.DeepEqual(got, m) {
+		t.Errorf("%x parses to %+v in %d bytes (%v), want %+v", want, got, n, err, m)
+	}
+	for cut := range want {
+		if _, n, err := d.ParseMessage(want[:cut]); n != 0 || err != nil {
+			t.Errorf("%x, cut at %d, gives %d bytes and %v", want, cut, n, err)
 		}
 	}
 }
@@ -95,10 +100,12 @@ func TestOtherLegalEncodingsParse(t *testing.T) {
 	}
 }
 
-var badMessages = map[string]struct {
+type badMessage struct {
 	typ, payload string
 	code         SessionCode
-}{
+}
+
+var badMessages = map[string]badMessage{
 	"unknown type":           {"3f", "", ProtocolViolation},
 	"trailing byte":          {"0b", "02 00 00 00", ProtocolViolation},
 	"short payload":          {"0b", "02", ProtocolViolation},
@@ -125,9 +132,11 @@ var badMessages = map[string]struct {
 }
 
 func TestBadMessagesGetTheDraftsError(t *testing.T) {
-	for name, c := range badMessages {
-		if m, _, err := Draft18.ParseMessage(framed(c.typ, c.payload)); err == nil || err.Code != c.code {
-			t.Errorf("%s: got %+v and %+v, want code %#x", name, m, err, c.code)
+	for d, bad := range map[*Draft]map[string]badMessage{Draft18: badMessages, Draft16: badMessages16} {
+		for name, c := range bad {
+			if m, _, err := d.ParseMessage(framed(c.typ, c.payload)); err == nil || err.Code != c.code {
+				t.Errorf("%s in %s: got %+v and %+v, want code %#x", name, d.Protocol, m, err, c.code)
+			}
 		}
 	}
 }
@@ -152,20 +161,24 @@ func TestMandatoryPropertiesAreFound(t *testing.T) {
 }
 
 func FuzzParseMessage(f *testing.F) {
-	for _, c := range messages {
+	for _, c := range slices.Concat(messages, messages16) {
 		f.Add(framed(c.typ, c.payload))
 	}
-	for _, c := range badMessages {
-		f.Add(framed(c.typ, c.payload))
+	for _, bad := range []map[string]badMessage{badMessages, badMessages16} {
+		for _, c := range bad {
+			f.Add(framed(c.typ, c.payload))
+		}
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
-		m, n, _ := Draft18.ParseMessage(b)
-		if n == 0 {
-			return
-		}
-		encoded, _ := Draft18.AppendMessage(nil, m)
-		if again, _, err := Draft18.ParseMessage(encoded); err != nil || !reflect.DeepEqual(again, m) {
-			t.Errorf("%+v came back as %+v, %v", m, again, err)
+		for _, d := range bothDrafts {
+			m, n, _ := d.ParseMessage(b)
+			if n == 0 {
+				continue
+			}
+			encoded, _ := d.AppendMessage(nil, m)
+			if again, _, err := d.ParseMessage(encoded); err != nil || !reflect.DeepEqual(again, m) {
+				t.Errorf("%+v came back from %s as %+v, %v", m, d.Protocol, again, err)
+			}
 		}
 	})
 }

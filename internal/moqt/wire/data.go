@@ -52,7 +52,8 @@ type StreamHeader struct {
 // Status says whether an object is one, or marks an end.
 type Status uint8
 
-// The object statuses. EndOfRange is a fetch's marker for objects that it does not send.
+// The object statuses. EndOfRange is a fetch's marker for objects that it does
+// not send. It is written as the one for unknown objects, which claims the least.
 const (
 	Normal     Status = 0
 	EndOfGroup Status = 3
@@ -170,15 +171,25 @@ func (c *ObjectCodec) Append(b []byte, o *ObjectHeader) []byte {
 			w.int(uint64(o.Status))
 		}
 	}
-	c.prior, c.hasPrior = *o, true
+	if o.Status == EndOfRange {
+		c.prior.Location, c.hasPrior = o.Location, true
+	} else {
+		c.prior, c.hasPrior, c.hadObject = *o, true, true
+	}
 	return w.b
 }
 
 func (c *ObjectCodec) writeFetched(w *writer, o *ObjectHeader) {
+	if o.Status == EndOfRange {
+		w.int(fetchEndOfUnknown)
+		w.location(o.Location)
+		w.int(0)
+		return
+	}
 	newGroup := !c.hasPrior || o.Group != c.prior.Group
 	flags := bitIf(o.Subgroup != 0, fetchSubgroupMode) | bitIf(newGroup, fetchGroupID) |
 		bitIf(newGroup || o.Object != c.prior.Object+1, fetchObjectID) |
-		bitIf(!c.hasPrior || o.Priority != c.prior.Priority, fetchPriority) | bitIf(o.Properties != "", fetchProperties)
+		bitIf(!c.hadObject || o.Priority != c.prior.Priority, fetchPriority) | bitIf(o.Properties != "", fetchProperties)
 	w.int(flags)
 	switch {
 	case !c.hasPrior, newGroup && c.draft.is16:

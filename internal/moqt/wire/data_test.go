@@ -46,9 +46,9 @@ var streams = []struct {
 	{hex: "f0132b3e28", header: StreamHeader{Kind: PaddingStream}},
 }
 
-func parseStream(b []byte, order GroupOrder) (h StreamHeader, objects []ObjectHeader, err *Error) {
-	h, n, err := Draft18.ParseStreamHeader(b)
-	codec := Draft18.Objects(&h, order)
+func parseStream(d *Draft, b []byte, order GroupOrder) (h StreamHeader, objects []ObjectHeader, err *Error) {
+	h, n, err := d.ParseStreamHeader(b)
+	codec := d.Objects(&h, order)
 	for n > 0 && err == nil {
 		var o ObjectHeader
 		b = b[n:]
@@ -62,12 +62,12 @@ func parseStream(b []byte, order GroupOrder) (h StreamHeader, objects []ObjectHe
 func TestDataStreamsConvertBothWays(t *testing.T) {
 	for _, c := range streams {
 		want := unhex(c.hex)
-		h, objects, err := parseStream(want, c.order)
+		h, objects, err := parseStream(Draft18, want, c.order)
 		if err != nil || !reflect.DeepEqual(h, c.header) || !reflect.DeepEqual(objects, c.objects) {
 			t.Errorf("%s parses to %+v %+v, %v", c.hex, h, objects, err)
 		}
 		for cut := range want {
-			if _, objects, err := parseStream(want[:cut], c.order); err != nil || len(objects) > max(len(c.objects)-1, 0) {
+			if _, objects, err := parseStream(Draft18, want[:cut], c.order); err != nil || len(objects) > max(len(c.objects)-1, 0) {
 				t.Errorf("%s, cut at %d, gives %d objects and %v", c.hex, cut, len(objects), err)
 			}
 		}
@@ -100,7 +100,7 @@ var badStreams = map[string]string{
 
 func TestBadDataStreamsAreViolations(t *testing.T) {
 	for name, text := range badStreams {
-		if _, _, err := parseStream(unhex(text), Descending); err == nil || err.Code != ProtocolViolation {
+		if _, _, err := parseStream(Draft18, unhex(text), Descending); err == nil || err.Code != ProtocolViolation {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -114,10 +114,12 @@ func FuzzParseStream(f *testing.F) {
 		f.Add(unhex(text))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
-		h, objects, _ := parseStream(b, Ascending)
-		for i := 1; i < len(objects) && h.Kind == SubgroupStream; i++ {
-			if !objects[i-1].Before(objects[i].Location) {
-				t.Errorf("object %v follows %v", objects[i].Location, objects[i-1].Location)
+		for _, d := range bothDrafts {
+			h, objects, _ := parseStream(d, b, Ascending)
+			for i := 1; i < len(objects) && h.Kind == SubgroupStream; i++ {
+				if !objects[i-1].Before(objects[i].Location) {
+					t.Errorf("object %v follows %v", objects[i].Location, objects[i-1].Location)
+				}
 			}
 		}
 	})
