@@ -45,6 +45,9 @@ export class PlayaheadPlayerElement extends HTMLElement {
 
     const forward = ({ type }: Event) => this.dispatchEvent(new Event(type));
     for (const type of VIDEO_EVENTS.split(' ')) video.addEventListener(type, forward);
+    this.player.addEventListener('emsg', (event) => {
+      this.dispatchEvent(new CustomEvent('emsg', { detail: (event as CustomEvent).detail }));
+    });
     for (const type of PLAYER_EVENTS) {
       this.player.addEventListener(type, (event) => {
         this.#showError();

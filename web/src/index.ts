@@ -5,6 +5,7 @@ import { PlayaheadPlayerElement } from './element';
 export type { Kind, Packaging, Rendition } from './catalog/tracks';
 export type { DrmHooks, DrmRequest } from './drm/license';
 export { PlayerError, type PlayerErrorCode } from './errors';
+export type { TimedEvent } from './media/timed-events';
 export { Player, type PlayerOptions } from './player';
 export type { Stats, TrackStats } from './stats';
 export type { Report } from './wasm/receiver';

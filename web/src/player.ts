@@ -22,7 +22,8 @@ const MAX_LATENCY_MS = 10_000;
 /**
  * Plays a live broadcast on a video element. Play, pause, volume and their events stay the element's own.
  *
- * Events: `error` when `error` is set, `recovered` when it has cleared by itself, and `renditionschange`.
+ * Events: `error` when `error` is set, `recovered` when it has cleared by itself, `renditionschange`, and
+ * `emsg`, whose `detail` is a TimedEvent that playback has reached.
  */
 export class Player extends EventTarget {
   readonly #settings: Settings = {
@@ -47,6 +48,7 @@ export class Player extends EventTarget {
       Object.assign(this.#settings, { token: token || address.token, viewer, wasmUrl, drm });
       this.#viewing = new Viewing(this.video, address, this.#settings, {
         tracksChanged: () => this.dispatchEvent(new Event('renditionschange')),
+        reached: (detail) => this.dispatchEvent(new CustomEvent('emsg', { detail })),
         problem: (error) => this.#report(error),
       });
     } catch (thrown) {

@@ -7,6 +7,7 @@ import type { PlayerError } from './errors';
 import { AutoLatency } from './media/auto-latency';
 import { Playback, seconds } from './media/playback';
 import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/source';
+import { type TimedEvent, TimedEvents } from './media/timed-events';
 import type { Address } from './net/address';
 import { Feed, type FeedOptions } from './net/feed';
 import { countChunk, countReport, emptyStats, type Stats } from './stats';
@@ -22,6 +23,7 @@ export interface Settings extends FeedOptions {
 
 export interface ViewingListener {
   tracksChanged(): void;
+  reached(event: TimedEvent): void;
   /** Null when media flows again. After a fatal error the viewing has stopped. */
   problem(error: PlayerError | null): void;
 }
@@ -30,6 +32,8 @@ const UPDATE_MS = 50;
 const UPDATE_EVENTS = ['play', 'pause', 'playing', 'waiting', 'seeked', 'volumechange', 'loadedmetadata'];
 const MIN_RETRY_MS = 250;
 const MAX_RETRY_MS = 5000;
+/** A server that answers can bear being asked more often, and its viewers start sooner. */
+const MAX_ABSENT_RETRY_MS = 1000;
 /** Seconds that sound waits for the first picture before it starts alone. */
 const PICTURE_WAIT = 2;
 /** A decode error gets a fresh MediaSource, but not more than this many within the window of seconds. */
@@ -44,6 +48,7 @@ export class Viewing {
   readonly #lifetime = new AbortController();
   readonly #attention = new Attention();
   readonly #autoLatency = new AutoLatency();
+  readonly #events = new TimedEvents();
   readonly #timer: number;
 
   #feed?: Feed;
@@ -70,7 +75,7 @@ export class Viewing {
   ) {
     // A source set later would reject a play() that follows load(). But old keys must go before any source comes.
     if (!video.mediaKeys) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
-    this.#timer = setInterval(() => this.update(), UPDATE_MS);
+    this.#timer = setInterval(() => this.#tick(), UPDATE_MS);
     const { signal } = this.#lifetime;
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
     document.addEventListener('visibilitychange', () => this.update(), { signal });
@@ -117,6 +122,12 @@ export class Viewing {
       this.#feed?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
       this.#sendPlayout(kind);
     }
+  }
+
+  /** Only the timer raises events: a listener may stop the viewing, which other callers of update do not expect. */
+  #tick(): void {
+    this.update();
+    for (const event of this.#events.takeDue(this.video.currentTime)) this.listener.reached(event);
   }
 
   #sendPlayout(kind: Kind): void {
@@ -181,6 +192,7 @@ export class Viewing {
     }
     countChunk(this.#stats[rendition.kind], rendition, chunk);
     this.#playback?.push(track, chunk);
+    this.#events.add(chunk);
     this.#retryMs = MIN_RETRY_MS;
     if (this.#troubled) {
       this.#troubled = false;
@@ -228,6 +240,7 @@ export class Viewing {
     else {
       this.#feedLifetime.abort();
       this.#feed = undefined;
+      if (error.code === 'not-found') this.#retryMs = MAX_ABSENT_RETRY_MS;
       // The jitter keeps an audience from coming back all at once.
       this.#retryTimer = setTimeout(() => this.#connect(), this.#retryMs * (0.5 + Math.random() / 2));
       this.#retryMs = Math.min(2 * this.#retryMs, MAX_RETRY_MS);

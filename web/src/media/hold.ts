@@ -3,37 +3,17 @@
 // screen. Only timing boxes change, so this works on encrypted media as well. encore.ts covers the one exception.
 
 import { type Bytes, concat } from '../bytes';
+import { type Box, children, HEADER, viewOf } from './boxes';
 
 /** In ticks: 6.6 hours at 90 kHz. */
 const HOLD = 0x7fffffff;
 
-const HEADER = 8;
 const FULL_HEADER = 12;
 const TFHD = { baseOffset: 0x1, description: 0x2, duration: 0x8 };
 const TRUN = { dataOffset: 0x1, firstFlags: 0x4, duration: 0x100, size: 0x200, flags: 0x400, offset: 0x800 };
 
-interface Box {
-  type: string;
-  start: number;
-  end: number;
-}
-
-const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
 /** The size of those 32-bit fields that the flags say are present. */
 const sizeOf = (flags: number, ...fields: number[]) => 4 * fields.filter((field) => flags & field).length;
-
-function children(bytes: Uint8Array, parent?: Box): Box[] {
-  const boxes: Box[] = [];
-  const limit = parent?.end ?? bytes.length;
-  for (let start = parent ? parent.start + HEADER : 0; start + HEADER <= limit; ) {
-    const end = start + viewOf(bytes).getUint32(start);
-    if (end < start + HEADER || end > limit) break;
-    boxes.push({ type: String.fromCharCode(...bytes.subarray(start + 4, start + HEADER)), start, end });
-    start = end;
-  }
-  return boxes;
-}
 
 /** Follows a path, taking the last box of each type. */
 function find(bytes: Uint8Array, ...path: string[]): Box | undefined {

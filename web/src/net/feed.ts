@@ -27,6 +27,7 @@ const SILENCE_MS = 6000;
 
 const UNAUTHORIZED = [0x1, 0x4, 0x5];
 const DOES_NOT_EXIST = 0x10;
+const TRACK_ENDED = 0x2;
 
 /** A reason that is already a sentence for the viewer stands alone. */
 const quote = (reason: string, what: string) => (/^[A-Z].{1,200}\.$/.test(reason) ? reason : sentence(what, reason));
@@ -77,13 +78,17 @@ export class Feed {
     const isOld = (track: Track) => before.some((old) => same(old, track));
     if (tracks.length === before.length && tracks.every(isOld)) return;
     // The receiver keeps a running subscription as it is, so a new header under an old name needs a fresh one.
-    const restart = tracks.some((track) => !isOld(track) && before.some((old) => old.entry.name === track.entry.name));
+    const redefined = tracks.some(
+      (track) => !isOld(track) && before.some((old) => old.entry.name === track.entry.name),
+    );
+    // The successors of removed tracks join their current group, where a switch would wait for the next.
+    const removed = !before.some((old) => this.#catalog?.tracks.some(({ name }) => name === old.entry.name));
     const set = KINDS.indexOf(kind);
     this.#selected[kind] = tracks;
     this.#dueSince = performance.now();
     for (const track of tracks) this.#gone.delete(track.entry.name);
     this.#session?.use((receiver) => {
-      if (restart) receiver.select(set, []);
+      if (redefined || removed) receiver.select(set, []);
       const staged = tracks.map((track) => {
         const { name, packaging = '', locmafVersion: version = '' } = track.entry;
         return { id: this.#idOf(track), priority: set, name, packaging, version, header: fromBase64(track.header) };
@@ -128,6 +133,8 @@ export class Feed {
         this.#lose(track, refusal(event.code, event.reason));
         break;
       case 'ended':
+        // The catalog says whether such a track has a successor, or the broadcast is over.
+        if (track && event.code === TRACK_ENDED) break;
         this.#lose(track, new PlayerError('ended', quote(event.reason, 'The broadcast has ended')));
         break;
       case 'goaway':
