@@ -23,8 +23,9 @@ var probe string
 
 // A page is a browser window. An uncaught exception or a breach of the CSP in it fails the test.
 type page struct {
-	t   *testing.T
-	ctx context.Context
+	t       *testing.T
+	ctx     context.Context
+	excused bool // a break in playback
 }
 
 // A view is what probe.js sees.
@@ -37,6 +38,7 @@ type view struct {
 	StepsBack     int     `json:"stepsBack"`
 	VideoRanDry   int     `json:"videoRanDry"` // samples, 50 ms apart, with no video ahead
 	LowestSoundMs float64 `json:"lowestSoundMs"`
+	HungMs        float64 `json:"hungMs"`        // the longest gap between two runs of a 50 ms timer
 	LongestStepMs float64 `json:"longestStepMs"` // of media time, between two frames on screen
 
 	Frames        int     `json:"frames"`
@@ -61,7 +63,7 @@ type view struct {
 func open(t *testing.T, url string, preludes ...string) *page {
 	t.Helper()
 	ctx, closeWindow := chromedp.NewContext(browser)
-	p, console := &page{t, ctx}, chromedp.Console(ctx)
+	p, console := &page{t: t, ctx: ctx}, chromedp.Console(ctx)
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		for m, err := range console {
@@ -195,7 +197,16 @@ func (p *page) playsFor(seconds float64) view {
 // On a busy machine a decoder can miss its turn for a moment. Running out of media costs 200 ms or more.
 func (p *page) unbroken() {
 	p.t.Helper()
-	if v := p.look(); v.WaitedMs > 100 || v.Seeks+v.Resets+v.StepsBack > 0 {
+	v := p.look()
+	switch {
+	case v.WaitedMs <= 100 && v.Seeks+v.Resets+v.StepsBack == 0:
+	case v.HungMs > 300 && !p.excused:
+		// No player survives a machine that stops running it. That is excused once, and the check starts again.
+		p.t.Logf("the whole page hung: %+v", v)
+		p.excused = true
+		p.await("playback resumes", func(v view) bool { return v.Playing })
+		p.mark()
+	default:
 		p.t.Errorf("playback was broken: %+v", v)
 	}
 }

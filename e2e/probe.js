@@ -18,6 +18,7 @@ video.muted = false;
       resets: 0,
       stepsBack: 0,
       videoRanDry: 0,
+      hungMs: 0,
       lowestSoundMs: 1e9,
       longestStepMs: 0,
     };
@@ -45,7 +46,10 @@ video.muted = false;
   video.addEventListener('seeking', () => since.seeks++);
   video.addEventListener('emptied', () => since.resets++);
 
+  let ranAt = performance.now();
   setInterval(() => {
+    since.hungMs = Math.max(since.hungMs, performance.now() - ranAt);
+    ranAt = performance.now();
     const { stats } = player;
     if (stats.video.bufferMs === 0) since.videoRanDry++;
     since.lowestSoundMs = Math.min(since.lowestSoundMs, stats.audio.bufferMs);
