@@ -15,6 +15,7 @@ type draft16 struct {
 	blocked          bool   // REQUESTS_BLOCKED was sent for allowed
 	held             []*heldMessage
 	updates          []*sentUpdate
+	joins            []*join
 }
 
 // A heldMessage waits for SETUP or MAX_REQUEST_ID.
@@ -243,6 +244,7 @@ func (d *draft16) receiveSetup(in *inbound, m *wire.Setup) {
 		s.write(d.control, &s.config.Setup)
 	}
 	d.flush()
+	d.advance()
 	s.handler.Ready(m)
 }
 
@@ -331,8 +333,11 @@ func (d *draft16) receiveAbout(about *wire.About) {
 			s.violate("second reply to a request, or one to the peer's own")
 			return
 		}
-		if ok, is := m.(*wire.PublishOK); is {
+		switch ok := m.(type) {
+		case *wire.PublishOK:
 			m = &wire.RequestOK{Params: ok.Params}
+		case *wire.SubscribeOK:
+			r.largest, r.acceptedAt = ok.Params.Largest, s.now
 		}
 	}
 	r.receive(m)

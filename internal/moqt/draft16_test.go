@@ -23,13 +23,14 @@ func subscribeAs(id uint64) wire.Message {
 // A script is the far end of a draft 16 session, as messages on the control stream.
 type script struct {
 	*side
+	far     *moqttest.End
 	control moqt.Stream
 	got     []string
 }
 
 func newScript(server bool) *script {
 	a, b := moqttest.Pipe()
-	s := &script{side: newSide(wire.Draft16, b, server)}
+	s := &script{side: newSide(wire.Draft16, b, server), far: a}
 	if server {
 		s.control = a.OpenBidi()
 	}

@@ -19,6 +19,8 @@ type dialect interface {
 	receive(*inbound, wire.Message)
 	// join asks for the part of the current group that precedes a subscription.
 	join(subscription *Request) *Request
+	// advance follows every input and tick.
+	advance()
 	canPad() bool
 }
 
@@ -93,11 +95,17 @@ func (d *draft18) receiveControl(m wire.Message) {
 	}
 }
 
+func (d *draft18) advance() {}
+
 func (d *draft18) join(subscription *Request) *Request {
+	return d.session.Request(joiningFetch(subscription))
+}
+
+func joiningFetch(subscription *Request) *wire.Fetch {
 	head := subscription.Message.Head()
 	fetch := &wire.Fetch{Type: wire.RelativeJoining, JoiningID: head.ID}
 	fetch.Params = wire.Params{Priority: head.Params.Priority, Tokens: head.Params.Tokens}
-	return d.session.Request(fetch)
+	return fetch
 }
 
 func isUpdate(m wire.Message) bool {

@@ -94,6 +94,7 @@ func (s *Session) Handle(now time.Duration, input Input) {
 		in.retry = in.retry || !wasReady && s.peer != nil
 	}
 	s.retry()
+	s.dialect.advance()
 	s.sweep()
 }
 
@@ -298,6 +299,9 @@ func (s *Session) beginObject(in *inbound, b []byte) (int, *wire.Error) {
 	object, n, err := in.codec.Parse(b)
 	if n == 0 {
 		return 0, err
+	}
+	if in.request.first == nil {
+		in.request.first = new(object.Location)
 	}
 	if in.object = object; object.Size > uint64(s.config.Limits.ObjectSize) {
 		s.abandon(in, wire.ResetExcessiveLoad)

@@ -41,22 +41,31 @@ type Request struct {
 	answered    bool     // we have replied to the peer's request
 	settled     bool     // a message has told both sides that it is over
 	peerUpdates []uint64 // the IDs of those that we have yet to answer
+	// Of our subscription: what SUBSCRIBE_OK said, when, and the first object that came.
+	largest, first *wire.Location
+	acceptedAt     time.Duration
 }
 
 // Request sends m, after filling in its ID and, for PUBLISH, its alias.
 func (s *Session) Request(m wire.Request) *Request {
 	r := &Request{Message: m, session: s, ours: true}
+	r.begin()
+	return r
+}
+
+func (r *Request) begin() {
+	s, m := r.session, r.Message
 	m.Head().ID = s.takeID()
 	if publish, is := m.(*wire.Publish); is {
 		publish.Alias = r.takeAlias()
 	}
 	s.requests = append(s.requests, r)
 	s.dialect.send(r, m)
-	return r
 }
 
 // Join asks for the part of the current group that precedes our subscription,
-// whose filter must be LargestObject. It need not wait for SUBSCRIBE_OK.
+// whose filter must be LargestObject. It need not wait for SUBSCRIBE_OK. The
+// fetch may end with no reply, if there turns out to be nothing to ask for.
 func (s *Session) Join(subscription *Request) *Request { return s.dialect.join(subscription) }
 
 func (s *Session) takeID() uint64 {

@@ -143,6 +143,7 @@ func (s *Session) Tick(now time.Duration) {
 			r.endByPeer()
 		}
 	}
+	s.dialect.advance()
 	s.sweep()
 }
 

@@ -25,7 +25,7 @@ type side struct {
 func newSide(draft *wire.Draft, end *moqttest.End, server bool) *side {
 	s := &side{end: end}
 	s.Session = moqt.New(end, moqt.Config{
-		Server: server, Draft: draft, Setup: wire.Setup{Feedback: 3, Padding: true},
+		Server: server, Draft: draft, Setup: wire.Setup{Implementation: "test", Feedback: 3, Padding: true},
 		Limits: moqt.Limits{ObjectSize: 100, Buffered: 1000, Streams: 10, Requests: 3},
 	}, s)
 	end.Handle = func(in moqt.Input) { s.Handle(0, in) }
