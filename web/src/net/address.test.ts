@@ -20,8 +20,30 @@ test('a token is read from the fragment', () => {
   assert.equal(parseAddress('https://example.com/watch/demo?token=no#token=a.b-c').token, 'a.b-c');
 });
 
-test('anything but a watch URL is refused', () => {
+test('anything but a watch URL or an MSF URL is refused', () => {
   for (const src of ['', 'demo', 'https://example.com/watch/', 'ftp://example.com/watch/a', 'http://a/watch/%zz']) {
     assert.throws(() => parseAddress(src), { code: 'bad-source', fatal: true });
+  }
+});
+
+test('an MSF URL gives its endpoint, namespace, token and certificate hash', () => {
+  const fingerprint = 'ab'.repeat(32);
+  const { namespace, token, msf } = parseAddress(
+    `moqt://example.com:4443/relay?k=1#msf:cmsf.2fclear-caf.c3.a9--catalog&token=a+b&fingerprint=${fingerprint}`,
+  );
+  assert.deepEqual(namespace, ['cmsf/clear', 'café']);
+  assert.equal(token, 'a+b');
+  assert.deepEqual(msf, { endpoint: 'https://example.com:4443/relay?k=1', fingerprint });
+});
+
+test('an MSF URL that a browser cannot play is refused', () => {
+  for (const fragment of [
+    'a--video',
+    '--catalog',
+    'a.ff--catalog',
+    'a--catalog&connection=q',
+    'a--catalog&fingerprint=1',
+  ]) {
+    assert.throws(() => parseAddress(`moqt://example.com#msf:${fragment}`), { code: 'bad-source', fatal: true });
   }
 });

@@ -7,10 +7,31 @@ export interface Address {
   namespace: string[];
   /** From `#token=...`. A fragment stays out of request logs. */
   token?: string;
+  /** Of an MSF URL: the WebTransport URL, and the one certificate to accept, if it names one. */
+  msf?: { endpoint: string; fingerprint?: string };
+}
+
+const MSF = /^moqt:(\/\/[^#]+)#msf:((?:\w|\.[\da-f]{2})+(?:-(?:\w|\.[\da-f]{2})+)*)--catalog(&.*)?$/i;
+
+function parseMsf(src: string): Address | undefined {
+  const [, session, namespace, rest = ''] = MSF.exec(src.trim()) ?? [];
+  const params = new URLSearchParams(rest.replaceAll('+', '%2B'));
+  const fingerprint = params.get('fingerprint')?.replaceAll(':', '');
+  const usable = params.get('connection') !== 'q' && (fingerprint === undefined || /^[\da-f]{64}$/i.test(fingerprint));
+  if (!namespace || !usable) return undefined;
+  const url = new URL(`https:${session}`);
+  return {
+    server: new URL(url.origin),
+    namespace: namespace.split('-').map((field) => decodeURIComponent(field.replaceAll('.', '%'))),
+    token: params.get('token') ?? undefined,
+    msf: { endpoint: url.href, fingerprint },
+  };
 }
 
 export function parseAddress(src: string, base?: string): Address {
   try {
+    const msf = parseMsf(src);
+    if (msf) return msf;
     const url = new URL(src, base);
     const name = /^\/watch\/(.+?)\/?$/.exec(url.pathname)?.[1];
     if (name && /^https?:$/.test(url.protocol)) {
@@ -20,7 +41,8 @@ export function parseAddress(src: string, base?: string): Address {
   } catch {
     // Not a URL, or badly escaped: the same advice applies.
   }
-  throw new PlayerError('bad-source', 'The source must be a URL like https://HOST/watch/NAME.');
+  const forms = 'https://HOST/watch/NAME, or moqt://HOST/PATH#msf:NAME--catalog for WebTransport';
+  throw new PlayerError('bad-source', `The source must be a URL like ${forms}.`);
 }
 
 export const portOf = (server: URL): string => server.port || (server.protocol === 'http:' ? '80' : '443');

@@ -1,9 +1,12 @@
 import { fromHex } from '../bytes';
 import { PlayerError } from '../errors';
-import { portOf, transportUrl } from './address';
+import { type Address, portOf, transportUrl } from './address';
 
-/** Also what the server speaks to a browser that cannot offer a subprotocol. */
-export const PROTOCOL = 'moqt-18';
+const PROTOCOLS = ['moqt-18', 'moqt-16'] as const;
+
+/** Where none is negotiated, the first is what our server speaks. */
+export const protocolOf = (transport: WebTransport): string =>
+  (transport as { protocol?: string }).protocol || PROTOCOLS[0];
 
 const TIMEOUT_MS = 8000;
 
@@ -16,6 +19,9 @@ export function checkBrowser(): void {
   }
 }
 
+const trusting = (hex?: string): WebTransportOptions =>
+  hex ? { serverCertificateHashes: [{ algorithm: 'sha-256', value: fromHex(hex) }] } : {};
+
 /** A server with a certificate from an authority publishes no hash. */
 async function certificateHashes(server: URL, signal: AbortSignal): Promise<WebTransportOptions> {
   try {
@@ -26,17 +32,22 @@ async function certificateHashes(server: URL, signal: AbortSignal): Promise<WebT
     if (response.status === 404) return {};
     const hex = (await response.text()).trim();
     if (!response.ok || !/^[\da-f]{64}$/i.test(hex)) throw new Error(`no fingerprint, status ${response.status}`);
-    return { serverCertificateHashes: [{ algorithm: 'sha-256', value: fromHex(hex) }] };
+    return trusting(hex);
   } catch (cause) {
     throw new PlayerError('unreachable', `The server at ${server.host} does not answer.`, cause);
   }
 }
 
 /** Opens a session, which lasts until the signal aborts. */
-export async function connect(server: URL, viewer: string | undefined, signal: AbortSignal): Promise<WebTransport> {
-  const options = { ...(await certificateHashes(server, signal)), protocols: [PROTOCOL] };
+export async function connect(
+  { server, msf }: Address,
+  viewer: string | undefined,
+  signal: AbortSignal,
+): Promise<WebTransport> {
+  const trust = msf ? trusting(msf.fingerprint) : await certificateHashes(server, signal);
+  const options = { ...trust, protocols: [...PROTOCOLS] };
   signal.throwIfAborted();
-  const transport = new WebTransport(transportUrl(server, viewer), options);
+  const transport = new WebTransport(msf?.endpoint ?? transportUrl(server, viewer), options);
   transport.closed.catch(() => {}); // `ready` reports the same failure
   signal.addEventListener('abort', () => transport.close());
   const timeout = setTimeout(() => transport.close(), TIMEOUT_MS);
@@ -44,6 +55,10 @@ export async function connect(server: URL, viewer: string | undefined, signal: A
     await transport.ready;
     return transport;
   } catch (cause) {
+    if (msf) {
+      const advice = 'check the path, the certificate, and that its UDP port is open';
+      throw new PlayerError('unreachable', `${server.host} gives no WebTransport session: ${advice}.`, cause);
+    }
     const advice = `UDP port ${portOf(server)} may be blocked by a firewall or VPN`;
     throw new PlayerError('udp-blocked', `${server.hostname} answers over TCP but not WebTransport: ${advice}.`, cause);
   } finally {

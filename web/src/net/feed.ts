@@ -5,7 +5,7 @@ import { explain, PlayerError, sentence } from '../errors';
 import { Wasm } from '../wasm/module';
 import { type Chunk, type Playout, Receiver, type ReceiverEvent, type Report } from '../wasm/receiver';
 import type { Address } from './address';
-import { connect, PROTOCOL } from './connect';
+import { connect, protocolOf } from './connect';
 import { Session } from './session';
 
 export interface FeedOptions {
@@ -63,13 +63,14 @@ export class Feed {
     );
   }
 
-  async #open({ server, namespace }: Address, { token = '', viewer, wasmUrl }: FeedOptions): Promise<void> {
+  async #open(address: Address, { token = '', viewer, wasmUrl }: FeedOptions): Promise<void> {
     const [wasm, transport] = await Promise.all([
       Wasm.load(wasmUrl ?? new URL('playahead.wasm', import.meta.url).href),
-      connect(server, viewer, this.#signal),
+      connect(address, viewer, this.#signal),
     ]);
     const listener = { event: this.#handle.bind(this), failed: this.#fail.bind(this) };
-    this.#session = new Session(transport, new Receiver(wasm, PROTOCOL, namespace, token), listener, this.#signal);
+    const receiver = new Receiver(wasm, protocolOf(transport), address.namespace, token);
+    this.#session = new Session(transport, receiver, listener, this.#signal);
   }
 
   /** Changes a kind's tracks from the next group on. No tracks stops it, and the next selection joins live. */
