@@ -57,7 +57,7 @@ func (s *sends) packet(p *transport.Packet, delivered func(bytes int, spread tim
 		if w.AllAcked = p.Resolved; w.Track != "" {
 			s.keyframe = w.SendStats
 		}
-		if spread := w.AllAcked.Sub(w.firstAcked); spread > 0 {
+		if spread := w.AllAcked.Sub(w.firstAcked) - p.SharedFor; spread > 0 {
 			delivered(w.Size-w.ackedFirst, spread)
 		} else {
 			delivered(w.Size, w.lastSent.Sub(w.FirstSent))

@@ -27,8 +27,10 @@ const (
 type Packet struct {
 	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
 	Sent, Resolved time.Time
-	Size           int
-	Lost           bool
+	// SharedFor is how much later the last packet with the same acknowledgement was sent.
+	SharedFor time.Duration
+	Size      int
+	Lost      bool
 
 	number qlog.PacketNumber
 	frames [3]Frame // more are rare, and left out
@@ -138,7 +140,7 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 func (t *Trace) resolve(now time.Time, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	remaining := t.inFlight[:0]
+	remaining, known := t.inFlight[:0], len(t.resolved)
 	for _, p := range t.inFlight {
 		acknowledged, lost := fate(p.number)
 		if !acknowledged && !lost {
@@ -149,4 +151,7 @@ func (t *Trace) resolve(now time.Time, fate func(qlog.PacketNumber) (acknowledge
 		}
 	}
 	t.inFlight = remaining
+	for i := known; i < len(t.resolved); i++ {
+		t.resolved[i].SharedFor = t.resolved[len(t.resolved)-1].Sent.Sub(t.resolved[i].Sent)
+	}
 }
