@@ -10,7 +10,7 @@ import (
 )
 
 // embedded opens a page on another origin, in whose HTML SERVER stands for the server's.
-func embedded(t *testing.T, s *server, html string) *page {
+func embedded(t testing.TB, s *server, html string) *page {
 	t.Helper()
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "<!doctype html>", strings.ReplaceAll(html, "SERVER", "http://"+s.addr))

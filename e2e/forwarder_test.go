@@ -42,7 +42,7 @@ type packet struct {
 	due  time.Time
 }
 
-func forward(t *testing.T, s *server) *forwarder {
+func forward(t testing.TB, s *server) *forwarder {
 	t.Helper()
 	tcp, udp, err := playahead.Listen("127.0.0.1:0")
 	check(t, err)

@@ -85,7 +85,7 @@ func startBrowser() (stop func(), err error) {
 }
 
 // eventually polls until a condition holds. The condition also returns what it saw, for the failure message.
-func eventually(t *testing.T, what string, condition func() (ok bool, saw any)) {
+func eventually(t testing.TB, what string, condition func() (ok bool, saw any)) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); ; time.Sleep(40 * time.Millisecond) {
 		ok, saw := condition()
@@ -98,7 +98,7 @@ func eventually(t *testing.T, what string, condition func() (ok bool, saw any)) 
 	}
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

@@ -23,7 +23,7 @@ var probe string
 
 // A page is a browser window. An uncaught exception or a breach of the CSP in it fails the test.
 type page struct {
-	t       *testing.T
+	t       testing.TB
 	ctx     context.Context
 	excused bool // a break in playback
 }
@@ -60,7 +60,7 @@ type view struct {
 }
 
 // open loads a URL in a new window. The preludes run before the page's own scripts.
-func open(t *testing.T, url string, preludes ...string) *page {
+func open(t testing.TB, url string, preludes ...string) *page {
 	t.Helper()
 	ctx, closeWindow := chromedp.NewContext(browser)
 	p, console := &page{t: t, ctx: ctx}, chromedp.Console(ctx)
@@ -92,7 +92,7 @@ func open(t *testing.T, url string, preludes ...string) *page {
 }
 
 // logUnderflows says which track ran dry, and why, which the element's events do not.
-func logUnderflows(ctx context.Context, t *testing.T, reading *sync.WaitGroup) {
+func logUnderflows(ctx context.Context, t testing.TB, reading *sync.WaitGroup) {
 	batches := chromedp.Events(ctx, media.PlayerEventsAdded)
 	reading.Go(func() {
 		for batch, err := range batches {
@@ -111,7 +111,7 @@ func logUnderflows(ctx context.Context, t *testing.T, reading *sync.WaitGroup) {
 }
 
 // watch opens a broadcast's page, with the sound on. The name may have a query.
-func watch(t *testing.T, addr, name string, preludes ...string) *page {
+func watch(t testing.TB, addr, name string, preludes ...string) *page {
 	t.Helper()
 	p := open(t, "http://"+addr+"/watch/"+name, preludes...)
 	p.do(probe)

@@ -14,7 +14,7 @@ import (
 
 // A server is a running `playahead serve`.
 type server struct {
-	t    *testing.T
+	t    testing.TB
 	addr string // HOST:PORT
 	args []string
 	stop func()
@@ -22,12 +22,12 @@ type server struct {
 
 var watchURL = regexp.MustCompile(`http://([^/\s]+)/watch/`)
 
-func serve(t *testing.T, args ...string) *server {
+func serve(t testing.TB, args ...string) *server {
 	t.Helper()
 	return serveAt(t, "127.0.0.1:0", args...)
 }
 
-func serveAt(t *testing.T, addr string, args ...string) *server {
+func serveAt(t testing.TB, addr string, args ...string) *server {
 	t.Helper()
 	cmd := exec.Command(binary, append([]string{"serve", "--listen", addr, "--log-level", "debug"}, args...)...)
 	cmd.Stderr = t.Output()
