@@ -32,7 +32,7 @@ func TestAClientThatOffersBothDraftsGets18(t *testing.T) {
 func TestNativeQUICChecksPathAndAuthority(t *testing.T) {
 	for _, draft := range []*wire.Draft{wire.Draft18, wire.Draft16} {
 		c := roomy
-		c.via = route{draft, true}
+		c.via = route{draft: draft, native: true}
 		simulate(t, c, func(s *sim) {
 			for _, c := range []struct {
 				authority, path string

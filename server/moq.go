@@ -95,13 +95,13 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
-	s.serveSession(ctx, transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn)), label)
+	s.serveSession(ctx, transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn)), label, httpApplicant(r))
 }
 
 func (s *Server) serveNative(ctx context.Context, conn *quic.Conn) {
 	select {
 	case <-conn.HandshakeComplete():
-		s.serveSession(ctx, transport.NewNativeConn(conn, moqt.Native{Check: checkURI}), "")
+		s.serveSession(ctx, transport.NewNativeConn(conn, moqt.Native{Check: checkURI}), "", applicant{address: conn.RemoteAddr().String()})
 	case <-conn.Context().Done():
 	case <-ctx.Done():
 		_ = conn.CloseWithError(quic.ApplicationErrorCode(wire.NoError), "the server is shutting down") // it never fails
@@ -128,9 +128,9 @@ func checkURI(setup *wire.Setup) *wire.Error {
 	return nil
 }
 
-func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label string) {
+func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label string, a applicant) {
 	v := &viewer{server: s, label: label}
-	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access})
+	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access, Door: s.door(a)})
 	defer s.viewers.add(v)()
 	if err := v.Run(ctx); err != nil {
 		s.log.Warn("closed a session", "session", v.id, "address", conn.RemoteAddr().String(), "cause", err)

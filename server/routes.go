@@ -33,7 +33,7 @@ func (s *Server) routes() http.Handler {
 	get("/api/sessions", s.needsToken(http.HandlerFunc(s.serveSessions)))
 	get("/metrics", s.needsOperator(promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{})))
 	get("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }))
-	r.Handle(protect.ClearKeyPath, anyOrigin(s.needsToken(s.protection.ClearKeyHandler(s.watches))))
+	r.Handle(protect.ClearKeyPath, anyOrigin(s.needsToken(s.licenses())))
 	r.HandleFunc("/ingest/{name:.+}", s.serveIngest).Methods(http.MethodPut, http.MethodPost)
 	r.Use(func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

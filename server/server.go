@@ -17,6 +17,7 @@ import (
 
 	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
@@ -48,6 +49,11 @@ type Config struct {
 	// self-signed certificate.
 	CertFile, KeyFile string
 
+	// Upstream, unless empty, makes the server an edge, which pulls any broadcast
+	// that it does not have from there: http://HOST:PORT for a Playahead server,
+	// or moqt://HOST/PATH for any MOQT relay or origin.
+	Upstream string
+
 	// NoProbing turns off the padding with which the server looks for spare bandwidth.
 	NoProbing bool
 
@@ -71,6 +77,7 @@ type Server struct {
 	metrics     *metrics
 	broadcasts  broadcast.Registry
 	viewers     viewers
+	upstream    *client.Peer // nil unless it is an edge
 
 	sourcesCtx  context.Context
 	stopSources context.CancelFunc
@@ -96,6 +103,10 @@ func New(config Config) (*Server, error) {
 	s.broadcasts.Protection = s.protection
 	s.metrics = newMetrics(&s.viewers)
 	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
+	if err := s.useUpstream(); err != nil {
+		s.stopSources()
+		return nil, err
+	}
 	return s, nil
 }
 

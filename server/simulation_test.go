@@ -95,16 +95,18 @@ type sim struct {
 	running     sync.WaitGroup
 	start       time.Time
 	via         route
+	afterwards  []func() // once all that is running has ended
 }
 
 // A route is how clients connect. The zero value is draft 18 over WebTransport.
 type route struct {
 	draft  *wire.Draft
 	native bool
+	traced bool
 }
 
 var routes = map[string]route{
-	"draft 18": {}, "draft 16": {draft: wire.Draft16}, "native draft 18": {native: true}, "native draft 16": {wire.Draft16, true},
+	"draft 18": {}, "draft 16": {draft: wire.Draft16}, "native draft 18": {native: true}, "native draft 16": {draft: wire.Draft16, native: true},
 }
 
 // eachRoute simulates once for each draft and transport.
@@ -137,7 +139,7 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			c.config.OnDecision = func(d Session) { s.note("%s, %s: %s", d.Decision.Video, d.Decision.Audio, d.Decision.Reason) }
 		}
 		server, err := New(c.config)
-		if err == nil {
+		if err == nil && len(c.video)+len(c.audio) > 0 {
 			err = server.add("live", newMadeUp(c.seed, c.video, c.audio))
 		}
 		if err != nil {
@@ -158,6 +160,9 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			stop()
 			s.running.Wait()
 			server.Close()
+			for _, cleanUp := range s.afterwards {
+				cleanUp()
+			}
 			s.network.Close()
 			time.Sleep(time.Minute) // QUIC's last timers
 		}()
@@ -198,7 +203,7 @@ func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.
 	}
 	sum := sha256.Sum256(certificate.Certificate[0])
 	scheme := map[bool]string{false: "https://", true: "moqt://"}[r.native]
-	return transport.Dialer{Fingerprint: sum[:], Socket: socket, Draft: r.draft}.Dial(ctx, scheme+endpoint)
+	return transport.Dialer{Fingerprint: sum[:], Socket: socket, Draft: r.draft, Traced: r.traced}.Dial(ctx, scheme+endpoint)
 }
 
 func (s *sim) session() Session { return s.server.Sessions()[0] }

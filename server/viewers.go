@@ -45,7 +45,8 @@ func (vs *viewers) add(v *viewer) (remove func()) {
 func (vs *viewers) list() []*viewer {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	return slices.SortedFunc(maps.Keys(vs.open), func(a, b *viewer) int { return cmp.Compare(a.id, b.id) })
+	list := slices.SortedFunc(maps.Keys(vs.open), func(a, b *viewer) int { return cmp.Compare(a.id, b.id) })
+	return slices.DeleteFunc(list, func(v *viewer) bool { return v.Status().OnlyPublishes })
 }
 
 // awaitNone waits for the sessions that are open now.

@@ -9,11 +9,12 @@ import (
 )
 
 type cli struct {
-	Serve  serveCmd  `cmd:"" help:"Serve live broadcasts to browsers."`
-	Record recordCmd `cmd:"" help:"Record a broadcast as an MP4."`
-	Load   loadCmd   `cmd:"" help:"Watch a broadcast as many viewers, and report how they fare."`
-	Token  tokenCmd  `cmd:"" help:"Make a token for a server that has a --token-secret."`
-	Locmaf locmafCmd `cmd:"" help:"Convert and inspect .locmaf files."`
+	Serve   serveCmd   `cmd:"" help:"Serve live broadcasts to browsers."`
+	Publish publishCmd `cmd:"" help:"Send a file or a live stream to a server or relay over MOQT."`
+	Record  recordCmd  `cmd:"" help:"Record a broadcast as an MP4."`
+	Load    loadCmd    `cmd:"" help:"Watch a broadcast as many viewers, and report how they fare."`
+	Token   tokenCmd   `cmd:"" help:"Make a token for a server that has a --token-secret."`
+	Locmaf  locmafCmd  `cmd:"" help:"Convert and inspect .locmaf files."`
 }
 
 func main() {

@@ -17,13 +17,14 @@ import (
 )
 
 type serveCmd struct {
-	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts, or - for fragmented MP4 on standard input. With none, the built-in demo."`
+	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts, or - for fragmented MP4 on standard input. With none and no --upstream, the built-in demo."`
 
 	Listen     string     `default:"127.0.0.1:4443" env:"PLAYAHEAD_LISTEN" placeholder:"HOST:PORT" help:"Address for HTTP on TCP and QUIC on UDP (default: ${default})."`
 	Packaging  []string   `enum:"locmaf,locmaf-0.2,cmaf" env:"PLAYAHEAD_PACKAGING" placeholder:"LIST" help:"Packagings to publish, of ${enum}. The default is locmaf,cmaf, and for the demo all three."`
 	Protect    *string    `enum:"cenc,cbcs" env:"PLAYAHEAD_PROTECT" placeholder:"SCHEME" help:"Encrypt with cenc or cbcs."`
 	ContentKey []string   `env:"PLAYAHEAD_CONTENT_KEY" placeholder:"KID:KEY" help:"A content key in hex, handed out by ClearKey. The default is a random one."`
 	CPIX       string     `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
+	Upstream   string     `env:"PLAYAHEAD_UPSTREAM" placeholder:"URL" help:"Be an edge of this server: http://HOST:PORT for Playahead, or moqt://HOST/PATH for any MOQT relay."`
 	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
 	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
 
@@ -33,7 +34,7 @@ type serveCmd struct {
 
 func (c *serveCmd) config() server.Config {
 	config := server.Config{
-		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing, PublishKey: c.Ingest.PublishKey,
+		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing, PublishKey: c.Ingest.PublishKey, Upstream: c.Upstream,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
 	}
 	if c.Protect != nil {
@@ -66,12 +67,15 @@ func (c *serveCmd) Run() error {
 	for _, name := range names {
 		fmt.Printf("Watch at %s%s\n", origin, server.WatchPath(name))
 	}
+	if c.Upstream != "" {
+		fmt.Printf("Watch the upstream's broadcasts at %s/watch/NAME\n", origin)
+	}
 	c.Access.explainTokens(origin)
 	return c.Ingest.serve(ctx, s, origin, tcp, udp)
 }
 
 func (c *serveCmd) addInputs(s *server.Server) (names []string, err error) {
-	if len(c.Inputs) == 0 {
+	if len(c.Inputs) == 0 && c.Upstream == "" {
 		return []string{"demo"}, s.AddDemo()
 	}
 	stdinTaken := false

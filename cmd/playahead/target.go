@@ -17,12 +17,17 @@ type targetFlags struct {
 	Fingerprint string `placeholder:"SHA256" help:"Accept the certificate with this hash, in hex, and no other."`
 }
 
-// run locates the broadcast and calls command, whose context the first
-// interrupt ends. A second one ends the process.
-func (f *targetFlags) run(command func(context.Context, *client.Target) error) error {
+// interruptible returns a context that the first interrupt ends. A second one ends the process.
+func interruptible() (context.Context, context.CancelFunc) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// run locates the broadcast and calls command, which is interruptible.
+func (f *targetFlags) run(command func(context.Context, *client.Target) error) error {
+	ctx, stop := interruptible()
+	defer stop()
 	target, err := client.Locate(ctx, f.URL, f.Token, f.Fingerprint)
 	switch {
 	case ctx.Err() != nil:

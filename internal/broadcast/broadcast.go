@@ -4,6 +4,9 @@
 //
 // A broadcast outlives its publishers. Whoever writes it, its group numbers and
 // media time only move forward, and a track's name always means the same track.
+//
+// A relayed broadcast has its objects from a MOQT peer, through a Route, and
+// keeps them as they came. Its numbers and names are that peer's.
 package broadcast
 
 import (
@@ -21,6 +24,7 @@ import (
 type Broadcast struct {
 	Name string
 
+	relay     *relay // nil unless relayed; then there is no catalog, protector or rendition
 	catalog   *Track
 	protector *protect.Protector // for all its publishers, so that viewers keep their key; may be nil
 
@@ -41,8 +45,11 @@ func verbatim() packager.Encoder {
 	return func(_ []byte, c *locmaf.Chunk) ([]byte, error) { return c.Raw, nil }
 }
 
-// Track returns the track of that name in the current catalog, or nil.
+// Track returns the track of that name in the current catalog, or nil. A relayed one must be pulled already.
 func (b *Broadcast) Track(name string) *Track {
+	if b.relay != nil {
+		return b.relayed(name, false)
+	}
 	if name == catalog.TrackName {
 		return b.catalog
 	}
@@ -54,18 +61,25 @@ func (b *Broadcast) Track(name string) *Track {
 	return nil
 }
 
-// MediaTracks returns the tracks that the current catalog lists.
+// MediaTracks returns the tracks that the current catalog lists. Those of a
+// relayed broadcast are only descriptions, which cannot be read.
 func (b *Broadcast) MediaTracks() (tracks []*Track) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.relay != nil {
+		return b.relay.listed()
+	}
 	for _, r := range b.renditions {
 		tracks = append(tracks, r.tracks...)
 	}
 	return tracks
 }
 
-// begun reports whether there is a catalog, and so anything to show a viewer.
+// begun reports whether there is a catalog or a peer, and so anything to show a viewer.
 func (b *Broadcast) begun() bool {
+	if b.relay != nil {
+		return true
+	}
 	_, has := b.catalog.Largest()
 	return has
 }
@@ -105,6 +119,10 @@ func (b *Broadcast) reach(t time.Time) {
 
 // end does what MSF section 11.3 asks. The caller holds mu.
 func (b *Broadcast) end(now time.Time) {
+	if b.relay != nil {
+		b.relay.close()
+		return
+	}
 	if b.begun() {
 		// Nothing in this catalog can fail to marshal.
 		_ = b.declare(catalog.Catalog{IsComplete: true, Tracks: []catalog.Track{}}, nil, now)

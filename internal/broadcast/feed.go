@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -28,6 +29,7 @@ type feed struct {
 	ended    bool
 	watchers []chan<- struct{}
 	measured rates
+	pulled   *pulled // nil unless relayed
 }
 
 // rates are per second, over the retained groups.
@@ -44,11 +46,15 @@ type group struct {
 	duration time.Duration
 	closed   bool
 	encoded  []encoded // by Track.index
+	run      *run      // nil unless relayed
 }
 
 type piece struct {
 	packager.Piece
 	published time.Time
+	// A relayed object has these in place of a Piece.
+	header  *wire.ObjectHeader
+	payload []byte
 }
 
 // encoded is a group in one packaging, as far as anyone has asked for it.
@@ -87,7 +93,7 @@ func (f *feed) append(p packager.Piece) {
 	if g == nil || g.closed {
 		return
 	}
-	g.pieces = append(g.pieces, piece{p, now})
+	g.pieces = append(g.pieces, piece{Piece: p, published: now})
 	g.bytes += size(p.Chunk)
 	g.duration += p.Duration
 	g.closed = p.Last || g.bytes > f.budget || len(g.pieces) == maxGroupObjects

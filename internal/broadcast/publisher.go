@@ -42,6 +42,7 @@ type Publisher struct {
 	heardAt, pausedAt time.Time
 	pause             time.Duration // the longest lately
 	started           bool
+	contestedAt       time.Time // when another last asked for the name of a MOQT peer
 }
 
 // Context ends when the publisher is replaced or finishes, or with the one it was claimed with.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -42,7 +41,8 @@ type Registry struct {
 	mu     sync.Mutex // taken before any Broadcast's
 	byName map[string]*Broadcast
 	// ahead has Broadcast.until of those that ended before the clock got there.
-	ahead map[string]time.Time
+	ahead    map[string]time.Time
+	fallback *Route
 }
 
 // Reserve returns the publisher of a new broadcast, which no other can replace.
@@ -55,18 +55,23 @@ func (r *Registry) Reserve(ctx context.Context, name string) (*Publisher, error)
 	if r.byName[name] != nil {
 		return nil, fmt.Errorf("there is already a broadcast named %q", name)
 	}
-	return r.take(ctx, name, true), nil
+	return r.take(ctx, name, true, nil), nil
 }
 
 // Claim returns the publisher of a broadcast that is new, lingers, or has a
 // dead publisher. If it has one, Claim waits until that is heard from, which
 // gives ErrTaken, or has been silent for too long: about a second.
 func (r *Registry) Claim(ctx context.Context, name string) (*Publisher, error) {
+	return r.claim(ctx, name, nil)
+}
+
+// claim takes the route of a MOQT peer, and nil for any other publisher.
+func (r *Registry) claim(ctx context.Context, name string, route *Route) (*Publisher, error) {
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
 	for asked := time.Now(); ; {
-		if p, err := r.tryClaim(ctx, name, asked); !errors.Is(err, errUndecided) {
+		if p, err := r.tryClaim(ctx, name, asked, route); !errors.Is(err, errUndecided) {
 			return p, err
 		}
 		select {
@@ -77,17 +82,22 @@ func (r *Registry) Claim(ctx context.Context, name string) (*Publisher, error) {
 	}
 }
 
-func (r *Registry) tryClaim(ctx context.Context, name string, asked time.Time) (*Publisher, error) {
+func (r *Registry) tryClaim(ctx context.Context, name string, asked time.Time, route *Route) (*Publisher, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if b := r.byName[name]; b != nil {
 		if err := b.vacate(asked); err != nil {
 			return nil, err
 		}
+		if (b.relay == nil) != (route == nil) { // the tracks of one kind cannot go on as the other
+			b.mu.Lock()
+			r.remove(b)
+			b.mu.Unlock()
+		}
 	} else if len(r.byName) >= maxBroadcasts {
 		return nil, ErrFull
 	}
-	return r.take(ctx, name, false), nil
+	return r.take(ctx, name, false, route), nil
 }
 
 // vacate removes a dead publisher, and says why if one stays.
@@ -98,7 +108,12 @@ func (b *Broadcast) vacate(asked time.Time) error {
 	case p == nil:
 	case p.permanent || p.heardAt.Sub(asked) > lastWords:
 		return ErrTaken
-	case !p.isDead(time.Now()):
+	case b.relay != nil && time.Since(asked) < answerTime:
+		// A peer that is asked for no track is silent, so its session must try it.
+		p.contestedAt = time.Now()
+		b.relay.route.notify()
+		return errUndecided
+	case b.relay == nil && !p.isDead(time.Now()):
 		return errUndecided
 	default:
 		b.dismiss(ErrReplaced)
@@ -106,22 +121,28 @@ func (b *Broadcast) vacate(asked time.Time) error {
 	return nil
 }
 
-// dismiss removes the publisher. The caller holds mu.
+// dismiss removes the publisher. It needs both locks.
 func (b *Broadcast) dismiss(cause error) {
 	b.publisher.cancel(cause)
-	b.publisher = nil
+	if b.publisher = nil; b.relay != nil {
+		b.relay.route.closeBelow()
+		b.relay.route.notify()
+	}
 	for _, r := range b.renditions {
 		r.feed.pause()
 	}
 }
 
 // take needs mu, and a name without a publisher.
-func (r *Registry) take(ctx context.Context, name string, permanent bool) *Publisher {
+func (r *Registry) take(ctx context.Context, name string, permanent bool, route *Route) *Publisher {
 	if r.byName == nil {
 		r.byName, r.ahead = map[string]*Broadcast{}, map[string]time.Time{}
 	}
 	b := r.byName[name]
-	if b == nil {
+	if b == nil && route != nil {
+		b = newRelayed(name, route, route.prefix)
+		r.byName[name] = b
+	} else if b == nil {
 		if b = newBroadcast(name, r.ahead[name]); r.Protection != nil {
 			b.protector = r.Protection.Broadcast(name)
 		}
@@ -134,7 +155,9 @@ func (r *Registry) take(ctx context.Context, name string, permanent bool) *Publi
 	if b.linger != nil {
 		b.linger.Stop()
 	}
-	b.publisher, b.linger = p, nil
+	if b.publisher, b.linger = p, nil; route != nil {
+		route.publisher, b.relay.route, b.relay.namespace = p, route, route.prefix
+	}
 	return p
 }
 
@@ -147,7 +170,7 @@ func (r *Registry) release(p *Publisher, linger bool) {
 	if b.publisher != p {
 		return
 	}
-	if b.dismiss(errFinished); !linger || p.permanent || !b.begun() {
+	if b.dismiss(errFinished); !linger || p.permanent || !b.begun() || b.relay != nil && !b.relay.resumable() {
 		r.remove(b)
 		return
 	}
@@ -168,6 +191,7 @@ func (r *Registry) release(p *Publisher, linger bool) {
 func (r *Registry) remove(b *Broadcast) {
 	now := r.clock.now()
 	b.end(now)
+	b.linger = nil
 	delete(r.byName, b.Name)
 	r.ahead[b.Name] = b.until
 	maps.DeleteFunc(r.ahead, func(_ string, until time.Time) bool { return until.Add(restartGap).Before(now) })
@@ -183,10 +207,12 @@ func (r *Registry) Find(name string) *Broadcast {
 	return nil
 }
 
-// List returns the broadcasts that Find finds, in the order of their names.
+// List returns the broadcasts that Find finds, and those whose catalog is being
+// pulled from the fallback, in the order of their names.
 func (r *Registry) List() []*Broadcast {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	list := slices.SortedFunc(maps.Values(r.byName), func(a, b *Broadcast) int { return strings.Compare(a.Name, b.Name) })
-	return slices.DeleteFunc(list, func(b *Broadcast) bool { return !b.begun() })
+	return slices.DeleteFunc(r.all(), func(b *Broadcast) bool {
+		return !b.begun() || r.byName[b.Name] == nil && len(b.MediaTracks()) == 0
+	})
 }

@@ -22,7 +22,7 @@ const (
 // A Track is one rendition in one packaging, or the catalog.
 type Track struct {
 	Name string
-	Kind ingest.Kind // empty for the catalog
+	Kind ingest.Kind // empty for the catalog, and for a relayed track that is opaque
 	// Set is equal among the tracks of one altGroup and packaging.
 	Set string
 	// Bitrate is the nominal one, which orders a set.
@@ -56,6 +56,9 @@ func (t *Track) Watch(wake chan<- struct{}) (stop func()) {
 func (t *Track) Largest() (wire.Location, bool) {
 	t.feed.mu.Lock()
 	defer t.feed.mu.Unlock()
+	if p := t.feed.pulled; p != nil && p.largest != nil {
+		return *p.largest, true
+	}
 	if g := t.feed.newest(); g != nil {
 		return wire.Location{Group: g.id, Object: uint64(len(g.pieces) - 1)}, true
 	}
@@ -69,17 +72,20 @@ func (t *Track) Ended() bool {
 	return t.feed.ended
 }
 
-// GroupFrom returns the first retained group whose ID is at least id.
+// GroupFrom returns the first retained group whose ID is at least id. Of a
+// relayed track that is subgroup 0 alone.
 func (t *Track) GroupFrom(id uint64) (Group, bool) {
 	t.feed.mu.Lock()
 	defer t.feed.mu.Unlock()
 	for _, g := range t.feed.groups {
-		if g.id >= id {
-			return Group{g.id, g.pieces[0].published, t, g}, true
+		if g.id >= id && (g.run == nil || g.run.main) {
+			return t.view(g), true
 		}
 	}
 	return Group{}, false
 }
+
+func (t *Track) view(g *group) Group { return Group{g.id, g.pieces[0].published, t, g} }
 
 // Rates are what a track has lately cost, in bit/s on the wire.
 type Rates struct {
@@ -121,6 +127,8 @@ type Object struct {
 	Payload   []byte
 	Published time.Time
 	Duration  time.Duration
+	// Header is the one that a relayed object came with, or nil.
+	Header *wire.ObjectHeader
 }
 
 // Extent returns how many objects the group has, and whether those are all.
@@ -130,11 +138,14 @@ func (g Group) Extent() (objects uint64, closed bool) {
 	return uint64(len(g.group.pieces)), g.group.closed
 }
 
-// Object returns an object within the Extent. The first viewer to ask for it encodes it.
+// Object returns an object by its Index within the Extent. The first viewer to ask for it encodes it.
 func (g Group) Object(id uint64) (Object, error) {
 	f := g.track.feed
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if p := &g.group.pieces[id]; p.header != nil {
+		return Object{p.payload, p.published, time.Duration(float64(time.Second) / max(f.measured.objects, 1)), p.header}, nil
+	}
 	e := &g.group.encoded[g.track.index]
 	if e.encoder == nil {
 		e.encoder = f.encoders[g.track.index]()
@@ -150,5 +161,5 @@ func (g Group) Object(id uint64) (Object, error) {
 		}
 	}
 	p := &g.group.pieces[id]
-	return Object{e.payloads[id], p.published, p.Duration}, nil
+	return Object{e.payloads[id], p.published, p.Duration, nil}, nil
 }

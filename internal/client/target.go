@@ -44,6 +44,8 @@ type Target struct {
 
 	// web is the HTTP origin of a watch URL.
 	web string
+	// traced is for a client that sends media.
+	traced bool
 }
 
 // Locate reads a watch URL or an MSF URL, and for the first asks the server for
@@ -139,7 +141,7 @@ func (t *Target) fetchFingerprint(ctx context.Context) error {
 
 // Dial opens a session, for Watch.
 func (t *Target) Dial(ctx context.Context) (*transport.Conn, error) {
-	dialer := transport.Dialer{Fingerprint: t.Fingerprint}
+	dialer := transport.Dialer{Fingerprint: t.Fingerprint, Traced: t.traced}
 	if t.Socket != nil {
 		dialer.Socket = t.Socket()
 	}

@@ -20,7 +20,7 @@ func (l *lane) patience() time.Duration {
 	switch {
 	case loop == nil || l.kind == "":
 		return slowReader
-	case l == loop.video:
+	case loop.adaptsAsVideo(l):
 		return loop.sendBudget() + lateVideo
 	}
 	return loop.sendBudget() + lateAudio
@@ -37,14 +37,16 @@ func (l *lane) tooLate() bool {
 	if superseded && sub.subgroupTimeout > 0 && now.Sub(successor.Began) > sub.subgroupTimeout {
 		return true
 	}
-	if loop == nil || l != loop.video {
+	if loop == nil || !loop.adaptsAsVideo(l) {
 		return superseded && waited > l.patience()
 	}
 	budget := loop.sendBudget()
 	switch {
 	case f.end == 1:
 		return superseded // a still has its whole group to arrive in
-	case loop.decision.DropVideo:
+	case l.isShed():
+		return loop.decision.DropVideo || waited > shedPatience
+	case loop.decision.DropVideo && loop.uplink == nil:
 		return true
 	case superseded:
 		// The tail must not make the next keyframe late too.

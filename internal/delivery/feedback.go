@@ -41,14 +41,12 @@ type feedback struct {
 }
 
 func (v *Viewer) acceptFeedback(r *moqt.Request, m *wire.Publish) {
-	direction, media, isFeedback := mmf.ParseTrackName(m.Track.Name)
+	direction, media, _ := mmf.ParseTrackName(m.Track.Name)
 	sub := v.findSubscription(func(sub *subscription) bool {
 		return sub.track.Name == media && sub.broadcast.Name == m.Track.Namespace.String()
 	})
 	switch {
-	case !isFeedback:
-		r.Reject(wire.Uninterested, "this server takes only feedback tracks")
-	case !v.negotiated.Has(direction):
+	case !v.negotiated.Has(direction) || (direction == mmf.InputFeedback) != (v.announcer != nil):
 		r.Reject(wire.NotSupported, "this feedback was not negotiated in SETUP")
 	case sub == nil:
 		r.Reject(wire.DoesNotExist, fmt.Sprintf("this session has no subscription to %q", media))
@@ -61,7 +59,7 @@ func (v *Viewer) acceptFeedback(r *moqt.Request, m *wire.Publish) {
 
 func (f *feedback) receive(payload []byte) {
 	v := f.sub.lane.viewer
-	if !f.admit(v.now) || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
+	if !f.admit(v.now) || len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
 		f.Ignored++
 		return
 	}
@@ -85,6 +83,13 @@ func (f *feedback) receive(payload []byte) {
 
 // describedBy reports whether r tells how the lane's unbroken delivery is going.
 func (l *lane) describedBy(sub *subscription, r *mmf.Report) bool {
+	if u := l.viewer.loop.uplink; u != nil && !u.isTop(l) {
+		return false
+	}
+	if l.sourceSilent() {
+		l.resumed = max(l.resumed, l.nextGroup)
+		return false
+	}
 	group, named := r.Metric(mmf.MetricGroup)
 	pastHole := l.nextGroup > l.resumed+1 && (!named || group > l.resumed)
 	return l.sending == sub && l.reduced == 0 && (l.kind != ingest.Video || pastHole)
@@ -139,6 +144,8 @@ func (f *feedback) digest(r *mmf.Report) abr.Report {
 		o, exists := objectOf(group, e.ObjectID)
 		switch {
 		case !exists:
+		case e.Status == mmf.Received && v.loop.uplink != nil:
+			d.Playing, d.Ahead = true, v.loop.uplink.ahead(v.clock(o.Published), e)
 		case e.Status == mmf.Received:
 			newest = o
 		case e.Status != mmf.ReceivedLate:
@@ -155,9 +162,11 @@ func (f *feedback) digest(r *mmf.Report) abr.Report {
 }
 
 func objectOf(g broadcast.Group, id uint64) (broadcast.Object, bool) {
-	if objects, _ := g.Extent(); id >= objects {
+	objects, _ := g.Extent()
+	index := g.Index(id)
+	if index >= objects {
 		return broadcast.Object{}, false
 	}
-	o, err := g.Object(id)
-	return o, err == nil
+	o, err := g.Object(index)
+	return o, err == nil && (o.Header == nil || o.Header.Object == id)
 }

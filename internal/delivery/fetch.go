@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -32,33 +33,36 @@ type fetch struct {
 }
 
 func (v *Viewer) fetch(r *moqt.Request, m *wire.Fetch) {
+	if m.Type != wire.Standalone {
+		v.addFetch(r, m)
+		return
+	}
+	v.withTrack(r, m.Track, func(_ *broadcast.Broadcast, track *broadcast.Track, _ *wire.Location) {
+		if f := v.addFetch(r, m); f != nil {
+			v.answer(f, track, m.Start, m.End)
+		}
+	})
+}
+
+// addFetch returns nil if it has refused the request.
+func (v *Viewer) addFetch(r *moqt.Request, m *wire.Fetch) *fetch {
 	if len(v.fetches) >= maxFetches {
 		r.Reject(wire.ExcessiveLoad, "too many fetches at once")
-		return
+		return nil
 	}
 	f := &fetch{request: r, message: m, asked: v.now, priority: valueOr(m.Params.Priority, wire.DefaultPriority)}
 	r.Value, v.fetches = f, append(v.fetches, f)
+	return f
 }
 
 // resolveFetches answers the fetches that can be, and forgets those that are over.
 func (v *Viewer) resolveFetches() {
 	for _, f := range v.fetches {
-		switch {
-		case f.over || f.flow != nil:
-		case f.message.Type == wire.Standalone:
-			v.resolveStandalone(f)
-		default:
+		if !f.over && f.flow == nil {
 			v.resolveJoining(f)
 		}
 	}
 	v.fetches = slices.DeleteFunc(v.fetches, func(f *fetch) bool { return f.over })
-}
-
-func (v *Viewer) resolveStandalone(f *fetch) {
-	_, track := v.findTrack(f.request, f.message.Track)
-	if f.over = track == nil; !f.over {
-		v.answer(f, track, f.message.Start, f.message.End)
-	}
 }
 
 func (v *Viewer) resolveJoining(f *fetch) {
@@ -72,6 +76,8 @@ func (v *Viewer) resolveJoining(f *fetch) {
 		f.reject(wire.InvalidJoiningRequestID, "the subscription to join does not exist")
 	case !sub.forward || sub.joining == nil:
 		f.reject(wire.InvalidRange, "the subscription has nothing to join")
+	case sub.lane.reduced == abr.Off && v.announcer != nil, sub.lane.kind != "" && !sub.lane.mirrored && sub.track.Silence(v.now) > staleAfterSilence:
+		f.reject(wire.InvalidRange, "the track is not being sent at present")
 	default:
 		start := wire.Location{Group: m.JoiningStart}
 		if m.Type == wire.RelativeJoining {
@@ -102,13 +108,10 @@ func (v *Viewer) answer(f *fetch, track *broadcast.Track, start, end wire.Locati
 	if largest.Before(f.end) {
 		f.end, end = largest.Next(), largest.Next()
 	}
-	for g, exists := track.GroupFrom(start.Group); exists && g.ID <= end.Group; g, exists = track.GroupFrom(g.ID + 1) {
-		f.groups = append(f.groups, g)
-	}
-	if f.message.Params.Order == wire.Descending {
+	if f.groups = track.Groups(start.Group, end.Group); f.message.Params.Order == wire.Descending {
 		slices.Reverse(f.groups)
 	}
-	f.request.Accept(&wire.FetchOK{End: end, EndOfTrack: ended && f.end == largest.Next()})
+	f.request.Accept(&wire.FetchOK{End: end, EndOfTrack: ended && f.end == largest.Next(), Properties: track.Upstream().Properties})
 	stream := v.conn.OpenSend()
 	f.flow = &flow{track: track, stream: stream, writer: f.request.SendFetched(stream, publisherPriority(track))}
 	f.nextGroup()
@@ -126,10 +129,10 @@ func (f *fetch) nextGroup() {
 	flow.group, f.groups = f.groups[0], f.groups[1:]
 	flow.next, flow.end = 0, math.MaxUint64
 	if flow.group.ID == f.start.Group {
-		flow.next = f.start.Object
+		flow.next = flow.group.Index(f.start.Object)
 	}
 	if flow.group.ID == f.end.Group {
-		flow.end = f.end.Object
+		flow.end = flow.group.Index(f.end.Object)
 	}
 }
 

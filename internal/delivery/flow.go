@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
@@ -19,7 +20,7 @@ type flow struct {
 	live     bool  // of a subscription, not a fetch
 
 	group     broadcast.Group
-	next, end uint64           // object IDs; end is exclusive
+	next, end uint64           // indexes of objects; end is exclusive
 	object    broadcast.Object // the latest one begun
 	rest      []byte           // of its payload
 	offset    int              // bytes written to the stream
@@ -27,16 +28,21 @@ type flow struct {
 }
 
 // before orders flows as the draft's section 7.2 does. At equal priority a
-// fetch goes first, as the live objects are of no use without it.
+// fetch goes first, as the live objects are of no use without it. Then a
+// lower rendition does, which is the one that a publisher will keep.
 func (f *flow) before(g *flow) int {
 	rank := func(f *flow) int {
-		n := int(f.priority)<<9 | int(publisherPriority(f.track))<<1
+		publisher := publisherPriority(f.track)
+		if h := f.group.Header(); h != nil && h.Priority != nil {
+			publisher = *h.Priority
+		}
+		n := int(f.priority)<<9 | int(publisher)<<1
 		if f.live {
 			n++
 		}
 		return n
 	}
-	return rank(f) - rank(g)
+	return cmp.Or(rank(f)-rank(g), f.track.Bitrate-g.track.Bitrate)
 }
 
 func (f *flow) isVideo() bool { return f.track.Kind == ingest.Video }
@@ -73,7 +79,11 @@ func (f *flow) write(limit int) (n int, began bool) {
 		if f.object, f.err = f.group.Object(f.next); f.err != nil {
 			return 0, false
 		}
-		f.writer.Begin(wire.Location{Group: f.group.ID, Object: f.next}, len(f.object.Payload))
+		if f.object.Header != nil {
+			f.writer.Forward(f.object.Header)
+		} else {
+			f.writer.Begin(wire.Location{Group: f.group.ID, Object: f.next}, len(f.object.Payload))
+		}
 		f.rest, f.next = f.object.Payload, f.next+1
 	}
 	size := min(limit, len(f.rest))

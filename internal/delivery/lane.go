@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -20,6 +19,10 @@ type lane struct {
 	viewer  *Viewer
 	kind    ingest.Kind
 	members []*subscription // by ascending bitrate
+	audible []*subscription // those that the controller was last offered
+	// mirrored leaves all to its one member's mirror: the track is relayed, and nothing adapts it.
+	mirrored bool
+	rung     int // in a publisher's stack
 
 	// The choice for the next group: a member, unless reduced is abr.Stills or abr.Off.
 	chosen  *subscription
@@ -27,9 +30,12 @@ type lane struct {
 	decided bool // by the controller; until then the first subscribed is chosen
 
 	nextGroup uint64
-	flow      *flow
-	sending   *subscription // of flow, or of the last one
-	headStart time.Duration // how old flow's first object was when it began
+	// previousGroup precedes the one before nextGroup, which began at groupBegan.
+	previousGroup uint64
+	groupBegan    time.Time
+	flow          *flow
+	sending       *subscription // of flow, or of the last one
+	headStart     time.Duration // how old flow's first object was when it began
 	// resumed is the first group after the last hole. Until a later one, reports describe the hole.
 	resumed  uint64
 	joinedAt time.Time // when the joining fetch was last at work
@@ -37,11 +43,11 @@ type lane struct {
 
 func (v *Viewer) laneFor(sub *subscription) *lane {
 	for _, l := range v.lanes {
-		if other := l.members[0]; v.loop != nil && sub.track.Set != "" && other.track.Set == sub.track.Set && other.broadcast == sub.broadcast {
+		if other := l.members[0]; v.loop != nil && v.announcer == nil && sub.track.Set != "" && other.track.Set == sub.track.Set && other.broadcast == sub.broadcast {
 			return l
 		}
 	}
-	l := &lane{viewer: v, kind: sub.track.Kind}
+	l := &lane{viewer: v, kind: sub.track.Kind, mirrored: sub.track.Relayed() && (v.loop == nil || sub.track.Kind == "")}
 	v.lanes = append(v.lanes, l)
 	return l
 }
@@ -57,7 +63,9 @@ func (l *lane) add(sub *subscription) {
 func (l *lane) remove(sub *subscription) {
 	sub.forward = false
 	l.recheck(sub)
-	sub.unwatch()
+	if sub.unwatch(); sub.mirror != nil {
+		sub.mirror.stop()
+	}
 	at := slices.Index(l.members, sub)
 	if l.members = slices.Delete(l.members, at, at+1); len(l.members) == 0 {
 		l.viewer.lanes = slices.DeleteFunc(l.viewer.lanes, func(other *lane) bool { return other == l })
@@ -68,24 +76,31 @@ func (l *lane) remove(sub *subscription) {
 
 // recheck stops a group that sub no longer wants, and leaves it for a sibling.
 func (l *lane) recheck(sub *subscription) {
-	if f := l.flow; f != nil && l.sending == sub && (!sub.admits(f.group.ID) || f.next < sub.firstIn(f.group.ID)) {
+	if f := l.flow; f != nil && l.sending == sub && (!sub.admits(f.group.ID) || f.next < f.group.Index(sub.firstIn(f.group.ID))) {
 		f.stream.Reset(wire.Cancelled)
 		l.flow, l.nextGroup = nil, f.group.ID
 	}
 }
 
-// advance ends and begins groups, and returns the flow to write to, if any.
-func (l *lane) advance() *flow {
-	for l.flow != nil && l.finish() || l.flow == nil && l.begin() {
+// advance ends and begins groups, and appends the flows to write to.
+func (l *lane) advance(flows []*flow) []*flow {
+	if l.mirrored {
+		l.serveCatalog(l.chosen)
+	}
+	for !l.mirrored && (l.flow != nil && l.finish() || l.flow == nil && l.begin()) {
 		continue
 	}
 	for _, sub := range slices.Clone(l.members) {
+		if sub.mirror != nil {
+			flows = append(flows, sub.mirror.advance()...)
+		}
 		l.endIfOver(sub)
 	}
 	if l.flow != nil {
 		l.flow.priority = l.sending.priority
+		flows = append(flows, l.flow)
 	}
-	return l.flow
+	return flows
 }
 
 // finish ends the current group if it is written or lost, and reports whether it did.
@@ -99,11 +114,13 @@ func (l *lane) finish() bool {
 		l.flow = nil
 		l.remove(sub)
 	case closed && f.next >= objects && len(f.rest) == 0 && !f.stream.Busy():
-		if f.stream.Finish(); sub.subgroupTimeout > 0 {
-			// A reset does nothing to a stream that has been acknowledged by then.
-			time.AfterFunc(sub.subgroupTimeout, func() { f.stream.Reset(wire.DeliveryTimeout) })
+		if f.close(sub.subgroupTimeout); f.group.Aborted() {
+			l.resumed = f.group.ID + 1
 		}
 		l.flow = nil
+	case l.starved():
+		f.stream.Reset(wire.DeliveryTimeout)
+		l.flow, l.resumed = nil, f.group.ID+1
 	case l.tooLate():
 		l.abandon()
 	}
@@ -118,10 +135,13 @@ func (l *lane) abandon() {
 	}
 	v.counts.DroppedGroups++
 	v.config.Observer.Dropped(l.kind)
-	if v.loop != nil && !l.joining() {
+	if v.loop != nil && !l.joining() && !l.isShed() {
 		v.loop.abandoned = true
 	}
 }
+
+// isShed reports whether a publisher has given up sending the lane in full.
+func (l *lane) isShed() bool { return l.viewer.announcer != nil && l.reduced < 0 }
 
 // joining reports whether delay is due to the backlog that the viewer joined with.
 func (l *lane) joining() bool { return l.viewer.now.Sub(l.joinedAt) < time.Second }
@@ -131,15 +151,17 @@ func (l *lane) begin() bool {
 	if sub == nil {
 		return false
 	}
-	v, first := l.viewer, sub.firstIn(group.ID)
+	v, from := l.viewer, sub.firstIn(group.ID)
 	objects, closed := group.Extent()
+	first := group.Index(from)
 	if first >= objects && !closed {
 		return false
 	}
-	l.nextGroup = group.ID + 1
+	l.previousGroup, l.nextGroup, l.groupBegan = max(l.nextGroup, 1)-1, group.ID+1, group.Began
+	headless := from == 0 && group.Index(1) == 0 // its keyframe never came from upstream
 	_, superseded := sub.track.GroupFrom(l.nextGroup)
-	if first >= objects || l.reduced == abr.Off || superseded && v.now.Sub(group.Began) > l.patience() && first == 0 {
-		if first == 0 {
+	if first >= objects || headless || l.reduced == abr.Off || superseded && v.now.Sub(group.Began) > l.patience() && from == 0 {
+		if from == 0 {
 			l.resumed = l.nextGroup
 		}
 		return true
@@ -148,12 +170,8 @@ func (l *lane) begin() bool {
 		v.counts.Switches++
 		v.config.Observer.Switched(l.kind, sub.track.Bitrate > l.sending.track.Bitrate)
 	}
-	stream := v.conn.OpenSend()
-	l.sending, l.flow = sub, &flow{
-		track: sub.track, stream: stream, live: true, group: group, next: first, end: math.MaxUint64,
-		writer: sub.request.SendGroup(stream, group.ID, first, publisherPriority(sub.track)),
-	}
-	if l.reduced == abr.Stills && first == 0 {
+	l.sending, l.flow = sub, sub.open(group, first)
+	if l.reduced == abr.Stills && from == 0 {
 		l.flow.end = 1
 	}
 	l.headStart = l.flow.waited(v.now)
@@ -172,7 +190,7 @@ func (l *lane) pick() (*subscription, broadcast.Group) {
 			best, earliest = sub, g
 		}
 	}
-	if best == nil || best == l.chosen || !l.chosen.admits(earliest.ID) || l.viewer.now.Sub(earliest.Began) > siblingWait {
+	if best == nil || best == l.chosen || !l.chosen.admits(earliest.ID) || l.isQuiet(l.chosen) || l.viewer.now.Sub(earliest.Began) > siblingWait {
 		return best, earliest
 	}
 	return nil, broadcast.Group{}
@@ -193,6 +211,9 @@ func (l *lane) serveCatalog(sub *subscription) {
 	if !sub.catalogAt.IsZero() && !l.viewer.now.Before(sub.catalogAt) {
 		if sub.catalogAt = (time.Time{}); sub.joining != nil && l.sending == nil {
 			sub.from, l.nextGroup = wire.Location{Group: sub.joining.Group}, 0
+			if sub.mirror != nil {
+				sub.mirror.serial, sub.mirror.waiting = 0, nil
+			}
 		}
 	}
 }
@@ -202,7 +223,14 @@ func (l *lane) endIfOver(sub *subscription) {
 		return
 	}
 	ended := sub.track.Ended()
+	if sub.mirror != nil && sub.mirror.busy() {
+		return
+	}
 	next, exists := sub.track.GroupFrom(max(l.nextGroup, sub.from.Group))
+	if l.mirrored {
+		largest, _ := sub.track.Largest()
+		next.ID, exists = largest.Group, largest.Group > sub.endGroup
+	}
 	switch {
 	case l.nextGroup > sub.endGroup || exists && next.ID > sub.endGroup:
 		sub.request.Done(wire.SubscriptionEnded, "")

@@ -30,6 +30,7 @@ type loop struct {
 
 	// The lanes that adapt: the oldest of each kind. Any others keep their first track.
 	video, audio *lane
+	uplink       *uplink // a publisher has this in their place
 	state        abr.State
 	decision     abr.Decision
 	decidedAt    time.Time
@@ -60,6 +61,10 @@ func (l *loop) decide() {
 	l.measurePath()
 	l.measureLanes()
 	l.decision = l.controller.Decide(v.clock(v.now), l.state)
+	if l.uplink != nil {
+		l.uplink.video.choose(l.decision.Video)
+		l.uplink.audio.choose(l.decision.Audio)
+	}
 	l.video.choose(l.decision.Video)
 	l.audio.choose(l.decision.Audio)
 	if l.decision.Video != l.state.Video.Rung || l.decision.Audio != l.state.Audio.Rung {
@@ -73,7 +78,14 @@ func (l *loop) decide() {
 	}
 }
 
+func (l *loop) adaptsAsVideo(lane *lane) bool {
+	return lane == l.video || l.uplink != nil && lane.kind == ingest.Video
+}
+
 func (l *loop) findLanes() {
+	if l.uplink != nil {
+		return
+	}
 	l.video, l.audio = nil, nil
 	for _, lane := range slices.Backward(l.viewer.lanes) {
 		switch lane.kind {
@@ -108,11 +120,17 @@ func (l *loop) measureLanes() {
 	s := &l.state
 	l.video.describe(&s.Video)
 	l.audio.describe(&s.Audio)
+	if u := l.uplink; u != nil {
+		u.video.gather(l.viewer.lanes, ingest.Video)
+		u.audio.gather(l.viewer.lanes, ingest.Audio)
+		u.video.describe(&s.Video)
+		u.audio.describe(&s.Audio)
+	}
 	s.Other, s.Backlog, s.Abandoned, l.abandoned = 0, 0, l.abandoned, false
 	for _, lane := range l.viewer.lanes {
-		if lane != l.video && lane != l.audio {
+		if lane != l.video && lane != l.audio && (l.uplink == nil || lane.kind == "") {
 			s.Other += lane.chosen.track.Rates().Cost
-		} else if f := lane.flow; f != nil && f.end != 1 && !lane.joining() {
+		} else if f := lane.flow; f != nil && f.end != 1 && !lane.joining() && !lane.isShed() {
 			s.Backlog = max(s.Backlog, f.waited(l.viewer.now)-lane.headStart)
 		}
 	}
@@ -124,12 +142,13 @@ func (l *lane) describe(ladder *abr.Ladder) {
 	if !l.forwarding() {
 		return
 	}
-	for i, sub := range l.members {
-		if ladder.Costs = append(ladder.Costs, sub.track.Rates().Cost); sub == l.chosen {
+	l.findAudible()
+	for i, sub := range l.audible {
+		if ladder.Costs = append(ladder.Costs, sub.track.Rates().Cost); slices.Index(l.members, sub) <= slices.Index(l.members, l.chosen) {
 			ladder.Rung = i
 		}
 	}
-	if ladder.StillsCost = l.members[0].track.Rates().StillsCost; l.reduced < 0 {
+	if ladder.StillsCost = l.audible[0].track.Rates().StillsCost; l.reduced < 0 {
 		ladder.Rung = l.reduced
 	}
 }
@@ -140,7 +159,7 @@ func (l *lane) forwarding() bool {
 
 func (l *lane) choose(rung int) {
 	if l.forwarding() {
-		chosen := l.members[max(rung, 0)]
+		chosen := l.audible[max(rung, 0)]
 		l.decided = l.decided || chosen != l.chosen
 		l.chosen, l.reduced = chosen, min(rung, 0)
 	}

@@ -88,9 +88,7 @@ func (v *Viewer) collectFlows() {
 		}
 	}
 	for _, l := range slices.Backward(v.lanes) { // a lane can remove itself
-		if flow := l.advance(); flow != nil {
-			v.flows = append(v.flows, flow)
-		}
+		v.flows = l.advance(v.flows)
 	}
 	slices.SortStableFunc(v.flows, (*flow).before)
 }

@@ -28,8 +28,11 @@ type Observer interface {
 type Status struct {
 	Broadcast       string
 	Tracks, Sending []string // subscribed, and chosen among those
+	Whole           []string // those of Tracks of which all is to be sent
 	Feedback        []FeedbackStatus
 	Counts
+	// OnlyPublishes says that the peer is a publisher and no viewer.
+	OnlyPublishes bool
 
 	RTT    time.Duration
 	Window int // QUIC's congestion window, in bytes
@@ -77,7 +80,7 @@ func (v *Viewer) Status() Status {
 
 func (v *Viewer) publishStatus() {
 	stats := v.conn.Stats()
-	s := Status{Counts: v.counts, RTT: stats.SmoothedRTT, Window: int(stats.CongestionWindow)}
+	s := Status{Counts: v.counts, OnlyPublishes: v.ingress != nil && len(v.lanes) == 0, RTT: stats.SmoothedRTT, Window: int(stats.CongestionWindow)}
 	for _, l := range v.lanes {
 		s.addLane(l)
 	}
@@ -97,6 +100,9 @@ func (s *Status) addLane(l *lane) {
 	for _, sub := range l.members {
 		if s.Tracks = append(s.Tracks, sub.track.Name); sub == l.sending && sub.forward && l.reduced != abr.Off {
 			s.Sending = append(s.Sending, sub.track.Name)
+		}
+		if sub == l.chosen && l.reduced == 0 {
+			s.Whole = append(s.Whole, sub.track.Name)
 		}
 		if f := sub.feedback; f != nil {
 			latest := f.report

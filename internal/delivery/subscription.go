@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -24,6 +23,7 @@ type subscription struct {
 	lane      *lane
 	unwatch   func()
 	feedback  *feedback
+	mirror    *mirror   // nil unless the track is relayed
 	expires   time.Time // of its token, on a server that demands one
 
 	from     wire.Location
@@ -37,22 +37,6 @@ type subscription struct {
 	catalogAt time.Time      // see catalogGrace; zero once that is settled
 }
 
-// findTrack returns a track, or refuses the request and returns nil.
-func (v *Viewer) findTrack(r *moqt.Request, name wire.Track) (*broadcast.Broadcast, *broadcast.Track) {
-	b := v.config.Broadcasts.Find(name.Namespace.String())
-	if b == nil {
-		rejectAsAbsent(r, wire.DoesNotExist, name.Namespace)
-		return nil, nil
-	}
-	track := b.Track(name.Name)
-	if track == nil {
-		r.Reject(wire.DoesNotExist, fmt.Sprintf("The broadcast %q has no track named %q.", b.Name, name.Name))
-	} else if v.conn.Draft().QUICVarints() {
-		track = track.WithQUICVarints()
-	}
-	return b, track
-}
-
 func largestOf(track *broadcast.Track) (p wire.Params) {
 	if largest, exists := track.Largest(); exists {
 		p.Largest = &largest
@@ -60,12 +44,8 @@ func largestOf(track *broadcast.Track) (p wire.Params) {
 	return p
 }
 
-func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe) {
-	b, track := v.findTrack(r, m.Track)
-	if track == nil {
-		return
-	}
-	reply := largestOf(track)
+func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe, b *broadcast.Broadcast, track *broadcast.Track, largest *wire.Location) {
+	reply := wire.Params{Largest: largest}
 	sub := &subscription{
 		request: r, broadcast: b, track: track, joining: reply.Largest,
 		from: after(reply.Largest), endGroup: math.MaxUint64, forward: true, priority: wire.DefaultPriority,
@@ -77,10 +57,13 @@ func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe) {
 	if track.Name == catalog.TrackName {
 		sub.catalogAt = v.now.Add(catalogGrace)
 	}
+	if track.Relayed() {
+		sub.mirror = &mirror{sub: sub}
+	}
 	r.Value, sub.unwatch = sub, track.Watch(v.wake)
 	v.laneFor(sub).add(sub)
 	reply.Expires = sub.lease(v, m.Params.Tokens)
-	r.Accept(&wire.SubscribeOK{Params: reply})
+	r.Accept(&wire.SubscribeOK{Params: reply, Properties: track.Upstream().Properties})
 }
 
 func after(largest *wire.Location) wire.Location {

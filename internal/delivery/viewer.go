@@ -4,6 +4,8 @@
 //
 // One goroutine owns all of a viewer's state. Objects stay in the broadcast's
 // shared groups, so a viewer holds little more than cursors.
+//
+// A publishing client runs the same code, with the server as its one viewer.
 package delivery
 
 import (
@@ -15,12 +17,13 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/relay"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )
 
 const (
-	offered = mmf.OutputFeedback | mmf.OptionalMetrics
+	offered = mmf.OutputFeedback | mmf.OptionalMetrics | mmf.InputFeedback
 	// drainTime is how long a viewer has to leave after GOAWAY.
 	drainTime = 2 * time.Second
 	idleTick  = 500 * time.Millisecond
@@ -35,6 +38,8 @@ type Config struct {
 	Observer   Observer
 	// Access checks the token of each request. With nil, anyone may watch.
 	Access *access.Authority
+	// Door lets the peer publish. With the zero value it may not.
+	Door relay.Door
 }
 
 // A Viewer is one session.
@@ -56,6 +61,9 @@ type Viewer struct {
 	loop       *loop   // nil without MMF
 	pacer      pacer
 
+	ingress   *relay.Ingress // nil until the peer asks to publish
+	announcer *announcer     // nil unless we are the client
+
 	counts              Counts
 	statusAt, sampledAt time.Time
 	mu                  sync.Mutex
@@ -73,7 +81,7 @@ func (v *Viewer) Run(ctx context.Context) error {
 	v.started = time.Now()
 	v.now = v.started
 	v.session = moqt.New(v.conn, moqt.Config{
-		Server: true, Draft: v.conn.Draft(), Limits: limits,
+		Server: v.announcer == nil, Draft: v.conn.Draft(), Limits: limits,
 		Setup: wire.Setup{Implementation: "playahead", Feedback: uint64(offered), Padding: true},
 	}, handler{v})
 	defer v.release()
@@ -84,13 +92,16 @@ func (v *Viewer) Run(ctx context.Context) error {
 		select {
 		case in := <-v.conn.Inputs():
 			v.now = time.Now()
-			v.session.Handle(v.clock(v.now), in)
+			v.handle(in)
 		case <-v.wake:
 		case <-v.conn.Writable():
 		case <-timer.C:
 		case <-leaving:
-			leaving = nil
-			v.session.GoAway("", drainTime)
+			if leaving = nil; v.announcer != nil {
+				v.announcer.endedAt, v.announcer.busyAt = time.Now(), time.Now()
+			} else {
+				v.session.GoAway("", drainTime)
+			}
 		case <-v.conn.Done():
 			return nil
 		}
@@ -117,6 +128,12 @@ func (v *Viewer) step() time.Duration {
 		v.loop.decide()
 	}
 	wait := v.schedule()
+	if v.ingress != nil {
+		wait = min(wait, v.ingress.Step(v.now))
+	}
+	if v.announcer != nil {
+		wait = min(wait, v.announcer.step(v))
+	}
 	if len(v.early) > 0 {
 		wait = min(wait, rendezvousPoll)
 	}
@@ -131,6 +148,12 @@ func (v *Viewer) step() time.Duration {
 }
 
 func (v *Viewer) release() {
+	if v.ingress != nil {
+		v.ingress.Close()
+	}
+	for _, e := range v.early {
+		e.release()
+	}
 	for _, l := range v.lanes {
 		for _, sub := range l.members {
 			sub.unwatch()
@@ -144,7 +167,12 @@ type handler struct{ *Viewer }
 func (h handler) Ready(peer *wire.Setup) {
 	h.setupTokens = peer.Tokens
 	h.negotiated = mmf.Negotiate(offered, mmf.Capabilities(peer.Feedback))
-	if h.negotiated.Has(mmf.OutputFeedback) {
+	if h.announcer != nil {
+		// A publisher adapts even to a relay that sends no reports, by what QUIC knows.
+		h.loop = newLoop(h.Viewer)
+		h.loop.uplink = newUplink()
+		h.announcer.announce(h.Viewer)
+	} else if h.negotiated.Has(mmf.OutputFeedback) {
 		h.loop = newLoop(h.Viewer)
 	}
 }
@@ -155,26 +183,37 @@ func (h handler) Requested(r *moqt.Request) {
 	}
 	switch m := r.Message.(type) {
 	case *wire.Subscribe:
-		if !h.awaitPublisher(r, m) {
-			h.subscribe(r, m)
-		}
+		h.withTrack(r, m.Track, func(b *broadcast.Broadcast, track *broadcast.Track, largest *wire.Location) {
+			h.subscribe(r, m, b, track, largest)
+		})
 	case *wire.Fetch:
 		h.fetch(r, m)
 	case *wire.TrackStatus:
-		if _, track := h.findTrack(r, m.Track); track != nil {
-			r.Accept(&wire.RequestOK{Params: largestOf(track)})
+		h.withTrack(r, m.Track, func(_ *broadcast.Broadcast, track *broadcast.Track, _ *wire.Location) {
+			r.Accept(&wire.RequestOK{Params: largestOf(track), Properties: track.Upstream().Properties})
 			r.Finish()
-		}
+		})
 	case *wire.Publish:
-		h.acceptFeedback(r, m)
+		if _, _, isFeedback := mmf.ParseTrackName(m.Track.Name); isFeedback {
+			h.acceptFeedback(r, m)
+		} else {
+			h.offer(r, m.Track.Namespace)
+		}
 	case *wire.PublishNamespace:
-		r.Reject(wire.Uninterested, "this server takes no broadcasts over MOQT")
+		h.offer(r, m.Namespace)
 	default:
 		r.Reject(wire.NotSupported, "namespaces cannot be subscribed to; ask for a broadcast's catalog")
 	}
 }
 
 func (h handler) Received(r *moqt.Request, m wire.Message) {
+	if a, is := r.Value.(*announcer); is {
+		a.received(h.Viewer, m)
+		return
+	}
+	if h.ingress != nil && h.ingress.Received(r, m) {
+		return
+	}
 	update, is := m.(*wire.RequestUpdate)
 	if early, waits := r.Value.(*rendezvous); is && waits {
 		early.postpone(update)
@@ -197,6 +236,8 @@ func (h handler) Received(r *moqt.Request, m wire.Message) {
 func (h handler) Data(r *moqt.Request, d *moqt.Data) {
 	if f, is := r.Value.(*feedback); is && d.Kind == moqt.ObjectArrived && d.Object.Status == wire.Normal {
 		f.receive(d.Payload)
+	} else if h.ingress != nil {
+		h.ingress.Data(r, d)
 	}
 }
 
@@ -208,11 +249,21 @@ func (h handler) Ended(r *moqt.Request) {
 		owner.abandon(wire.Cancelled)
 	case *rendezvous:
 		owner.over = true
+	case *announcer:
+		owner.fail(h.Viewer, ErrWithdrawn)
+	default:
+		if h.ingress != nil {
+			h.ingress.Ended(r)
+		}
 	}
 }
 
-// GoingAway needs no action: we make no requests, and the client closes the session.
-func (h handler) GoingAway(*wire.GoAway) {}
+// GoingAway needs no action from a server, as the client closes the session.
+func (h handler) GoingAway(*wire.GoAway) {
+	if h.announcer != nil {
+		h.announcer.goingAway(h.Viewer)
+	}
+}
 
 func valueOr[T any](p *T, fallback T) T {
 	if p != nil {

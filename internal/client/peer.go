@@ -1,0 +1,93 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
+)
+
+// A Peer is a server that we keep a session with, across its restarts: as its
+// publisher, or as its edge.
+type Peer struct {
+	// Namespace is the URL's, or nil if it names only the server.
+	Namespace wire.Namespace
+	// Token is the URL's token or publish key.
+	Token string
+	// Web is the HTTP origin of a Playahead server, and empty for any other.
+	Web string
+
+	target     Target
+	publishing bool
+}
+
+// ParsePeer reads a URL as Locate does. Unless it is for publishing, that may
+// also be a server's alone: http://HOST:PORT or moqt://HOST/PATH.
+func ParsePeer(address, fingerprint string, publishing bool) (*Peer, error) {
+	address = strings.TrimSpace(address)
+	t, err := parseTarget(address)
+	named := err == nil
+	if !named && !publishing {
+		t, err = parseServer(address)
+	}
+	if err != nil {
+		return nil, err
+	}
+	p := &Peer{Token: t.Options.Token, Web: t.web, target: *t, publishing: publishing}
+	if named {
+		if p.Namespace = t.Options.Namespace; p.Namespace == nil {
+			p.Namespace = strings.Split(t.Options.Broadcast, "/")
+		}
+	}
+	if u, err := url.Parse(address); err == nil && publishing && t.web != "" {
+		p.Token = u.Query().Get("key")
+	}
+	if fingerprint != "" {
+		if p.target.Fingerprint = parseFingerprint(fingerprint); p.target.Fingerprint == nil {
+			return nil, errFingerprint
+		}
+	}
+	return p, nil
+}
+
+// parseServer reads a server's URL as that of a broadcast on it.
+func parseServer(address string) (*Target, error) {
+	server, fragment, _ := strings.Cut(address, "#")
+	if scheme, _, _ := strings.Cut(server, ":"); strings.EqualFold(scheme, "moqt") {
+		if strings.HasPrefix(fragment, "msf:") {
+			return parseMSF(address)
+		}
+		return parseMSF(strings.TrimSuffix(server+"#msf:any--catalog&"+fragment, "&"))
+	}
+	t, err := parseTarget(strings.TrimSuffix(server, "/") + "/watch/any#" + fragment)
+	if err != nil {
+		return nil, errors.New("give a Playahead server, such as http://127.0.0.1:4443, or any MOQT server, such as moqt://HOST/PATH")
+	}
+	return t, nil
+}
+
+// String has no token.
+func (p *Peer) String() string {
+	if p.Namespace == nil {
+		return cmp.Or(p.Web, p.target.Address)
+	}
+	if p.Web != "" {
+		return p.Web + (&url.URL{Path: "/watch/" + p.Namespace.String()}).EscapedPath()
+	}
+	return printable(p.Namespace.String()) + " at " + p.target.Address
+}
+
+// Dial opens a session. It asks for the fingerprint each time, as a server that restarts has a new one.
+func (p *Peer) Dial(ctx context.Context) (*transport.Conn, error) {
+	t := p.target
+	if t.traced = p.publishing; t.Fingerprint == nil && t.web != "" {
+		if err := t.fetchFingerprint(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return t.Dial(ctx)
+}

@@ -1,0 +1,161 @@
+// Package publish sends a file or a live stream to a MOQT server or relay. It
+// packages the media into a broadcast of its own, and serves that with the
+// server as its viewer, so a lost connection never holds up the source.
+package publish
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/delivery"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/live"
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/mmf"
+)
+
+const redialInterval = 500 * time.Millisecond
+
+var errNeverTaken = errors.New("the media ended before a server had taken it")
+
+// Options say what to publish, and where.
+type Options struct {
+	// Source is the media, unless Stream brings it as fragmented MP4.
+	Source ingest.Source
+	Stream io.Reader
+
+	// Dial must give a traced connection.
+	Dial       func(context.Context) (*transport.Conn, error)
+	Namespace  wire.Namespace
+	Key        string
+	Packagings []packager.Packaging
+
+	Log *slog.Logger
+	// Accepted, if set, is called when a server first takes the broadcast.
+	Accepted func()
+	// Reported, if set, gets each report of Input Feedback.
+	Reported func(track string, r *mmf.Report)
+}
+
+// Run publishes until the media or ctx ends, which ends the broadcast and gives
+// nil. Once a server has taken the broadcast, a lost connection is made again.
+func Run(ctx context.Context, o Options) error {
+	registry := new(broadcast.Registry)
+	source, stopSource := context.WithCancel(ctx)
+	defer stopSource()
+	p, err := registry.Reserve(source, o.Namespace.String())
+	if err != nil {
+		return err
+	}
+	begun := make(chan struct{})
+	going, end := context.WithCancel(context.Background())
+	var sourceErr error
+	go func() {
+		defer end()
+		if err := o.play(p, sync.OnceFunc(func() { close(begun) })); source.Err() == nil {
+			sourceErr = err
+		}
+	}()
+	select {
+	case <-begun:
+		err = o.send(going, registry)
+	case <-going.Done():
+		err = errNeverTaken
+	}
+	stopSource()
+	<-going.Done()
+	if errors.Is(err, errNeverTaken) && ctx.Err() != nil {
+		return nil
+	}
+	return cmp.Or(sourceErr, err)
+}
+
+func (o *Options) play(p *broadcast.Publisher, began func()) error {
+	defer p.End()
+	packaging := packager.Options{Packagings: o.Packagings, Log: o.Log}
+	if o.Stream != nil {
+		return live.Publish(p, live.Input{Open: live.OpenMP4(o.Stream, o.Log)}, packaging, began)
+	}
+	if err := p.Attach(o.Source, packaging); err != nil {
+		return err
+	}
+	began()
+	return p.Run()
+}
+
+// send keeps a session with the server until ctx ends.
+func (o *Options) send(ctx context.Context, registry *broadcast.Registry) error {
+	var everTaken, away bool
+	announcement := delivery.Announcement{Namespace: o.Namespace, Accepted: func() {
+		if away {
+			o.Log.Info("the server has the broadcast again")
+		} else if o.Accepted != nil {
+			o.Accepted()
+		}
+		everTaken, away = true, false
+	}}
+	if o.Key != "" {
+		announcement.Tokens = []wire.Token{{Value: o.Key}}
+	}
+	for {
+		conn, err := o.Dial(ctx)
+		if err == nil {
+			watcher := &observer{options: o}
+			watcher.viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: registry, Probing: true, Observer: watcher})
+			if err = watcher.viewer.Announce(ctx, announcement); err != nil && !mayPass(err) {
+				return err
+			}
+		}
+		switch {
+		case ctx.Err() != nil && !everTaken:
+			return errNeverTaken
+		case ctx.Err() != nil:
+			return nil
+		case !everTaken:
+			return err
+		case !away:
+			away = true
+			o.Log.Warn("the server is away, and will be tried until it is back", "cause", err.Error())
+		}
+		select {
+		case <-time.After(redialInterval):
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func mayPass(err error) bool {
+	refusal, refused := errors.AsType[delivery.RefusedError](err)
+	return errors.Is(err, delivery.ErrLost) || refused && (refusal.Retry > 0 || refusal.Code == wire.GoingAway)
+}
+
+// An observer logs what is shed and restored.
+type observer struct {
+	options *Options
+	viewer  *delivery.Viewer
+}
+
+func (w *observer) Decided() {
+	status := w.viewer.Status()
+	w.options.Log.Info("changed what is sent", "whole", strings.Join(status.Whole, ","), "reason", status.Decision.Reason)
+}
+
+func (w *observer) Reported(track string, r *mmf.Report) {
+	if w.options.Reported != nil {
+		w.options.Reported(track, r)
+	}
+}
+
+func (*observer) Sampled(*delivery.Status)   {}
+func (*observer) Switched(ingest.Kind, bool) {}
+func (*observer) Dropped(ingest.Kind)        {}
