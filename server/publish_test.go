@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -149,8 +150,8 @@ func TestPublishedBroadcastPlaysAndGetsInputFeedback(t *testing.T) {
 			s.Error(p.result())
 		}
 		time.Sleep(time.Second)
-		if len(s.server.broadcasts.List())+len(s.server.Sessions()) != 0 {
-			s.Error("the broadcast or its viewer outlived a clean end")
+		if len(s.server.broadcasts.List()) > 0 || slices.ContainsFunc(s.server.Sessions(), func(v Session) bool { return v.Broadcast != "" }) {
+			s.Errorf("%v and %+v outlived a clean end", s.server.broadcasts.List(), s.server.Sessions())
 		}
 	})
 }

@@ -18,20 +18,22 @@ func (g *Gauge) Handle(s *moqt.Session, now time.Duration, in moqt.Input) {
 	g.meter.arrived(now, len(in.Data))
 	wasPadding := s.Padding(in.Stream)
 	s.Handle(now, in)
-	if in.Kind == moqt.WasReset {
+	switch {
+	case in.Kind == moqt.WasReset:
 		g.meter.forget(in.Stream)
-	} else if wasPadding && in.Kind == moqt.Finished {
+	case wasPadding && in.Kind == moqt.Finished:
 		g.meter.endProbe(now, in.Stream)
-	} else if !wasPadding && s.Padding(in.Stream) {
+	case !wasPadding && s.Padding(in.Stream):
 		g.meter.begin(now, in.Stream)
 	}
 }
 
 // Data takes what the session then tells its handler.
 func (g *Gauge) Data(now time.Duration, d *moqt.Data) {
-	if d.Kind == moqt.ObjectBegan {
+	switch d.Kind {
+	case moqt.ObjectBegan:
 		g.meter.begin(now, d.Stream)
-	} else if d.Kind == moqt.ObjectArrived {
+	case moqt.ObjectArrived:
 		g.meter.endObject(now, d.Stream, len(d.Payload))
 	}
 }
