@@ -185,7 +185,7 @@ func (r *recorder) Event(now time.Duration, e *receiver.Event) {
 // one header, and players ignore a second, so a new format takes a new file.
 func (r *recorder) prepareFile(s *source) {
 	if r.timeline != nil {
-		if has := r.timeline.movie.sources[s.kind]; has == s || has != nil && bytes.Equal(has.header, s.header) {
+		if r.fitsFile() {
 			r.timeline.movie.sources[s.kind] = s
 			return
 		}
@@ -206,6 +206,17 @@ func (r *recorder) prepareFile(s *source) {
 	if d := r.options.Duration; d > 0 {
 		r.timeline.limit = max(d-r.recorded, 1)
 	}
+}
+
+// fitsFile asks about every kind: sound that goes on unchanged comes before the
+// picture of a new format, and belongs in the same file as that.
+func (r *recorder) fitsFile() bool {
+	for kind, s := range r.sources {
+		if has := r.timeline.movie.sources[kind]; s != nil && has != s && (has == nil || !bytes.Equal(has.header, s.header)) {
+			return false
+		}
+	}
+	return true
 }
 
 func (r *recorder) closeFile() {
