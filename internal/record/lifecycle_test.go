@@ -107,7 +107,7 @@ func TestARecordingFollowsTheLifeOfItsBroadcast(t *testing.T) {
 		wantPictures(t, files[1].Path, large)
 	})
 	t.Run("the duration is of all files together", func(t *testing.T) {
-		if files := recordLive(t, 6*time.Second, small, large); len(files) != 2 || (files[0].Duration+files[1].Duration-6*time.Second).Abs() > 50*time.Millisecond {
+		if files := recordLive(t, 7*time.Second, small, large); len(files) != 2 || (files[0].Duration+files[1].Duration-7*time.Second).Abs() > 50*time.Millisecond {
 			t.Errorf("got %+v", files)
 		}
 	})
