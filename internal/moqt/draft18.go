@@ -41,11 +41,33 @@ func newDraft18(s *Session) *draft18 {
 func (d *draft18) sendControl(m wire.Message) { d.session.write(d.control, m) }
 
 func (d *draft18) send(r *Request, m wire.Message) {
+	if peer := d.session.peer; peer != nil && peer.Implementation == misreadsLargest {
+		m = withoutLargest(m)
+	}
 	if r.carrier == nil {
 		r.carrier = &inbound{stream: d.session.transport.OpenBidi(), role: requestStream, request: r}
 		d.session.inbound = append(d.session.inbound, r.carrier)
 	}
 	d.session.write(r.carrier.stream, m)
+}
+
+// misreadsLargest is the name in the SETUP of @moq/net. It takes this draft's
+// LARGEST_OBJECT to have a length, as draft 16's has, and fails the subscription.
+// With no FETCH it has no use for it, and leaving it out also suits a mended version.
+const misreadsLargest = "moq-lite-js"
+
+func withoutLargest(m wire.Message) wire.Message {
+	switch m := m.(type) {
+	case *wire.SubscribeOK:
+		without := *m
+		without.Params.Largest = nil
+		return &without
+	case *wire.RequestOK:
+		without := *m
+		without.Params.Largest = nil
+		return &without
+	}
+	return m
 }
 
 func (d *draft18) answerUpdate(r *Request, m wire.Message) { d.send(r, m) }

@@ -33,6 +33,13 @@ func TestDraft16LeavesOutParametersThatItLacks(t *testing.T) {
 	}
 }
 
+func TestDraft16TakesGroupOrder0AsNoPreference(t *testing.T) {
+	m, _, err := Draft16.ParseMessage(framed("03", "00 01 0161 0176 01 22 00"))
+	if err != nil || m.(*Subscribe).Params.Order != 0 {
+		t.Errorf("got %+v, %v", m, err)
+	}
+}
+
 var badMessages16 = map[string]badMessage{
 	"draft 18's SETUP":          {"6f00", "", ProtocolViolation},
 	"SUBSCRIBE_TRACKS":          {"4051", "00 00 00", ProtocolViolation},
@@ -42,6 +49,7 @@ var badMessages16 = map[string]badMessage{
 	"draft 18's parameter":      {"03", "00 01 0161 00 01 04 05", ProtocolViolation},
 	"delivery timeout 0":        {"02", "02 00 01 02 00", ProtocolViolation},
 	"track's timeout 0":         {"04", "00 00 00 02 00", ProtocolViolation},
+	"group order 3":             {"03", "00 01 0161 00 01 22 03", ProtocolViolation},
 	"priority 256":              {"02", "02 00 01 20 4100", ProtocolViolation},
 	"filter ends before start":  {"02", "02 00 01 21 04 04 05 00 04", ProtocolViolation},
 	"largest object's length":   {"07", "00 01 09 01 05", KeyValueFormattingError},

@@ -177,7 +177,10 @@ func (r *reader) param(p *Params, typ uint64) {
 	case paramFilter:
 		r.within(r.prefixed(maxValueLength, "filter"), ProtocolViolation, "filter", func(r *reader) { p.Filter = r.filter() })
 	case paramOrder:
-		p.Order = r.order(uint64(r.small()))
+		// Draft 16 forbids 0 in one section, and in another makes it "no preference", as Shaka sends it.
+		if v := r.small(); v != 0 || !r.draft.is16 {
+			p.Order = r.order(uint64(v))
+		}
 	case paramNewGroup:
 		p.NewGroup = new(r.int())
 	case paramPrefix:
