@@ -93,7 +93,7 @@ func buildHeader(t *Track, f Format) ([]byte, error) {
 	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
 	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)
 	trex := header.Moov.Mvex.Trex
-	trex.DefaultSampleDuration = f.SampleDuration
+	// No default duration: Shaka reads it only from a chunk, and drops one that has none.
 	trex.DefaultSampleFlags = locmaf.SyncFlags
 	if entry, ok := f.Entry.(*mp4.VisualSampleEntryBox); ok {
 		trex.DefaultSampleFlags = locmaf.NonSyncFlags
