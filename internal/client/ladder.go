@@ -33,10 +33,11 @@ func AudioLadder(c *catalog.Catalog, prefer string) []*catalog.Track {
 	return ladderOf(tracks[max(preferred, 0)], tracks)
 }
 
-// ladderOf returns a track's alternatives, in the packaging of the best of them.
+// ladderOf returns a track's alternatives in its codec, as an altGroup may mix
+// several, and in the packaging of the best of them.
 func ladderOf(member *catalog.Track, tracks []*catalog.Track) []*catalog.Track {
 	tracks = slices.DeleteFunc(tracks, func(t *catalog.Track) bool {
-		return t != member && (t.AltGroup == nil || member.AltGroup == nil || *t.AltGroup != *member.AltGroup)
+		return t != member && (t.AltGroup == nil || member.AltGroup == nil || *t.AltGroup != *member.AltGroup || family(t) != family(member))
 	})
 	slices.SortStableFunc(tracks, bestFirst)
 	best := tracks[0]
@@ -46,9 +47,15 @@ func ladderOf(member *catalog.Track, tracks []*catalog.Track) []*catalog.Track {
 	return tracks[:min(len(tracks), receiver.MaxTracks)]
 }
 
-// bestFirst puts the newest LOCMAF first among the packagings of one rendition.
+// family is a codec's name without its profile and level.
+func family(t *catalog.Track) string {
+	name, _, _ := strings.Cut(t.Codec, ".")
+	return name
+}
+
+// bestFirst puts the newest LOCMAF before the bitrate, in which a catalog may count CMAF's headers.
 func bestFirst(a, b *catalog.Track) int {
-	return cmp.Or(cmp.Compare(b.Width*b.Height, a.Width*a.Height), cmp.Compare(b.Bitrate, a.Bitrate), cmp.Compare(b.LOCMAFVersion, a.LOCMAFVersion))
+	return cmp.Or(cmp.Compare(b.Width*b.Height, a.Width*a.Height), cmp.Compare(b.LOCMAFVersion, a.LOCMAFVersion), cmp.Compare(b.Bitrate, a.Bitrate))
 }
 
 func readable(c *catalog.Catalog, role string) (tracks []*catalog.Track) {

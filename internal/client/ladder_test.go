@@ -12,11 +12,12 @@ func TestLaddersHoldOnlyWhatCanStandInForTheBest(t *testing.T) {
 		{"name":"4k-loc","packaging":"loc","width":3840,"height":2160,"altGroup":1,INIT},
 		{"name":"4k-future","packaging":"locmaf","locmafVersion":"9","width":3840,"height":2160,"altGroup":1,INIT},
 		{"name":"360","packaging":"locmaf","locmafVersion":"0.3","width":640,"height":360,"altGroup":1,INIT},
-		{"name":"720-cmaf","packaging":"cmaf","width":1280,"height":720,"altGroup":1,INIT},
+		{"name":"720-cmaf","packaging":"cmaf","bitrate":9,"width":1280,"height":720,"altGroup":1,INIT},
 		{"name":"720","packaging":"locmaf","locmafVersion":"0.3","width":1280,"height":720,"altGroup":1,INIT},
 		{"name":"other-camera","packaging":"locmaf","locmafVersion":"0.3","width":640,"height":360,"altGroup":2,INIT},
 		{"name":"opus-low","packaging":"cmaf","role":"audio","codec":"opus","lang":"en","bitrate":1,"altGroup":3,INIT},
 		{"name":"opus-high","packaging":"cmaf","role":"audio","codec":"opus","lang":"en","bitrate":2,"altGroup":3,INIT},
+		{"name":"ac3","packaging":"cmaf","role":"audio","codec":"ac-3","lang":"en","bitrate":3,"altGroup":3,INIT},
 		{"name":"aac-sv","packaging":"cmaf","role":"audio","codec":"mp4a.40.2","lang":"sv",INIT},
 		{"name":"aac-en","packaging":"cmaf","samplerate":48000,"codec":"mp4a.40.2","lang":"en",INIT}]}`, "INIT", `"initRef":"i"`)))
 	if err != nil {
