@@ -50,7 +50,9 @@ func (l *lane) tooLate() bool {
 		return true
 	case superseded:
 		// The tail must not make the next keyframe late too.
-		return waited > 0 && now.Sub(successor.Began) > budget/4 || waited > budget
+		keyframeWaited := now.Sub(successor.Began)
+		tail := time.Duration(float64(waited-keyframeWaited) * sub.track.Rates().Cost / loop.decision.PacingRate)
+		return tail > budget/8 && keyframeWaited+tail > budget/2 || waited > budget
 	}
 	return !l.joining() && waited > max(budget, l.headStart)+lateVideo
 }
