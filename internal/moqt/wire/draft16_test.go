@@ -50,6 +50,7 @@ var badMessages16 = map[string]badMessage{
 	"delivery timeout 0":        {"02", "02 00 01 02 00", ProtocolViolation},
 	"track's timeout 0":         {"04", "00 00 00 02 00", ProtocolViolation},
 	"group order 3":             {"03", "00 01 0161 00 01 22 03", ProtocolViolation},
+	"moqlivemock's FETCH":       {"16", "02 00 00 02 00 00 00", ProtocolViolation},
 	"priority 256":              {"02", "02 00 01 20 4100", ProtocolViolation},
 	"filter ends before start":  {"02", "02 00 01 21 04 04 05 00 04", ProtocolViolation},
 	"largest object's length":   {"07", "00 01 09 01 05", KeyValueFormattingError},
