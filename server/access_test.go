@@ -84,7 +84,7 @@ func logEverything(t *testing.T, s *Server) (check func(holders []tokenHolder)) 
 }
 
 func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
-	s := must(New(Config{TokenSecret: tokenSecret, ContentKeys: []string{licensedKey}, Protect: "cenc"}))
+	s := must(New(Config{TokenSecret: tokenSecret, ContentKeys: []string{licensedKey}, Protect: "cenc", Throttle: true}))
 	defer s.Close()
 	holders := tokenHolders()
 	defer logEverything(t, s)(holders)
@@ -103,8 +103,10 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 		"/healthz":         {"GET", "/healthz", open},
 		"/api/broadcasts":  {"GET", "/api/broadcasts", api},
 		"/api/sessions":    {"GET", "/api/sessions", api},
-		"/metrics":         {"GET", "/metrics", func(h tokenHolder) int { return h.metrics }},
-		"/clearkey":        {"POST", "/clearkey", func(h tokenHolder) int { return h.licence }},
+		// With a token it gets as far as finding that no session has its key.
+		"/api/throttle": {"PUT", "/api/throttle", func(h tokenHolder) int { return map[int]int{200: 404, 401: 401}[h.api] }},
+		"/metrics":      {"GET", "/metrics", func(h tokenHolder) int { return h.metrics }},
+		"/clearkey":     {"POST", "/clearkey", func(h tokenHolder) int { return h.licence }},
 	}
 	for name := range loadAssets() {
 		table["/"+name] = route{"GET", "/" + name, open}

@@ -25,8 +25,8 @@ const moqPath = "/moq"
 
 type quicConnKey struct{}
 
-// viewerLabel is what a player may call its session, to find it in /api/sessions.
-var viewerLabel = regexp.MustCompile(`^[\w-]{0,32}$`)
+// viewerLabel is what a player may call its session, to find it in /api/sessions. A key for the throttle may follow.
+var viewerLabel = regexp.MustCompile(`^[\w-]{0,32}(\.[\w-]{16,64})?$`)
 
 // pathAndQuery is RFC 3986's path-abempty with an optional query.
 var pathAndQuery = regexp.MustCompile(`^([/?][\w\-.~%!$&'()*+,;=:@/?]*)?$`)
@@ -36,7 +36,7 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	defer udp.Close()
 	tlsConfig := s.certificate.tlsConfig()
 	tlsConfig.NextProtos = append([]string{http3.NextProtoH3}, wire.Protocols()...)
-	socket := &quic.Transport{Conn: udp}
+	socket := &quic.Transport{Conn: s.throttled(udp)}
 	defer socket.Close()
 	listener, err := socket.ListenEarly(tlsConfig, transport.QUICConfig(true))
 	if err != nil {
@@ -84,7 +84,7 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.NotFound(w, r)
 		return
 	case !viewerLabel.MatchString(label):
-		http.Error(w, "viewer is at most 32 letters, digits, hyphens and underscores", http.StatusBadRequest)
+		http.Error(w, "viewer is at most 32 letters, digits, hyphens and underscores, and optionally a dot and 16 to 64 more", http.StatusBadRequest)
 		return
 	case ctx.Err() != nil:
 		http.Error(w, "the server is shutting down", http.StatusServiceUnavailable)
@@ -129,7 +129,9 @@ func checkURI(setup *wire.Setup) *wire.Error {
 }
 
 func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label string, a applicant) {
-	v := &viewer{server: s, label: label}
+	label, key, _ := strings.Cut(label, ".")
+	v := &viewer{server: s, label: label, link: s.newOwnLink(key, conn.RemoteAddr)}
+	defer v.link.close()
 	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access, Door: s.door(a)})
 	defer s.viewers.add(v)()
 	if err := v.Run(ctx); err != nil {

@@ -26,11 +26,14 @@ func (s *Server) routes() http.Handler {
 			get("/"+name, anyOrigin(file))
 		}
 	}
-	get("/", files["index.html"])
-	get("/watch/{name:.+}", files["watch.html"])
+	get("/", page(files["index.html"], false))
+	get("/watch/{name:.+}", page(files["watch.html"], s.licensesElsewhere()))
 	get("/fingerprint", anyOrigin(http.HandlerFunc(s.serveFingerprint)))
 	get("/api/broadcasts", s.needsToken(http.HandlerFunc(s.serveBroadcasts)))
 	get("/api/sessions", s.needsToken(http.HandlerFunc(s.serveSessions)))
+	if s.config.Throttle {
+		r.Handle("/api/throttle", s.needsToken(http.HandlerFunc(s.serveThrottle))).Methods(http.MethodPut)
+	}
 	get("/metrics", s.needsOperator(promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{})))
 	get("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }))
 	r.Handle(protect.ClearKeyPath, anyOrigin(s.needsToken(s.licenses())))

@@ -18,10 +18,10 @@ import (
 	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/throttle"
 )
 
 // Config configures a Server. The zero value works.
@@ -56,6 +56,8 @@ type Config struct {
 
 	// NoProbing turns off the padding with which the server looks for spare bandwidth.
 	NoProbing bool
+	// Throttle lets a viewer slow its own link from the watch page, to see the server react.
+	Throttle bool
 
 	// OnFeedback gets each MMF report, and OnDecision each change of what a
 	// viewer is sent. They run on that viewer's goroutine, concurrently with
@@ -78,6 +80,7 @@ type Server struct {
 	broadcasts  broadcast.Registry
 	viewers     viewers
 	upstream    *client.Peer // nil unless it is an edge
+	throttle    throttle.Throttle
 
 	sourcesCtx  context.Context
 	stopSources context.CancelFunc
@@ -138,21 +141,17 @@ func (s *Server) AddFile(name, path string) (string, error) {
 	return name, s.add(name, source)
 }
 
-// AddDemo loops the built-in clip as the broadcast "demo".
-func (s *Server) AddDemo() error {
-	source, err := ingest.OpenFS(demo.Clip(), s.log)
-	if err != nil {
-		return err
-	}
-	return s.add("demo", source, packager.LOCMAF, packager.LOCMAF02, packager.CMAF)
-}
-
-// add takes over the source. The packagings apply unless the config names some.
-func (s *Server) add(name string, source ingest.Source, packagings ...packager.Packaging) error {
+// add takes over the source.
+func (s *Server) add(name string, source ingest.Source) error {
 	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
 	if err != nil {
 		return errors.Join(err, source.Close())
 	}
+	return s.run(p, name, source)
+}
+
+// run takes over the publisher too. The packagings apply unless the config names some.
+func (s *Server) run(p *broadcast.Publisher, name string, source ingest.Source, packagings ...packager.Packaging) error {
 	if err := p.Attach(source, s.packaging(name, packagings...)); err != nil {
 		p.End()
 		return errors.Join(err, source.Close())

@@ -14,6 +14,8 @@ type Session struct {
 	// Viewer is the label that the player gave with /moq?viewer=.
 	Viewer    string `json:"viewer"`
 	Broadcast string `json:"broadcast"`
+	// CanThrottle says that the server has a throttle, and the session a key for it.
+	CanThrottle bool `json:"canThrottle"`
 	// Tracks are the media tracks subscribed to, and Sending those chosen among them.
 	Tracks  []string `json:"tracks"`
 	Sending []string `json:"sending"`
@@ -104,7 +106,7 @@ func (s *Server) Sessions() []Session {
 func (v *viewer) session() Session {
 	status := v.Status()
 	s := Session{
-		ID: v.id, Viewer: v.label, Broadcast: status.Broadcast,
+		ID: v.id, Viewer: v.label, Broadcast: status.Broadcast, CanThrottle: v.link != nil,
 		Tracks: append([]string{}, status.Tracks...), Sending: append([]string{}, status.Sending...),
 		PlayoutAheadMs: known(status.PlayoutAhead()), RTTMs: milliseconds(status.RTT), CongestionWindowBytes: status.Window,
 		Switches: status.Switches, DroppedGroups: status.DroppedGroups, PaddingBytes: status.PaddingBytes,

@@ -24,6 +24,7 @@ type viewer struct {
 	server *Server
 	id     uint64
 	label  string
+	link   *ownLink // nil if it cannot be throttled
 }
 
 func (vs *viewers) add(v *viewer) (remove func()) {

@@ -26,11 +26,14 @@ type serveCmd struct {
 	CPIX       string     `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
 	Upstream   string     `env:"PLAYAHEAD_UPSTREAM" placeholder:"URL" help:"Be an edge of this server: http://HOST:PORT for Playahead, or moqt://HOST/PATH for any MOQT relay."`
 	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
+	Throttle   *bool      `negatable:"" env:"PLAYAHEAD_THROTTLE" help:"Let viewers slow their own link from the watch page. The default is on only for the demo."`
 	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
 
 	Ingest ingestFlags `embed:""`
 	Access accessFlags `embed:""`
 }
+
+func (c *serveCmd) isDemo() bool { return len(c.Inputs) == 0 && c.Upstream == "" }
 
 func (c *serveCmd) config() server.Config {
 	config := server.Config{
@@ -39,6 +42,9 @@ func (c *serveCmd) config() server.Config {
 	}
 	if c.Protect != nil {
 		config.Protect = *c.Protect
+	}
+	if config.Throttle = c.isDemo(); c.Throttle != nil {
+		config.Throttle = *c.Throttle
 	}
 	c.Access.apply(&config)
 	return config
@@ -75,8 +81,8 @@ func (c *serveCmd) Run() error {
 }
 
 func (c *serveCmd) addInputs(s *server.Server) (names []string, err error) {
-	if len(c.Inputs) == 0 && c.Upstream == "" {
-		return []string{"demo"}, s.AddDemo()
+	if c.isDemo() {
+		return []string{"demo", "demo-protected"}, s.AddDemo()
 	}
 	stdinTaken := false
 	for _, input := range c.Inputs {

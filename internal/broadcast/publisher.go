@@ -9,6 +9,7 @@ import (
 
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
 )
 
 const (
@@ -57,6 +58,13 @@ func (p *Publisher) write(change func(*Broadcast) error) error {
 		return context.Cause(p.ctx)
 	}
 	return change(b)
+}
+
+// Protect gives the broadcast a protector of its own, which it closes at its end. Call it before Attach.
+func (p *Publisher) Protect(protector *protect.Protector) {
+	p.broadcast.mu.Lock()
+	defer p.broadcast.mu.Unlock()
+	p.broadcast.protector = protector
 }
 
 // Attach publishes a catalog for a source, whose media Run then publishes. A

@@ -36,7 +36,7 @@ func (p *Protector) Protect(header []byte, info TrackInfo) (track *Track, err er
 	}
 	handler := bmff.Find(header, "moov", "trak", "mdia", "hdlr")
 	text := len(handler) >= 12 && string(handler[8:12]) != "vide" && string(handler[8:12]) != "soun"
-	if !init.Protected && (p.service.scheme == "" || text) {
+	if !init.Protected && (p.scheme == "" || text) {
 		return &Track{Header: header}, nil
 	}
 	if len(header) > maxHeaderSize {
@@ -127,7 +127,7 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	if len(entries) != 1 || sinfOf(entries[0]) != nil {
 		return nil, errors.New("only a track with one clear sample entry can be encrypted")
 	}
-	e := &encrypter{scheme: p.service.scheme, key: p.own}
+	e := &encrypter{scheme: p.scheme, key: p.own}
 	t := traits{TrackInfo: info}
 	switch entry := entries[0].(type) {
 	case *mp4.VisualSampleEntryBox:
@@ -138,8 +138,8 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	default:
 		err = fmt.Errorf("the codec %q cannot be encrypted", entry.Type())
 	}
-	if err == nil && p.service.cpix != nil {
-		e.key, err = p.service.cpix.keyFor(t)
+	if err == nil && p.cpix != nil {
+		e.key, err = p.cpix.keyFor(t)
 	}
 	if err != nil {
 		return nil, err

@@ -91,6 +91,8 @@ func (s *Service) find(id keyID) *contentKey {
 type Protector struct {
 	service   *Service
 	broadcast string
+	scheme    string
+	cpix      *CPIX
 	// own encrypts when there is no CPIX.
 	own    *contentKey
 	closed bool
@@ -99,10 +101,17 @@ type Protector struct {
 // Broadcast returns the protector of a new broadcast. Keep it across restarts
 // of the source, so that viewers keep their key, and Close it at the end.
 func (s *Service) Broadcast(name string) *Protector {
-	if len(s.given) > 0 {
-		return &Protector{service: s, broadcast: name, own: s.given[0]}
+	p := s.Standalone(name, s.scheme)
+	if p.cpix = s.cpix; len(s.given) > 0 {
+		p.own = s.given[0]
 	}
-	return &Protector{service: s, broadcast: name, own: newClearKey(randomKey())}
+	return p
+}
+
+// Standalone is Broadcast for one that has its own scheme and a random key,
+// whatever the service's options.
+func (s *Service) Standalone(name, scheme string) *Protector {
+	return &Protector{service: s, broadcast: name, scheme: scheme, own: newClearKey(randomKey())}
 }
 
 // Close stops the licences for this broadcast.
