@@ -1,6 +1,6 @@
 // Builds dist. With --skip-wasm it keeps the WASM that is there, and dist stays marked as out of date.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const wasm = 'playahead.wasm.gz';
@@ -18,7 +18,13 @@ await build({
   loader: { '.html': 'copy', '.svg': 'copy' },
   // The pages use the player as an embedder does.
   alias: { playahead: '/playahead.js' },
-  external: ['/playahead.js'],
+  external: ['/playahead.js', '/icon.svg'],
+});
+// The watch page loads this after its first frame.
+await build({
+  ...shared,
+  entryPoints: { panel: 'pages/panel/panel.ts' },
+  banner: { js: `/*! Includes uPlot.\n\n${readFileSync('node_modules/uplot/LICENSE', 'utf8').trim()}\n*/` },
 });
 
 if (!process.argv.includes('--skip-wasm')) {

@@ -8,7 +8,7 @@ import { build } from 'esbuild';
 const outdir = mkdtempSync(join(tmpdir(), 'playahead-test-'));
 try {
   await build({
-    entryPoints: ['src/**/*.test.ts'],
+    entryPoints: ['src/**/*.test.ts', 'pages/**/*.test.ts'],
     bundle: true,
     platform: 'node',
     format: 'esm',

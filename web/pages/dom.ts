@@ -4,6 +4,30 @@ export function byId<E extends HTMLElement>(id: string): E {
   return element as E;
 }
 
-export function show(id: string, text: string): void {
-  byId(id).textContent = text;
+/** Leaves equal text alone, which spares a layout, the reader's selection and a screen reader's repeat. */
+export function setText(element: Element, text: string): void {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export const show = (id: string, text: string): void => setText(byId(id), text);
+
+/** Strings among the children become text, never markup. */
+export function make<K extends keyof HTMLElementTagNameMap>(
+  tag: K,
+  properties: Partial<HTMLElementTagNameMap[K]> = {},
+  ...children: (Node | string)[]
+): HTMLElementTagNameMap[K] {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+const filledFrom = new WeakMap<Element, string>();
+
+/** Rebuilds a list only when its items have changed, so that the focus stays where it is. */
+export function fill<T>(id: string, items: readonly T[], render: (item: T) => Node): void {
+  const [list, key] = [byId(id), JSON.stringify(items)];
+  if (filledFrom.get(list) === key) return;
+  filledFrom.set(list, key);
+  list.replaceChildren(...items.map(render));
 }

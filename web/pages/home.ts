@@ -1,28 +1,39 @@
-import { byId, show } from './dom';
+import { ask, type Broadcast, repeat, token, watchUrl } from './api';
+import { byId, fill, make, setText, show } from './dom';
+import { offerCopies } from './snippets';
 import { count } from './wording';
 
-interface Broadcast {
-  name: string;
-  viewers: number;
+const REFRESH_MS = 2000;
+
+function card({ name, tracks }: Omit<Broadcast, 'viewers'>): HTMLElement {
+  const renditions = new Set(tracks.map((track) => track.replace(/\.(cmaf|locmaf-0\.2)$/, '')));
+  return make(
+    'li',
+    { className: 'card' },
+    make('a', { href: watchUrl(name) }, name),
+    make('p', { className: 'note audience' }),
+    make('p', { className: 'tags' }, ...[...renditions].map((rendition) => make('span', {}, rendition))),
+  );
 }
 
-function card({ name, viewers }: Broadcast): HTMLElement {
-  const link = document.createElement('a');
-  link.href = `/watch/${name.split('/').map(encodeURIComponent).join('/')}`;
-  link.textContent = name;
-  const audience = document.createElement('p');
-  audience.textContent = count(viewers, 'viewer');
-  const item = document.createElement('li');
-  item.append(link, audience);
-  return item;
+async function list(): Promise<void> {
+  let broadcasts: Broadcast[] = [];
+  try {
+    broadcasts = await ask('/api/broadcasts');
+    show('notice', broadcasts.length === 0 ? 'Nothing is being broadcast.' : '');
+  } catch (error) {
+    const { message } = error as Error;
+    const advice = /token/i.test(message) && !token() ? ' Add #token=… to this page’s address.' : '';
+    show('notice', `The broadcasts cannot be listed. ${message}${advice}`);
+  }
+  // A viewer who comes or goes must not take the focus from a link.
+  const lasting = broadcasts.map(({ name, tracks }) => ({ name, tracks }));
+  fill('broadcasts', lasting, card);
+  for (const [i, audience] of [...byId('broadcasts').querySelectorAll('.audience')].entries()) {
+    setText(audience, count(broadcasts[i]?.viewers ?? 0, 'viewer'));
+  }
 }
 
-try {
-  const response = await fetch('/api/broadcasts');
-  if (!response.ok) throw new Error(`HTTP ${response.status}`);
-  const broadcasts: Broadcast[] = await response.json();
-  byId('broadcasts').replaceChildren(...broadcasts.map(card));
-  if (broadcasts.length === 0) show('notice', 'Nothing is being broadcast.');
-} catch (error) {
-  show('notice', `The server did not list its broadcasts (${error instanceof Error ? error.message : error}).`);
-}
+for (const origin of document.querySelectorAll('.origin')) origin.textContent = location.origin;
+offerCopies();
+repeat(REFRESH_MS, list);

@@ -1,11 +1,10 @@
 import 'playahead';
 import { offerChoices } from './choices';
 import { show } from './dom';
-import { showFigures } from './figures';
 
-const REFRESH_MS = 250;
-/** Header sizes are averaged over this many refreshes. */
-const HISTORY = 8;
+const PANEL_URL = '/panel.js';
+/** How long the panel waits for a picture that neither plays nor fails, as when autoplay is off. */
+const PANEL_PATIENCE_MS = 5000;
 
 function broadcastName(): string {
   const escaped = location.pathname.replace(/^\/watch\//, '');
@@ -16,23 +15,31 @@ function broadcastName(): string {
   }
 }
 
-show('name', broadcastName());
-document.title = `${broadcastName()} · Playahead`;
+const randomName = (): string => crypto.getRandomValues(new BigUint64Array(1)).join('').padStart(20, '0');
+
+const name = broadcastName();
+show('name', name);
+document.title = `${name} · Playahead`;
 
 const element = document.querySelector('playahead-player');
 if (element) {
   const { player } = element;
   const query = new URLSearchParams(location.search);
   offerChoices(player, query);
-  element.setAttribute('viewer', query.get('viewer') ?? Math.random().toString(36).slice(2));
+  const identity = { label: query.get('viewer') || randomName(), key: randomName() + randomName() };
+  element.setAttribute('viewer', `${identity.label}.${identity.key}`);
   const follow = () => element.setAttribute('src', location.pathname + location.hash);
   addEventListener('hashchange', follow);
   follow();
 
-  let history = [player.stats];
-  setInterval(() => {
-    const { stats } = player;
-    showFigures(stats, history[0] ?? stats);
-    history = [...history, stats].slice(-HISTORY);
-  }, REFRESH_MS);
+  // The charts and all that goes with them stay out of the first frame's way.
+  new Promise((resolve) => {
+    for (const type of ['playing', 'error']) element.addEventListener(type, resolve, { once: true });
+    setTimeout(resolve, PANEL_PATIENCE_MS);
+  })
+    .then((): Promise<typeof import('./panel/panel')> => import(PANEL_URL))
+    .then(
+      ({ startPanel }) => startPanel(player, name, identity),
+      () => show('receiving-note', 'The figures did not load. Reload the page to see them.'),
+    );
 }

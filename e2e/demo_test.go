@@ -1,0 +1,109 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+)
+
+// says waits until an element's text has a part.
+func (p *page) says(selector, part string) {
+	p.t.Helper()
+	eventually(p.t, fmt.Sprintf("%s says %q", selector, part), func() (bool, any) {
+		text := p.text(selector)
+		return strings.Contains(text, part), text
+	})
+}
+
+func (p *page) holds(what, script string) {
+	p.t.Helper()
+	eventually(p.t, what, func() (bool, any) { return evaluate[bool](p, "Boolean("+script+")"), script })
+}
+
+// staysHome checks the page's requests. One that the policy has blocked fails the test by itself.
+func (p *page) staysHome() {
+	p.t.Helper()
+	requests := evaluate[[]string](p, `performance.getEntriesByType('resource').map(({ name }) => name.replace(location.origin, ''))`)
+	for _, url := range requests {
+		if !strings.HasPrefix(url, "/") {
+			p.t.Errorf("the page asked for %s", url)
+		}
+	}
+	if len(requests) == 0 {
+		p.t.Error("no request was recorded")
+	}
+	if evaluate[bool](p, `document.documentElement.scrollWidth > innerWidth`) {
+		p.t.Error("the page is wider than a phone")
+	}
+}
+
+func TestThrottleWorksByKeyboardAndOutlastsAReconnect(t *testing.T) {
+	s := serve(t)
+	p := watch(t, s.addr, "demo")
+	p.holds("the throttle is offered", `!document.querySelector('#throttle').hidden`)
+	p.do(`document.querySelector('#rates :checked').focus()`)
+	check(t, chromedp.Do(p.ctx, chromedp.KeyEvent(kb.ArrowLeft))) // round to the slowest
+	p.holds("packets are dropped", `parseInt(document.querySelector('#throttle-note').textContent) > 0`)
+	p.says("#receiving", "Sound only")
+	p.says("#decisions li", "Down to sound only")
+
+	s.stop()
+	p.says("#receiving", "Nothing")
+	s = serveAt(t, s.addr)
+	s.await("the new session is slow too", func(now session) bool {
+		return strings.HasPrefix(now.Decision.Reason, "down") && now.EstimateBps < 100e3
+	})
+
+	check(t, chromedp.Do(p.ctx, chromedp.KeyEvent(kb.ArrowRight)))
+	p.says("#throttle-note", "Choose a rate")
+}
+
+func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T) {
+	s := serve(t, "--no-throttle")
+	p := watch(t, s.addr, "demo-protected?latency=500", `
+		customElements.whenDefined('playahead-player').then(() =>
+			document.querySelector('playahead-player').addEventListener('loadeddata', () => { globalThis.loadedAt ??= performance.now() }))`)
+	if p.plays(); !p.look().Encrypted {
+		t.Error("it played without a CDM")
+	}
+	p.says("#estimate", "bit/s")
+	p.says("#objects", "on time")
+	p.says("#report-bytes", "bytes: ")
+	p.says("#header-bars", "Sound, LOCMAF")
+	p.says("#embed", fmt.Sprintf("src=\"http://%s/watch/demo-protected\"\n  autoplay muted controls latency=\"500\">", s.addr))
+	p.holds("the other broadcast is offered", `document.querySelector('#others a[href="/watch/demo"]')`)
+	p.holds("the throttle is not offered", `document.querySelector('#throttle').hidden`)
+	p.holds("the charts came after the first frame, or after five seconds without one",
+		`performance.getEntriesByName(location.origin + '/panel.js')[0].startTime >= Math.min(loadedAt, 5000)`)
+	p.do(`document.querySelector('#buffer-chart').scrollIntoView()`)
+	p.holds("the buffer is drawn in colour", `(({ width, height } = c = document.querySelector('#buffer-chart canvas')) =>
+		c.getContext('2d').getImageData(0, 0, width, height).data.some((red, i, all) => i % 4 === 0 && all[i + 3] > 200 && Math.abs(all[i + 2] - red) > 60))()`)
+	p.staysHome()
+}
+
+func TestPagesShowTheServersWordsAsText(t *testing.T) {
+	s := serve(t)
+	const markup = `<img id=injected>`
+	const hostileAPI = `{
+		const real = fetch;
+		globalThis.fetch = async (url, options) => {
+			if (String(url).startsWith('/api/broadcasts')) return Response.json([{ name: '` + markup + `', viewers: 1, tracks: ['` + markup + `'] }]);
+			if (String(url).startsWith('/api/sessions')) return Response.json([{ decision: { video: '', audio: '', reason: 'down: ` + markup + `' } }]);
+			return real(url, options);
+		};
+	}`
+	for path, selectors := range map[string][]string{"/": {"#broadcasts a", ".tags"}, "/watch/demo": {"#others", "#decisions"}} {
+		t.Run(path, func(t *testing.T) {
+			p := open(t, "http://"+s.addr+path, hostileAPI)
+			p.holds("the lists are filled", fmt.Sprintf("document.querySelector(%q)", selectors[0]))
+			for _, selector := range selectors {
+				p.says(selector, markup)
+			}
+			p.holds("no markup was made", `!document.querySelector('#injected')`)
+			p.staysHome()
+		})
+	}
+}
