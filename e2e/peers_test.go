@@ -121,6 +121,24 @@ func TestMoqNetReadsTheCatalogAndMediaOverDraft18(t *testing.T) {
 	}
 }
 
+func TestMoqNetPublishesATrackThatWeRelay(t *testing.T) {
+	s, publisher, reader := serve(t, "--publish-key", "a-key-for-this-test"), openPeer(t, "moqnet.js"), openPeer(t, "moqnet.js")
+	evaluate[string](publisher, fmt.Sprintf("connect(%q, 'room/alice', '?key=a-key-for-this-test')", s.addr))
+	publisher.do("publish('room/alice')")
+	evaluate[string](reader, fmt.Sprintf("connect(%q, 'room/alice')", s.addr))
+	var groups []moqGroup
+	eventually(t, "the announced track can be read", func() (bool, any) {
+		groups = evaluate[[]moqGroup](reader, "read('chat', 5).catch(() => [])")
+		return len(groups) > 0, nil
+	})
+	for i, g := range groups {
+		want := fmt.Sprintf("chat %d 0,chat %[1]d 1,chat %[1]d 2", g.ID)
+		if got := string(bytes.Join(g.Objects, []byte(","))); got != want || i > 0 && g.ID <= groups[i-1].ID {
+			t.Errorf("group %d is %q, want %q", g.ID, got, want)
+		}
+	}
+}
+
 // rebuild turns a whole group of LOCMAF into CMAF chunks.
 func rebuild(t *testing.T, c *catalog.Catalog, name string, g moqGroup) (chunks [][]byte) {
 	t.Helper()

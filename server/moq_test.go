@@ -181,7 +181,9 @@ func TestOnlyAnMMFSessionHasSwitchingSets(t *testing.T) {
 			}
 			return calls
 		}
-		both, set := subscribe(plain, lowVideo, midVideo), subscribe(adaptive, lowVideo, midVideo, lowVideo+".cmaf")
+		both, set := subscribe(plain, lowVideo, midVideo), subscribe(adaptive, lowVideo, midVideo)
+		adaptive.run(100 * time.Millisecond) // the video set that arrives first is the one that adapts
+		set = append(set, subscribe(adaptive, lowVideo+".cmaf")...)
 		for range 800 {
 			plain.run(5 * time.Millisecond)
 			adaptive.run(5 * time.Millisecond)
