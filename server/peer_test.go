@@ -17,6 +17,7 @@ type peer struct {
 	began       time.Time
 	server      *wire.Setup
 	goAway      *wire.GoAway
+	asked       []*call // the server's requests
 }
 
 // A call is one of a peer's requests, and all that has come of it.
@@ -25,16 +26,21 @@ type call struct {
 	messages []wire.Message
 	objects  []wire.Location
 	payloads [][]byte
+	whole    []wire.ObjectHeader
 	headers  []wire.StreamHeader
 	resets   int
 	ended    bool
 }
 
 func (s *sim) newPeer(setup wire.Setup) *peer {
-	p := &peer{began: time.Now()}
-	p.conn, p.closeSocket = s.dial()
+	conn, closeSocket := s.dial()
+	return s.peerOn(conn, closeSocket, setup)
+}
+
+func (s *sim) peerOn(conn *transport.Conn, closeSocket func(), setup wire.Setup) *peer {
+	p := &peer{began: time.Now(), conn: conn, closeSocket: closeSocket}
 	p.Session = moqt.New(p.conn, moqt.Config{
-		Draft: p.conn.Draft(), Setup: setup, Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 1 << 24, Streams: 1000},
+		Draft: p.conn.Draft(), Setup: setup, Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 1 << 24, Streams: 1000, Requests: 100},
 	}, p)
 	s.running.Go(func() {
 		<-s.ctx.Done()
@@ -46,9 +52,13 @@ func (s *sim) newPeer(setup wire.Setup) *peer {
 }
 
 func (p *peer) Ready(server *wire.Setup) { p.server = server }
-func (p *peer) Requested(*moqt.Request)  {}
 func (p *peer) GoingAway(m *wire.GoAway) { p.goAway = m }
 func (p *peer) Ended(r *moqt.Request)    { r.Value.(*call).ended = true }
+
+func (p *peer) Requested(r *moqt.Request) {
+	c := &call{Request: r}
+	r.Value, p.asked = c, append(p.asked, c)
+}
 
 func (p *peer) Received(r *moqt.Request, m wire.Message) {
 	c := r.Value.(*call)
@@ -61,6 +71,7 @@ func (p *peer) Data(r *moqt.Request, d *moqt.Data) {
 		c.headers = append(c.headers, *d.Header)
 	case moqt.ObjectArrived:
 		c.objects, c.payloads = append(c.objects, d.Object.Location), append(c.payloads, slices.Clone(d.Payload))
+		c.whole = append(c.whole, d.Object)
 	case moqt.StreamAborted:
 		c.resets++
 	}

@@ -67,6 +67,9 @@ func (m *mutable) WriteTo(b []byte, to net.Addr) (int, error) {
 }
 
 func (e *entrance) dial(ctx context.Context) (*transport.Conn, error) {
+	if err := e.sim.ctx.Err(); err != nil {
+		return nil, err
+	}
 	socket, via := e.ClientSocket(), e.sim.via
 	e.sim.running.Go(func() {
 		<-e.sim.ctx.Done()

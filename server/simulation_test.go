@@ -95,6 +95,7 @@ type sim struct {
 	running     sync.WaitGroup
 	start       time.Time
 	via         route
+	mayFail     bool     // its viewers may lose their server
 	afterwards  []func() // once all that is running has ended
 }
 
@@ -262,7 +263,7 @@ func (s *sim) watch(video, audio []int, mode feedbackMode) *simViewer {
 		if mode == silentMMF {
 			link = &reportless{Conn: conn, opened: conn.Draft() == wire.Draft16}
 		}
-		if err := client.Watch(s.ctx, link, client.Options{Broadcast: "live", Feedback: mode != noMMF}, v); err != nil && s.ctx.Err() == nil {
+		if err := client.Watch(s.ctx, link, client.Options{Broadcast: "live", Feedback: mode != noMMF}, v); err != nil && s.ctx.Err() == nil && !s.mayFail {
 			s.Error(err)
 		}
 	})
