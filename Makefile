@@ -1,8 +1,9 @@
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
 FUZZTIME ?= 1m
+VERSION ?= $(shell git describe --tags --always --dirty)
 
-.PHONY: run test lint generate bench fuzz plot test-tools
+.PHONY: run test lint generate dist bench fuzz plot test-tools
 
 # Needs only Go.
 run:
@@ -24,6 +25,9 @@ lint: $(GOLANGCI) web/node_modules
 # Rebuilds web/dist, which is committed. internal/demo/make-clip rebuilds the demo clip.
 generate: web/node_modules
 	npm --prefix web run build
+
+dist:
+	scripts/dist $(VERSION)
 
 bench: test-tools
 	go test -run '^$$' -bench . -cpu 1 ./locmaf/... ./mmf/...

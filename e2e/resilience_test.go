@@ -2,8 +2,11 @@ package e2e
 
 import (
 	"net/url"
+	"os"
+	"os/exec"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestUnknownBroadcastGetsASentence(t *testing.T) {
@@ -100,4 +103,22 @@ func TestHomePageListsTheBroadcasts(t *testing.T) {
 	eventually(t, "the demo is linked", func() (bool, any) {
 		return evaluate[bool](p, `document.querySelector('li a[href="/watch/demo"]') !== null`), p.text("main")
 	})
+}
+
+func TestAViewerOfAFullServerIsToldSoAndGetsTheNextSeat(t *testing.T) {
+	s := serve(t, "--max-viewers", "1")
+	seated := exec.CommandContext(t.Context(), binary, "load", "http://"+s.addr+"/watch/demo", "--viewers", "1", "--duration", "1m")
+	check(t, seated.Start())
+	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		if sessions := s.sessions(); len(sessions) > 0 && len(sessions[0].Sending) > 0 {
+			break
+		}
+	}
+	p := watch(t, s.addr, "demo")
+	if v := p.await("the page says why", func(v view) bool { return v.Message != "" }); v.ErrorCode != "busy" || !strings.Contains(v.Message, "all the viewers") {
+		t.Errorf("the error is %s: %s", v.ErrorCode, v.Message)
+	}
+	check(t, seated.Process.Signal(os.Interrupt))
+	_ = seated.Wait() // it may have had no time to measure
+	p.plays()
 }

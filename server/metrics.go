@@ -14,7 +14,7 @@ type metrics struct {
 	registry *prometheus.Registry
 
 	estimate, receiverEstimate, window, playoutAhead prometheus.Histogram
-	reports                                          prometheus.Counter
+	reports, refusals                                prometheus.Counter
 	switches, drops                                  *prometheus.CounterVec
 }
 
@@ -34,6 +34,7 @@ func newMetrics(open *viewers) *metrics {
 		window:           histogram("congestion_window_bytes", "QUIC's congestion window.", prometheus.ExponentialBuckets(2400, 2, 12)),
 		playoutAhead:     histogram("playout_ahead_seconds", "What viewers have buffered; 0 is a stall.", []float64{0, .05, .1, .15, .2, .3, .5, 1, 2, 5}),
 		reports:          with.NewCounter(prometheus.CounterOpts{Name: "reports_total", Help: "MMF reports received."}),
+		refusals:         with.NewCounter(prometheus.CounterOpts{Name: "refused_viewers_total", Help: "Requests refused because the server was full."}),
 		switches:         with.NewCounterVec(prometheus.CounterOpts{Name: "switches_total", Help: "Changes of rendition."}, []string{"kind", "direction"}),
 		drops:            with.NewCounterVec(prometheus.CounterOpts{Name: "dropped_groups_total", Help: "Groups cut short for being late."}, []string{"kind"}),
 	}

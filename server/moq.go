@@ -23,8 +23,6 @@ import (
 
 const moqPath = "/moq"
 
-type quicConnKey struct{}
-
 // viewerLabel is what a player may call its session, to find it in /api/sessions. A key for the throttle may follow.
 var viewerLabel = regexp.MustCompile(`^[\w-]{0,32}(\.[\w-]{16,64})?$`)
 
@@ -38,16 +36,17 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	tlsConfig.NextProtos = append([]string{http3.NextProtoH3}, wire.Protocols()...)
 	socket := &quic.Transport{Conn: s.throttled(udp)}
 	defer socket.Close()
-	listener, err := socket.ListenEarly(tlsConfig, transport.QUICConfig(true))
+	quicConfig := transport.QUICConfig(true)
+	if s.config.QlogDir != "" {
+		transport.WriteQlog(quicConfig, s.config.QlogDir, s.log)
+	}
+	listener, err := socket.ListenEarly(tlsConfig, quicConfig)
 	if err != nil {
 		return fmt.Errorf("serving QUIC: %w", err)
 	}
+	s.checkBuffers(udp)
 	endpoint := &webtransport.Server{
-		H3: &http3.Server{
-			ConnContext: func(ctx context.Context, c *quic.Conn) context.Context {
-				return context.WithValue(ctx, quicConnKey{}, c)
-			},
-		},
+		H3: &http3.Server{ConnContext: withConnection},
 		// Safari refuses a session unless all three limits are set.
 		Config:               &webtransport.Config{MaxIncomingStreams: transport.MaxStreams, MaxIncomingUniStreams: transport.MaxStreams, MaxIncomingData: 8 << 20},
 		ApplicationProtocols: wire.Protocols(),
@@ -90,12 +89,18 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "the server is shutting down", http.StatusServiceUnavailable)
 		return
 	}
+	conn := r.Context().Value(connectionKey{}).(*connection)
+	if conn.occupied.Swap(true) {
+		http.Error(w, "a connection carries one session at a time", http.StatusTooManyRequests)
+		return
+	}
+	defer conn.occupied.Store(false)
 	session, err := endpoint.Upgrade(w, r)
 	if err != nil {
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
-	s.serveSession(ctx, transport.NewConn(session, r.Context().Value(quicConnKey{}).(*quic.Conn)), label, httpApplicant(r))
+	conn.whileOpen(func() { s.serveSession(ctx, transport.NewConn(session, conn.Conn), label, httpApplicant(r)) })
 }
 
 func (s *Server) serveNative(ctx context.Context, conn *quic.Conn) {
@@ -132,7 +137,9 @@ func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label s
 	label, key, _ := strings.Cut(label, ".")
 	v := &viewer{server: s, label: label, link: s.newOwnLink(key, conn.RemoteAddr)}
 	defer v.link.close()
-	v.Viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access, Door: s.door(a)})
+	v.Viewer = delivery.NewViewer(conn, delivery.Config{
+		Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access, Door: s.door(a), Seats: &s.seats,
+	})
 	defer s.viewers.add(v)()
 	if err := v.Run(ctx); err != nil {
 		s.log.Warn("closed a session", "session", v.id, "address", conn.RemoteAddr().String(), "cause", err)

@@ -10,7 +10,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -18,6 +20,7 @@ import (
 	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/delivery"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
@@ -54,6 +57,11 @@ type Config struct {
 	// or moqt://HOST/PATH for any MOQT relay or origin.
 	Upstream string
 
+	// MaxViewers, unless 0, is how many sessions may watch at once. Others are told to retry.
+	MaxViewers int
+	// QlogDir, unless empty, is a folder that gets a qlog of each QUIC connection.
+	QlogDir string
+
 	// NoProbing turns off the padding with which the server looks for spare bandwidth.
 	NoProbing bool
 	// Throttle lets a viewer slow its own link from the watch page, to see the server react.
@@ -79,7 +87,9 @@ type Server struct {
 	metrics     *metrics
 	broadcasts  broadcast.Registry
 	viewers     viewers
-	upstream    *client.Peer // nil unless it is an edge
+	seats       delivery.Seats
+	fullAt      atomic.Pointer[time.Time] // when the log last said so
+	upstream    *client.Peer              // nil unless it is an edge
 	throttle    throttle.Throttle
 
 	sourcesCtx  context.Context
@@ -90,6 +100,15 @@ type Server struct {
 // New returns a server with no broadcasts. Close it when done.
 func New(config Config) (*Server, error) {
 	s := &Server{config: config, log: cmp.Or(config.Logger, slog.Default())}
+	if config.MaxViewers < 0 {
+		return nil, errors.New("the limit on viewers is negative; 0 is no limit")
+	}
+	s.seats.Max, s.seats.Refused = config.MaxViewers, s.refusedViewer
+	if config.QlogDir != "" {
+		if err := os.MkdirAll(config.QlogDir, 0o700); err != nil {
+			return nil, fmt.Errorf("cannot make the folder for qlogs: %w", err)
+		}
+	}
 	var err error
 	if s.protection, err = newProtection(config); err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/playahead/playahead/internal/delivery"
 	"github.com/playahead/playahead/internal/ingest"
@@ -57,6 +58,14 @@ func (vs *viewers) awaitNone() {
 	vs.mu.Unlock()
 	for _, end := range ends {
 		<-end
+	}
+}
+
+// refusedViewer counts each refusal, and logs one a minute.
+func (s *Server) refusedViewer() {
+	s.metrics.refusals.Inc()
+	if last := s.fullAt.Load(); (last == nil || time.Since(*last) >= time.Minute) && s.fullAt.CompareAndSwap(last, new(time.Now())) {
+		s.log.Warn("the server is full and refuses viewers", "limit", s.config.MaxViewers)
 	}
 }
 

@@ -90,7 +90,7 @@ func (s *session) event(e *receiver.Event) {
 	case receiver.Reported:
 		s.reported(e)
 	default:
-		s.queue(kind, e.Data, nil, set, track, float64(e.Code))
+		s.queue(kind, e.Data, nil, set, track, float64(e.Code), float64(e.Retry))
 	}
 }
 

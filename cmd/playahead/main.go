@@ -18,6 +18,8 @@ type cli struct {
 }
 
 func main() {
+	// The server has its own warning, with the cure, and a client needs no large buffers.
+	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true") // it fails only for a bad name
 	ctx := kong.Parse(&cli{}, kong.Name("playahead"), kong.Description("Live video to browsers over Media over QUIC."))
 	if err := ctx.Run(); err != nil {
 		fmt.Fprintln(os.Stderr, "playahead:", err)

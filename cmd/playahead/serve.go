@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"os"
 	"os/signal"
@@ -19,18 +18,18 @@ import (
 type serveCmd struct {
 	Inputs []string `arg:"" optional:"" sep:"none" name:"[name=]path" help:"Media files, or folders of renditions, to loop as live broadcasts, or - for fragmented MP4 on standard input. With none and no --upstream, the built-in demo."`
 
-	Listen     string     `default:"127.0.0.1:4443" env:"PLAYAHEAD_LISTEN" placeholder:"HOST:PORT" help:"Address for HTTP on TCP and QUIC on UDP (default: ${default})."`
-	Packaging  []string   `enum:"locmaf,locmaf-0.2,cmaf" env:"PLAYAHEAD_PACKAGING" placeholder:"LIST" help:"Packagings to publish, of ${enum}. The default is locmaf,cmaf, and for the demo all three."`
-	Protect    *string    `enum:"cenc,cbcs" env:"PLAYAHEAD_PROTECT" placeholder:"SCHEME" help:"Encrypt with cenc or cbcs."`
-	ContentKey []string   `env:"PLAYAHEAD_CONTENT_KEY" placeholder:"KID:KEY" help:"A content key in hex, handed out by ClearKey. The default is a random one."`
-	CPIX       string     `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
-	Upstream   string     `env:"PLAYAHEAD_UPSTREAM" placeholder:"URL" help:"Be an edge of this server: http://HOST:PORT for Playahead, or moqt://HOST/PATH for any MOQT relay."`
-	NoProbing  bool       `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
-	Throttle   *bool      `negatable:"" env:"PLAYAHEAD_THROTTLE" help:"Let viewers slow their own link from the watch page. The default is on only for the demo."`
-	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
+	Listen     string   `default:"127.0.0.1:4443" env:"PLAYAHEAD_LISTEN" placeholder:"HOST:PORT" help:"Address for HTTP on TCP and QUIC on UDP (default: ${default})."`
+	Packaging  []string `enum:"locmaf,locmaf-0.2,cmaf" env:"PLAYAHEAD_PACKAGING" placeholder:"LIST" help:"Packagings to publish, of ${enum}. The default is locmaf,cmaf, and for the demo all three."`
+	Protect    *string  `enum:"cenc,cbcs" env:"PLAYAHEAD_PROTECT" placeholder:"SCHEME" help:"Encrypt with cenc or cbcs."`
+	ContentKey []string `env:"PLAYAHEAD_CONTENT_KEY" placeholder:"KID:KEY" help:"A content key in hex, handed out by ClearKey. The default is a random one."`
+	CPIX       string   `name:"cpix" env:"PLAYAHEAD_CPIX" placeholder:"FILE" help:"A CPIX document with keys and DRM systems."`
+	Upstream   string   `env:"PLAYAHEAD_UPSTREAM" placeholder:"URL" help:"Be an edge of this server: http://HOST:PORT for Playahead, or moqt://HOST/PATH for any MOQT relay."`
+	NoProbing  bool     `env:"PLAYAHEAD_NO_PROBING" help:"Send no padding to look for spare bandwidth."`
+	Throttle   *bool    `negatable:"" env:"PLAYAHEAD_THROTTLE" help:"Let viewers slow their own link from the watch page. The default is on only for the demo."`
 
-	Ingest ingestFlags `embed:""`
-	Access accessFlags `embed:""`
+	Ingest     ingestFlags     `embed:""`
+	Access     accessFlags     `embed:""`
+	Operations operationsFlags `embed:""`
 }
 
 func (c *serveCmd) isDemo() bool { return len(c.Inputs) == 0 && c.Upstream == "" }
@@ -38,7 +37,6 @@ func (c *serveCmd) isDemo() bool { return len(c.Inputs) == 0 && c.Upstream == ""
 func (c *serveCmd) config() server.Config {
 	config := server.Config{
 		Packagings: c.Packaging, ContentKeys: c.ContentKey, CPIXFile: c.CPIX, NoProbing: c.NoProbing, PublishKey: c.Ingest.PublishKey, Upstream: c.Upstream,
-		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
 	}
 	if c.Protect != nil {
 		config.Protect = *c.Protect
@@ -47,6 +45,7 @@ func (c *serveCmd) config() server.Config {
 		config.Throttle = *c.Throttle
 	}
 	c.Access.apply(&config)
+	c.Operations.apply(&config)
 	return config
 }
 
@@ -61,6 +60,9 @@ func (c *serveCmd) Run() error {
 		return err
 	}
 	if err := c.Ingest.listen(); err != nil {
+		return err
+	}
+	if err := c.Operations.serveProfiles(); err != nil {
 		return err
 	}
 	names, err := c.addInputs(s)

@@ -41,6 +41,9 @@ func absent(code wire.RequestCode, reason string) *wire.RequestError {
 
 // withTrack calls serve, now or later, or refuses the request.
 func (v *Viewer) withTrack(r *moqt.Request, name wire.Track, serve func(*broadcast.Broadcast, *broadcast.Track, *wire.Location)) {
+	if !v.sit(r) {
+		return
+	}
 	wait := min(milliseconds(r.Message.Head().Params.RendezvousTimeout, 0), maxRendezvous)
 	e := &rendezvous{request: r, name: name, serve: serve, asked: v.now, until: v.now.Add(wait)}
 	if r.Value = e; !e.resolve(v) {

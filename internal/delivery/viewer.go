@@ -40,6 +40,8 @@ type Config struct {
 	Access *access.Authority
 	// Door lets the peer publish. With the zero value it may not.
 	Door relay.Door
+	// Seats may be nil, for no limit.
+	Seats *Seats
 }
 
 // A Viewer is one session.
@@ -52,6 +54,8 @@ type Viewer struct {
 	wake    chan struct{}
 
 	setupTokens []wire.Token
+	seated      bool
+	usedAt      time.Time // when the session last watched or published
 
 	negotiated mmf.Capabilities
 	lanes      []*lane
@@ -79,7 +83,7 @@ func NewViewer(conn *transport.Conn, config Config) *Viewer {
 // which we closed it, if any. When ctx ends, the viewer is sent GOAWAY.
 func (v *Viewer) Run(ctx context.Context) error {
 	v.started = time.Now()
-	v.now = v.started
+	v.now, v.usedAt = v.started, v.started
 	v.session = moqt.New(v.conn, moqt.Config{
 		Server: v.announcer == nil, Draft: v.conn.Draft(), Limits: limits,
 		Setup: wire.Setup{Implementation: "playahead", Feedback: uint64(offered), Padding: true},
@@ -124,6 +128,7 @@ func (v *Viewer) step() time.Duration {
 	v.expire()
 	v.resolveEarly()
 	v.resolveFetches()
+	v.checkUse()
 	if v.loop != nil {
 		v.loop.decide()
 	}
@@ -148,6 +153,7 @@ func (v *Viewer) step() time.Duration {
 }
 
 func (v *Viewer) release() {
+	v.stand()
 	if v.ingress != nil {
 		v.ingress.Close()
 	}

@@ -43,6 +43,8 @@ type Event struct {
 	wire.Location
 	Data []byte
 	Code uint64
+	// Retry is a refusal's Retry Interval: milliseconds plus one, or 0 for never.
+	Retry uint64
 
 	Complete bool
 	Report   *mmf.Report

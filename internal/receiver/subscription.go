@@ -97,7 +97,7 @@ func (sub *subscription) ended(r *moqt.Request) {
 	case sub.retiring || wanted == nil:
 	case sub.refusal != nil:
 		wanted.dropped = true
-		s.emit(Refused, wanted, Event{Code: uint64(sub.refusal.Code), Data: []byte(sub.refusal.Reason)})
+		s.emit(Refused, wanted, Event{Code: uint64(sub.refusal.Code), Retry: sub.refusal.Retry, Data: []byte(sub.refusal.Reason)})
 	case sub.done != nil:
 		wanted.dropped = true
 		s.emit(Ended, wanted, Event{Code: uint64(sub.done.Code), Data: []byte(sub.done.Reason)})

@@ -23,7 +23,11 @@ const (
 	maxRedial = time.Second
 )
 
-var errGoAway = errors.New("it is going away")
+var (
+	errGoAway = errors.New("it is going away")
+	// errUnused is routine: a server sends away a session that pulls nothing.
+	errUnused = errors.New("it has ended an unused session")
+)
 
 // An Edge pulls from an upstream relay or origin whatever a registry has no publisher for.
 type Edge struct {
@@ -40,18 +44,21 @@ func (e Edge) Start() (run func(context.Context)) {
 	wake := make(chan struct{}, 1)
 	route := e.Broadcasts.Fallback(wake)
 	return func(ctx context.Context) {
+		renewing := false
 		for wait, logged := minRedial, false; ctx.Err() == nil; wait = min(2*wait, maxRedial) {
 			conn, err := e.Dial(ctx)
 			if began := time.Now(); err == nil {
-				e.Log.Info("connected to the upstream")
+				if !renewing {
+					e.Log.Info("connected to the upstream")
+				}
 				if err, logged = e.pull(ctx, conn, route, wake), false; time.Since(began) > maxRedial {
 					wait = minRedial
 				}
 			}
-			if !logged && ctx.Err() == nil {
+			if renewing = errors.Is(err, errUnused); !logged && !renewing && ctx.Err() == nil {
 				e.Log.Warn("the upstream is away, and will be tried until it is back", "cause", err.Error())
 			}
-			logged = true
+			logged = !renewing
 			route.Tracks() // those that have waited too long end
 			select {
 			case <-time.After(wait):
@@ -109,6 +116,8 @@ func (l *link) check(route *broadcast.Route) error {
 	switch silence := l.now.Sub(l.heardAt); {
 	case l.session.Err() != nil:
 		return l.session.Err()
+	case l.goingAway && len(l.pulls) == 0:
+		return errUnused
 	case l.goingAway:
 		return errGoAway
 	case silence > lostAfter:

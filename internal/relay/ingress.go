@@ -78,6 +78,9 @@ func (in *Ingress) Offer(r *moqt.Request, namespace wire.Namespace, tokens []wir
 	r.Value, in.claims[i].waiting = in.claims[i], append(in.claims[i].waiting, r)
 }
 
+// Publishes reports whether the peer holds a namespace, or waits for one.
+func (in *Ingress) Publishes() bool { return len(in.claims) > 0 }
+
 func (c *claim) covers(namespace wire.Namespace) bool { return slices.Equal(c.namespace, namespace) }
 
 // claim does not wait, as the name's present publisher may take a second to be found dead.

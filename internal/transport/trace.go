@@ -57,7 +57,9 @@ type Trace struct {
 	resolved []Packet
 }
 
-func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace { return tracer{&Trace{}} }
+func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
+	return tracer{Trace: &Trace{}}
+}
 
 // Trace starts to follow packets. It returns nil unless the connection's
 // config came from QUICConfig with tracing.
@@ -90,14 +92,7 @@ func (t *Trace) OldestInFlight() time.Time {
 	return t.inFlight[0].Sent
 }
 
-// tracer keeps quic-go's interfaces off Trace.
-type tracer struct{ *Trace }
-
-func (t tracer) AddProducer() qlogwriter.Recorder   { return t }
-func (t tracer) SupportsSchemas(schema string) bool { return schema == qlog.EventSchema }
-func (t tracer) Close() error                       { return nil }
-
-func (t tracer) RecordEvent(event qlogwriter.Event) {
+func (t *Trace) record(event qlogwriter.Event) {
 	if !t.on.Load() {
 		return
 	}

@@ -6,6 +6,7 @@ export type PlayerErrorCode =
   | 'unreachable'
   | 'udp-blocked'
   | 'connection-lost'
+  | 'busy'
   | 'not-found'
   | 'ended'
   | 'unauthorized'
@@ -18,6 +19,7 @@ const RETRIED: readonly PlayerErrorCode[] = [
   'unreachable',
   'udp-blocked',
   'connection-lost',
+  'busy',
   'not-found',
   'ended',
   'protocol',
@@ -38,6 +40,16 @@ export class PlayerError extends Error {
   /** False while the player keeps trying by itself. */
   get fatal(): boolean {
     return !RETRIED.includes(this.code);
+  }
+}
+
+/** A refusal for load, and how long the server asks to be left alone. */
+export class BusyError extends PlayerError {
+  constructor(
+    message: string,
+    readonly retryMs: number,
+  ) {
+    super('busy', message);
   }
 }
 

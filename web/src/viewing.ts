@@ -3,7 +3,7 @@ import type { Catalog } from './catalog/catalog';
 import { choose, KINDS, type Kind, ladders, type Packaging, playableTracks, type Track } from './catalog/tracks';
 import { attachKeys } from './drm/keys';
 import type { DrmHooks } from './drm/license';
-import type { PlayerError } from './errors';
+import { BusyError, type PlayerError } from './errors';
 import { AutoLatency } from './media/auto-latency';
 import { Playback, seconds } from './media/playback';
 import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/source';
@@ -34,6 +34,7 @@ const MIN_RETRY_MS = 250;
 const MAX_RETRY_MS = 5000;
 /** A server that answers can bear being asked more often, and its viewers start sooner. */
 const MAX_ABSENT_RETRY_MS = 1000;
+const MAX_BUSY_RETRY_MS = 60_000;
 /** Seconds that sound waits for the first picture before it starts alone. */
 const PICTURE_WAIT = 2;
 /** A decode error gets a fresh MediaSource, but not more than this many within the window of seconds. */
@@ -242,7 +243,9 @@ export class Viewing {
       this.#feed = undefined;
       if (error.code === 'not-found') this.#retryMs = MAX_ABSENT_RETRY_MS;
       // The jitter keeps an audience from coming back all at once.
-      this.#retryTimer = setTimeout(() => this.#connect(), this.#retryMs * (0.5 + Math.random() / 2));
+      const backOff = this.#retryMs * (0.5 + Math.random() / 2);
+      const asked = error instanceof BusyError ? Math.min(error.retryMs, MAX_BUSY_RETRY_MS) : 0;
+      this.#retryTimer = setTimeout(() => this.#connect(), Math.max(backOff, asked));
       this.#retryMs = Math.min(2 * this.#retryMs, MAX_RETRY_MS);
     }
     this.#troubled = true;

@@ -1,7 +1,7 @@
 import { type Bytes, fromBase64 } from '../bytes';
 import { applyDelta, type Catalog, catalogText, parseCatalog } from '../catalog/catalog';
 import { KINDS, type Kind, type Track } from '../catalog/tracks';
-import { explain, PlayerError, sentence } from '../errors';
+import { BusyError, explain, PlayerError, sentence } from '../errors';
 import { Wasm } from '../wasm/module';
 import { type Chunk, type Playout, Receiver, type ReceiverEvent, type Report } from '../wasm/receiver';
 import type { Address } from './address';
@@ -26,13 +26,19 @@ export interface FeedListener {
 const SILENCE_MS = 6000;
 
 const UNAUTHORIZED = [0x1, 0x4, 0x5];
+const INTERNAL_ERROR = 0x0;
+const EXCESSIVE_LOAD = 0x9;
 const DOES_NOT_EXIST = 0x10;
 const TRACK_ENDED = 0x2;
 
 /** A reason that is already a sentence for the viewer stands alone. */
 const quote = (reason: string, what: string) => (/^[A-Z].{1,200}\.$/.test(reason) ? reason : sentence(what, reason));
 
-function refusal(code: number, reason: string): PlayerError {
+function refusal(code: number, reason: string, retry: number): PlayerError {
+  // Draft 16 has no code for load, so there only the Retry Interval tells.
+  if (code === EXCESSIVE_LOAD || (code === INTERNAL_ERROR && retry > 0)) {
+    return new BusyError(quote(reason, 'The server is busy'), retry);
+  }
   if (code === DOES_NOT_EXIST) return new PlayerError('not-found', quote(reason, 'This broadcast is not live'));
   if (UNAUTHORIZED.includes(code)) return new PlayerError('unauthorized', quote(reason, 'Access was refused'));
   return new PlayerError('protocol', sentence('The server refused the broadcast', reason));
@@ -131,7 +137,7 @@ export class Feed {
         this.#listener.skipped(event.reason);
         break;
       case 'refused':
-        this.#lose(track, refusal(event.code, event.reason));
+        this.#lose(track, refusal(event.code, event.reason, event.retry));
         break;
       case 'ended':
         // The catalog says whether such a track has a successor, or the broadcast is over.

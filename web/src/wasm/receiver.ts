@@ -57,7 +57,7 @@ export type ReceiverEvent =
   | { type: 'chunk'; track: number; chunk: Chunk }
   | { type: 'report'; track: number; report: Report }
   | { type: 'skipped'; reason: string }
-  | { type: 'refused' | 'ended'; track: number | 'catalog'; code: number; reason: string }
+  | { type: 'refused' | 'ended'; track: number | 'catalog'; code: number; reason: string; retry: number }
   | { type: 'goaway' };
 
 export type Command =
@@ -89,7 +89,7 @@ function readEvent(kind: number, data: Bytes, numbers: number[]): ReceiverEvent 
     case 7:
     case 8: {
       const type = kind === 7 ? 'refused' : 'ended';
-      return { type, track: at(0) < 0 ? 'catalog' : track, code: at(2), reason: fromUtf8(data) };
+      return { type, track: at(0) < 0 ? 'catalog' : track, code: at(2), reason: fromUtf8(data), retry: at(3) };
     }
     case 9:
       return { type: 'goaway' };

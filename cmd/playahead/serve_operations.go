@@ -1,0 +1,51 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/pprof"
+	"os"
+	"time"
+
+	"github.com/playahead/playahead/server"
+)
+
+// operationsFlags are the flags of serve that bound it and look into it.
+type operationsFlags struct {
+	MaxViewers int        `env:"PLAYAHEAD_MAX_VIEWERS" placeholder:"N" help:"Tell viewers beyond this many to come back later. Publishers do not count. The default is no limit."`
+	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
+	Qlog       string     `env:"PLAYAHEAD_QLOG" placeholder:"DIR" help:"Write a qlog of each QUIC connection to this folder."`
+	Pprof      string     `env:"PLAYAHEAD_PPROF" placeholder:"HOST:PORT" help:"Serve Go's profiles, to anyone, at this other address, such as 127.0.0.1:6060."`
+}
+
+// apply also takes over the standard logger, whose only users are libraries.
+func (f *operationsFlags) apply(config *server.Config) {
+	config.MaxViewers, config.QlogDir = f.MaxViewers, f.Qlog
+	config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: f.LogLevel}))
+	slog.SetLogLoggerLevel(slog.LevelWarn)
+	slog.SetDefault(config.Logger)
+}
+
+// serveProfiles serves until the process ends.
+func (f *operationsFlags) serveProfiles() error {
+	if f.Pprof == "" {
+		return nil
+	}
+	listener, err := net.Listen("tcp", f.Pprof)
+	if err != nil {
+		return fmt.Errorf("cannot listen for pprof on %s: %w", f.Pprof, errors.Unwrap(err))
+	}
+	routes := http.NewServeMux()
+	routes.HandleFunc("/debug/pprof/", pprof.Index) // but not cmdline, which may hold secrets
+	routes.HandleFunc("/debug/pprof/profile", pprof.Profile)
+	routes.HandleFunc("/debug/pprof/trace", pprof.Trace)
+	fmt.Printf("Profiles are at http://%s/debug/pprof/\n", browsable(listener.Addr().(*net.TCPAddr)))
+	go func() {
+		err := (&http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}).Serve(listener)
+		slog.Error("profiles are no longer served", "cause", err)
+	}()
+	return nil
+}

@@ -1,0 +1,139 @@
+package server
+
+import (
+	"crypto/tls"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/transport"
+)
+
+func smallSetup(config Config) setup {
+	return setup{link: netsim.Conditions{Rate: 10 * mbit}, audio: opusLadder[:1], config: config}
+}
+
+func (p *peer) askForCatalog() *call {
+	return p.ask(&wire.Subscribe{Track: liveTrack("catalog")}, wire.Params{})
+}
+
+func TestAFullServerRefusesViewersUntilOneLeavesButTakesPublishers(t *testing.T) {
+	eachRoute(t, smallSetup(Config{MaxViewers: 1, PublishKey: "key"}), func(s *sim) {
+		publish := func(name string) {
+			p := s.newPeer(wire.Setup{Tokens: []wire.Token{{Value: "key"}}})
+			if c := p.ask(&wire.PublishNamespace{Namespace: wire.Namespace{name}}, wire.Params{}); !c.Established() {
+				s.Errorf("the publisher of %s got %+v", name, latest[*wire.RequestError](c))
+			}
+		}
+		publish("before")
+		first, second := s.newPeer(wire.Setup{}), s.newPeer(wire.Setup{})
+		if !first.askForCatalog().Established() {
+			s.Fatal("the first viewer was refused")
+		}
+		want := wire.ExcessiveLoad
+		if s.via.draft == wire.Draft16 {
+			want = wire.RequestInternalError
+		}
+		if e := latest[*wire.RequestError](second.askForCatalog()); e == nil || e.Code != want || e.Retry <= 5000 || e.Retry > 10000 {
+			s.Errorf("the second viewer got %+v", e)
+		}
+		publish("after")
+		first.Close(wire.NoError, "")
+		if second.run(time.Second); !second.askForCatalog().Established() {
+			s.Error("the seat was not freed")
+		}
+	})
+}
+
+func TestASessionThatNeitherWatchesNorPublishesIsSentAway(t *testing.T) {
+	simulate(t, smallSetup(Config{MaxViewers: 1}), func(s *sim) {
+		idle, watching := s.newPeer(wire.Setup{}), s.newPeer(wire.Setup{})
+		idle.ask(&wire.Subscribe{Track: liveTrack("absent")}, wire.Params{})
+		if !watching.askForCatalog().Established() {
+			s.Fatal("a refused request kept its seat")
+		}
+		if idle.run(28 * time.Second); idle.goAway != nil {
+			s.Error("GOAWAY came early")
+		}
+		idle.run(6 * time.Second)
+		if watching.run(time.Second); idle.goAway == nil || watching.goAway != nil || len(s.server.Sessions()) != 1 {
+			s.Errorf("GOAWAY to the idle %v, to the viewer %v; %d sessions", idle.goAway, watching.goAway, len(s.server.Sessions()))
+		}
+	})
+}
+
+func (s *sim) dialHTTP3() *quic.Conn {
+	socket := s.network.ClientSocket()
+	s.afterwards = append(s.afterwards, func() { socket.Close() })
+	address, _ := net.ResolveUDPAddr("udp", s.address)
+	conn, err := quic.Dial(s.ctx, socket, address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}, transport.QUICConfig(false))
+	if err != nil {
+		s.Fatal(err)
+	}
+	return conn
+}
+
+func TestAConnectionWithoutASessionIsClosed(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		select {
+		case <-s.dialHTTP3().Context().Done():
+		case <-time.After(time.Minute):
+		}
+		if took := s.elapsed(); took < sessionPatience || took > sessionPatience+time.Second {
+			s.Errorf("it lasted %v", took)
+		}
+	})
+}
+
+func TestAConnectionCarriesOneSessionAtATime(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		// Flow control is what entitles a client to several sessions.
+		flowControl := &webtransport.Config{MaxIncomingStreams: 9, MaxIncomingUniStreams: 9, MaxIncomingData: 1 << 20}
+		client, err := (&webtransport.Transport{Config: flowControl, ApplicationProtocols: wire.Protocols()}).NewClientConn(s.dialHTTP3())
+		if err != nil {
+			s.Fatal(err)
+		}
+		url := "https://" + s.address + moqPath
+		_, first, err := client.Dial(s.ctx, url, nil)
+		if err != nil {
+			s.Fatal(err)
+		}
+		if response, _, err := client.Dial(s.ctx, url, nil); response == nil || response.StatusCode != http.StatusTooManyRequests {
+			s.Errorf("a second session got %v, %v", response, err)
+		}
+		_ = first.CloseWithError(0, "")
+		time.Sleep(time.Second)
+		if _, _, err := client.Dial(s.ctx, url, nil); err != nil {
+			s.Errorf("a session after the first: %v", err)
+		}
+	})
+}
+
+func TestQlogIsWrittenBesideTheServersOwnTracing(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "new")
+	c := smallSetup(Config{QlogDir: dir})
+	c.video = []int{500e3}
+	simulate(t, c, func(s *sim) {
+		s.watch([]int{0}, []int{0}, withMMF)
+		if time.Sleep(3 * time.Second); s.session().LastKeyframe == nil {
+			s.Error("no keyframe was traced")
+		}
+	})
+	files, _ := filepath.Glob(filepath.Join(dir, "*.sqlog"))
+	if len(files) != 1 {
+		t.Fatalf("the files are %q", files)
+	}
+	if text, err := os.ReadFile(files[0]); err != nil || !strings.Contains(string(text), "packet_sent") || !strings.Contains(string(text), "connection_closed") {
+		t.Errorf("the qlog of %d bytes is not whole: %v", len(text), err)
+	}
+}
