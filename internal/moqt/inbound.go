@@ -181,14 +181,15 @@ func (s *Session) feed(in *inbound, data []byte) {
 	if in.discard || in.closed {
 		rest = nil
 	}
-	if len(rest) != len(in.buffer) {
+	if len(rest) == 0 && in.role != dataStream {
+		in.buffer = nil // the stream may now be idle for hours, and its capacity counts
+	} else if len(rest) != len(in.buffer) {
 		in.buffer = append(in.buffer[:0], rest...)
 	}
-	switch {
-	case in.closed || s.err != nil:
-	case len(rest) > 0 && s.buffered() > s.config.Limits.Buffered:
+	if len(rest) > 0 && s.err == nil && s.buffered() > s.config.Limits.Buffered {
 		s.overflow(in)
-	case in.finished && !waiting:
+	}
+	if in.finished && !waiting && !in.closed && s.err == nil {
 		s.finish(in)
 	}
 }
@@ -202,10 +203,18 @@ func (s *Session) buffered() (total int) {
 	return total
 }
 
+// overflow gives up data that nobody has asked for, and only then the stream that broke the limit.
 func (s *Session) overflow(in *inbound) {
-	if in.role == dataStream {
+	for _, other := range s.inbound {
+		if other.unclaimed() && s.buffered() > s.config.Limits.Buffered {
+			s.abandon(other, wire.ResetExcessiveLoad)
+		}
+	}
+	switch {
+	case in.closed || s.buffered() <= s.config.Limits.Buffered:
+	case in.role == dataStream:
 		s.abandon(in, wire.ResetExcessiveLoad)
-	} else {
+	default:
 		s.violate("too many bytes of unfinished messages")
 	}
 }

@@ -101,6 +101,16 @@ func (r *Request) isFetch() bool {
 	return is
 }
 
+func (r *Request) isStatus() bool {
+	_, is := r.Message.(*wire.TrackStatus)
+	return is
+}
+
+func (r *Request) announces() bool {
+	_, is := r.Message.(*wire.PublishNamespace)
+	return is
+}
+
 func (r *Request) subscribesNamespace() bool {
 	_, is := r.Message.(*wire.SubscribeNamespace)
 	return is
@@ -235,7 +245,7 @@ func (r *Request) receive(m wire.Message) {
 	case *wire.GoAway:
 		legal = m.Unprocessed == nil && s.checkGoAway(m, &r.goneAway)
 	case *wire.RequestUpdate:
-		legal = s.takePeerID(m.ID) && (!r.ours || publishing)
+		legal = s.takePeerID(m.ID) && (!r.ours || publishing) && r.takesUpdate(&m.Params)
 	case *wire.NamespaceNews:
 		legal = r.ours && r.state == established && r.subscribesNamespace()
 	case *wire.PublishDone:
@@ -251,6 +261,15 @@ func (r *Request) receive(m wire.Message) {
 		legal = r.answersUpdate(m)
 	}
 	r.pass(m, legal)
+}
+
+// takesUpdate reports whether the parameters apply to this kind of request.
+func (r *Request) takesUpdate(p *wire.Params) bool {
+	if track, _ := r.subscription(); track != nil {
+		return p.Prefix == nil
+	}
+	return !r.isStatus() && p.Filter == nil && p.Forward == nil && p.NewGroup == nil &&
+		(p.Priority == nil || r.isFetch()) && (p.Prefix == nil || r.subscribesNamespace())
 }
 
 func (r *Request) pass(m wire.Message, legal bool) {
@@ -289,16 +308,17 @@ func (r *Request) receiveReply(m wire.Message) {
 	}
 	r.state = established
 	s.handler.Received(r, m)
-	_, refused := m.(*wire.RequestError)
-	if _, isStatus := r.Message.(*wire.TrackStatus); refused || isStatus {
+	if _, refused := m.(*wire.RequestError); refused || r.isStatus() {
 		r.endByPeer()
 	}
 	r.endIfDrained()
 }
 
 func (r *Request) checkReply(reply wire.Message) (_ wire.Properties, legal bool) {
-	if _, refused := reply.(*wire.RequestError); refused {
-		return "", true
+	if refusal, is := reply.(*wire.RequestError); is {
+		// A server cannot be sent to another host, nor a namespace to a track.
+		return "", (refusal.RedirectURI == "" || !r.session.config.Server) &&
+			(refusal.RedirectTrack.Name == "" || !r.announces() && !r.subscribesNamespace())
 	}
 	scope := wire.InOtherReply
 	switch m := r.Message.(type) {
@@ -329,15 +349,14 @@ func (r *Request) endIfDrained() {
 	}
 }
 
-// receiveFinish handles the FIN of the peer's direction. A subscriber may
+// receiveFinish handles the FIN of the peer's direction. Whoever asks may
 // send one and go on receiving, and a fetch's data can outlast it.
 func (r *Request) receiveFinish() {
 	_, publishing := r.subscription()
-	_, isAnnouncement := r.Message.(*wire.PublishNamespace)
 	switch {
 	case r.ours && r.state == pending:
 		r.cancelledByPeer()
-	case publishing, r.isFetch(), r.state == draining, r.ours && isAnnouncement:
+	case publishing, r.isFetch(), r.isStatus(), r.state == draining, r.ours && r.announces():
 	default:
 		r.endByPeer()
 	}

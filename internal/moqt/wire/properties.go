@@ -53,7 +53,7 @@ func (r *reader) trackProperties() Properties {
 			r.violate("DYNAMIC_GROUPS is neither 0 nor 1")
 		}
 	})
-	return Properties(recode(b, r.draft, Draft18, true))
+	return Properties(recode(b, r.draft, Draft18, true, true))
 }
 
 // objectProperties reads and checks a length-prefixed block.
@@ -62,27 +62,32 @@ func (r *reader) objectProperties() Properties {
 	if len(b) > 0 {
 		r.within(b, ProtocolViolation, "object properties", func(r *reader) { r.eachProperty(true, func(_, _ uint64) {}) })
 	}
-	return Properties(recode(b, r.draft, Draft18, true))
+	return Properties(recode(b, r.draft, Draft18, false, true))
 }
 
-func (w *writer) trackProperties(p Properties) { w.b = append(w.b, w.draft.encodeProperties(p)...) }
+func (w *writer) trackProperties(p Properties) {
+	w.b = append(w.b, recode([]byte(p), Draft18, w.draft, true, true)...)
+}
 
 func (d *Draft) encodeProperties(p Properties) string {
-	return string(recode([]byte(p), Draft18, d, true))
+	return string(recode([]byte(p), Draft18, d, false, true))
 }
 
 // recode converts well-formed Key-Value-Pairs from one draft's varints to another's.
-func recode(b []byte, from, to *Draft, outermost bool) []byte {
+func recode(b []byte, from, to *Draft, ofTrack, outermost bool) []byte {
 	if from == to || len(b) == 0 {
 		return b
 	}
 	r, w := reader{draft: from, rest: b}, writer{draft: to}
 	r.pairs(func(typ, number uint64, bytes []byte) {
+		if ofTrack && typ == propertyTimeout && number == 0 {
+			return // draft 18's "none", for which draft 16 closes the session
+		}
 		switch w.key(typ); {
 		case typ%2 == 0:
 			w.int(number)
 		case typ == propertyImmutable && outermost:
-			w.string(string(recode(bytes, from, to, false)))
+			w.string(string(recode(bytes, from, to, ofTrack, false)))
 		default:
 			w.string(string(bytes))
 		}
