@@ -31,6 +31,7 @@ type forwarder struct {
 	routes *http.ServeMux
 
 	mu        sync.Mutex
+	server    string // its address
 	isCut     bool
 	rate      float64 // bit/s; 0 is unlimited
 	busyUntil time.Time
@@ -46,16 +47,16 @@ func forward(t testing.TB, s *server) *forwarder {
 	t.Helper()
 	tcp, udp, err := playahead.Listen("127.0.0.1:0")
 	check(t, err)
-	f := &forwarder{addr: tcp.Addr().String(), routes: http.NewServeMux()}
+	f := &forwarder{addr: tcp.Addr().String(), routes: http.NewServeMux(), server: s.addr}
 	f.routes.Handle("/", &httputil.ReverseProxy{
-		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: s.addr}) },
+		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: f.target()}) },
 	})
 	proxy := &http.Server{Handler: f.routes}
 	link := make(chan packet, 1<<14)
 	var running sync.WaitGroup
 	running.Go(func() { _ = proxy.Serve(tcp) })
 	running.Go(func() {
-		f.relay(udp, s.addr, link)
+		f.relay(udp, link)
 		close(link)
 	})
 	running.Go(func() {
@@ -73,7 +74,7 @@ func forward(t testing.TB, s *server) *forwarder {
 }
 
 // relay gives each of the browser's sockets one of its own towards the server, until udp closes.
-func (f *forwarder) relay(udp net.PacketConn, server string, link chan<- packet) {
+func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 	var returning sync.WaitGroup
 	defer returning.Wait()
 	upstreams := map[string]net.Conn{}
@@ -84,7 +85,7 @@ func (f *forwarder) relay(udp net.PacketConn, server string, link chan<- packet)
 		}
 		upstream := upstreams[client.String()]
 		if upstream == nil {
-			if upstream, err = net.Dial("udp", server); err != nil {
+			if upstream, err = net.Dial("udp", f.target()); err != nil {
 				continue
 			}
 			upstreams[client.String()] = upstream
@@ -126,6 +127,19 @@ func (f *forwarder) admit(size int) (due time.Time, admitted bool) {
 	}
 	f.busyUntil = now.Add(backlog + timeFor(size))
 	return f.busyUntil.Add(oneWayDelay), true
+}
+
+func (f *forwarder) target() string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.server
+}
+
+// leadTo sends new connections to another server, as a load balancer would.
+func (f *forwarder) leadTo(s *server) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.server = s.addr
 }
 
 func (f *forwarder) connected() bool {

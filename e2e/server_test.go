@@ -18,6 +18,7 @@ type server struct {
 	addr string // HOST:PORT
 	args []string
 	stop func()
+	kill func() // without a goodbye
 }
 
 var watchURL = regexp.MustCompile(`http://([^/\s]+)/watch/`)
@@ -40,6 +41,10 @@ func serveAt(t testing.TB, addr string, args ...string) *server {
 		}
 		_ = cmd.Wait()
 	})}
+	s.kill = func() {
+		_ = cmd.Process.Kill() // it may have ended
+		s.stop()
+	}
 	t.Cleanup(s.stop)
 	for lines := bufio.NewScanner(stdout); lines.Scan(); {
 		if match := watchURL.FindStringSubmatch(lines.Text()); match != nil {

@@ -177,7 +177,7 @@ func TestPublisherShedsAndRestoresWhileViewersGoOn(t *testing.T) {
 			{130 * kbit, 0, 4 * time.Second, 12 * time.Second},
 			{8 * mbit, 2000 * kbit, 25 * time.Second, 30 * time.Second},
 		} {
-			at, before := s.elapsed(), v.stats()
+			at := s.elapsed()
 			up.SetRate(step.rate)
 			time.Sleep(step.lasted)
 			if step.video > 0 {
@@ -187,7 +187,10 @@ func TestPublisherShedsAndRestoresWhileViewersGoOn(t *testing.T) {
 				s.Errorf("video went on: %v", seen)
 			}
 			v.wantWhole(s, audioSet, 0, at+step.within)
-			s.note("before %+v, after %+v", before, v.stats())
+			s.note("so far: %+v", v.stats())
+		}
+		if silent := v.stats().Silent; silent > time.Second {
+			s.Errorf("the sound was missing for %v in all", silent)
 		}
 	})
 }

@@ -216,3 +216,20 @@ func TestEdgeHandsLicenceRequestsToItsOrigin(t *testing.T) {
 		t.Errorf("with the origin gone: %d", status)
 	}
 }
+
+func TestRelayedLOCMAF02IsNotServedInTheOtherDraftsVarints(t *testing.T) {
+	simulate(t, empty, func(s *sim) {
+		s.edgeOf(Config{Packagings: []string{"locmaf", "locmaf-0.2"}})
+		for _, draft := range []*wire.Draft{wire.Draft18, wire.Draft16} {
+			s.via.draft = draft
+			viewer := s.newPeer(wire.Setup{})
+			viewer.send(&wire.Subscribe{Track: liveTrack("catalog")}, wire.Params{})
+			viewer.run(time.Second)
+			current := viewer.send(&wire.Subscribe{Track: liveTrack("audio-opus-6k")}, wire.Params{})
+			old := viewer.send(&wire.Subscribe{Track: liveTrack("audio-opus-6k.locmaf-0.2")}, wire.Params{})
+			if viewer.run(time.Second); !current.Established() || old.Established() != (draft == wire.Draft18) {
+				s.Errorf("%s: LOCMAF 0.3 got %+v, and 0.2 %+v", draft.Protocol, current.messages[0], old.messages[0])
+			}
+		}
+	})
+}

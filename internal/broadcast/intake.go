@@ -58,14 +58,15 @@ func (in *Intake) change(apply func(*feed)) {
 	}
 }
 
-// Ready lets the track be served, with the peer's largest object and properties.
-func (in *Intake) Ready(largest *wire.Location, properties wire.Properties) {
+// Ready lets the track be served, with what the peer has said of it.
+func (in *Intake) Ready(u Upstream) {
 	in.change(func(f *feed) {
-		if largest != nil && !in.admit(f, *largest) {
+		if u.Joined != nil && !in.admit(f, *u.Joined) {
 			return
 		}
 		if p := f.pulled; !p.Ready {
-			p.Upstream = Upstream{Ready: true, Joined: largest, Properties: properties}
+			u.Ready = true
+			p.Upstream = u
 		}
 	})
 }

@@ -36,6 +36,8 @@ type Upstream struct {
 	// Joined is the largest object when the track became ready; nil if there was none.
 	Joined     *wire.Location
 	Properties wire.Properties
+	// QUICVarints says which varints the peer's draft has.
+	QUICVarints bool
 }
 
 // Relayed reports whether the track's objects come from a MOQT peer.
@@ -49,6 +51,11 @@ func (t *Track) Upstream() Upstream {
 	t.feed.mu.Lock()
 	defer t.feed.mu.Unlock()
 	return t.feed.pulled.Upstream
+}
+
+// Suits reports whether a session with those varints can read a track that is ready.
+func (t *Track) Suits(quicVarints bool) bool {
+	return !t.sessionVarints || t.Upstream().QUICVarints == quicVarints
 }
 
 // FullName returns a relayed track's name, as its peer knows it.

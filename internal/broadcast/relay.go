@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	maxRelayedTracks = 256 // of a broadcast
+	maxRelayedTracks = 256 // of a broadcast, beyond which only those in its catalog are added
 	// unwatchedFor is how long a track is still pulled for a viewer who may come back.
 	unwatchedFor = 2 * time.Second
 )
@@ -43,7 +43,8 @@ func (b *Broadcast) relayed(name string, add bool) *Track {
 	r := b.relay
 	f := r.feeds[name]
 	if f == nil || !f.ask() {
-		if !add || f == nil && len(r.feeds) >= maxRelayedTracks {
+		listed := name == catalog.TrackName || r.entry(name) != nil
+		if !add || f == nil && !listed && len(r.feeds) >= maxRelayedTracks {
 			return nil
 		}
 		f = newFeed()
@@ -51,9 +52,6 @@ func (b *Broadcast) relayed(name string, add bool) *Track {
 		f.measured = nominal(r.entry(name))
 		if r.feeds[name] = f; name == catalog.TrackName {
 			r.catalogNext = wire.Location{}
-		}
-		for _, f := range r.feeds {
-			f.share(len(r.feeds))
 		}
 	}
 	return r.describe(name, f)
@@ -77,7 +75,7 @@ func (r *relay) describe(name string, f *feed) *Track {
 	if e == nil || e.Packaging != catalog.PackagingLOCMAF && e.Packaging != catalog.PackagingCMAF {
 		return t
 	}
-	switch {
+	switch t.sessionVarints = e.LOCMAFVersion == "0.2"; {
 	case e.Role == catalog.RoleVideo || e.Width > 0:
 		t.Kind = ingest.Video
 	case e.Role == catalog.RoleAudio || e.SampleRate > 0:
@@ -125,6 +123,10 @@ func (b *Broadcast) sweep(now time.Time) (tracks []*Track) {
 		if name != catalog.TrackName {
 			tracks = append(tracks, r.describe(name, r.feeds[name]))
 		}
+	}
+	ready := slices.DeleteFunc(slices.Clone(tracks), func(t *Track) bool { return !t.Upstream().Ready })
+	for _, t := range ready {
+		t.feed.share(len(ready))
 	}
 	return tracks
 }

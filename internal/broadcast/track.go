@@ -33,6 +33,8 @@ type Track struct {
 	headerSize float64
 	// quicVarints is the same track with other bytes, or nil if they would not differ.
 	quicVarints *Track
+	// sessionVarints marks a relayed track whose payloads depend on the draft that they came by.
+	sessionVarints bool
 }
 
 // WithQUICVarints returns the track as a session that uses QUIC's varint needs it.

@@ -130,6 +130,10 @@ func (e *rendezvous) meet(v *Viewer, b *broadcast.Broadcast, track *broadcast.Tr
 	if v.now.After(e.asked) && !v.authorize(e.request) { // its token may have expired meanwhile
 		return
 	}
+	if !track.Suits(v.conn.Draft().QUICVarints()) {
+		e.request.Reject(wire.NotSupported, "This LOCMAF 0.2 track is relayed from another MOQT draft, whose varints differ.")
+		return
+	}
 	if e.request.Value = nil; v.conn.Draft().QUICVarints() {
 		track = track.WithQUICVarints()
 	}

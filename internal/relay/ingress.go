@@ -166,9 +166,7 @@ func (in *Ingress) serve(c *claim) bool {
 		in.accept(c, r)
 	}
 	c.waiting = nil
-	if c.announcement != nil {
-		in.follow(c.route, &c.sweptAt)
-	} else if !slices.ContainsFunc(in.pulls, c.owns) {
+	if in.follow(c.route, &c.sweptAt); c.announcement == nil && !slices.ContainsFunc(in.pulls, c.owns) {
 		in.end(c)
 		return false
 	}

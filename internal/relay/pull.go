@@ -113,7 +113,7 @@ func (l *pull) endFetch() {
 		run.Close(true)
 	}
 	l.fetch, l.fetchedRuns, l.ready = nil, nil, true
-	l.intake.Ready(l.largest, l.properties)
+	l.intake.Ready(broadcast.Upstream{Joined: l.largest, Properties: l.properties, QUICVarints: l.conn.Draft().QUICVarints()})
 }
 
 func (l *pull) data(r *moqt.Request, d *moqt.Data) {
