@@ -11,7 +11,7 @@ for (const name of readdirSync('dist')) {
 }
 
 const shared = { bundle: true, minify: true, format: 'esm', target: 'es2022', outdir: 'dist' };
-await build({ ...shared, entryPoints: { playahead: 'src/index.ts' } });
+await build({ ...shared, entryPoints: { playahead: 'src/index.ts', 'playahead-codec': 'src/codec/index.ts' } });
 await build({
   ...shared,
   entryPoints: ['pages/*.html', 'pages/*.css', 'pages/*.svg', 'pages/home.ts', 'pages/watch.ts'],

@@ -12,13 +12,17 @@ p { position: absolute; inset: 0; margin: 0; padding: 8%; display: grid; place-c
 p:empty { opacity: 0 }`;
 
 const VIDEO_ATTRIBUTES = ['autoplay', 'controls', 'muted', 'poster'];
-const SOURCE_ATTRIBUTES = ['src', 'token', 'viewer'];
+const SOURCE_ATTRIBUTES = ['src', 'token', 'viewer', 'wasm-url'];
+const SETTABLE = ['src', 'autoplay', 'controls', 'muted', 'volume'];
 const VIDEO_EVENTS =
   'canplay canplaythrough emptied loadeddata loadedmetadata loadstart pause play playing resize timeupdate volumechange waiting';
 const PLAYER_EVENTS = ['error', 'recovered', 'renditionschange'];
 
+// A server that renders pages may import this too.
+const Base = (globalThis.HTMLElement ?? Object) as typeof HTMLElement;
+
 /** `<playahead-player>`: a Player and its video element in one tag. It shows errors over the picture. */
-export class PlayaheadPlayerElement extends HTMLElement {
+export class PlayaheadPlayerElement extends Base {
   static readonly observedAttributes = [...VIDEO_ATTRIBUTES, ...SOURCE_ATTRIBUTES, 'latency', 'packaging'];
 
   readonly player = new Player(document.createElement('video'));
@@ -57,6 +61,12 @@ export class PlayaheadPlayerElement extends HTMLElement {
   }
 
   connectedCallback(): void {
+    // A property that was set before this script had loaded would hide the accessor.
+    for (const name of SETTABLE.filter((own) => Object.hasOwn(this, own))) {
+      const value = Reflect.get(this, name);
+      Reflect.deleteProperty(this, name);
+      Reflect.set(this, name, value);
+    }
     this.#queueLoad();
   }
 
@@ -94,9 +104,9 @@ export class PlayaheadPlayerElement extends HTMLElement {
 
   /** Starts again, for example after a fatal error. */
   load(): void {
-    const [src, token, viewer] = SOURCE_ATTRIBUTES.map((name) => this.getAttribute(name) ?? undefined);
+    const [src, token, viewer, wasmUrl] = SOURCE_ATTRIBUTES.map((name) => this.getAttribute(name) ?? undefined);
     this.#loaded = this.#source;
-    if (src && this.isConnected) this.player.load(src, { token, viewer, drm: this.drm });
+    if (src && this.isConnected) this.player.load(src, { token, viewer, wasmUrl, drm: this.drm });
     else this.player.unload();
     this.#showError();
   }
@@ -115,6 +125,22 @@ export class PlayaheadPlayerElement extends HTMLElement {
 
   get paused(): boolean {
     return this.player.video.paused;
+  }
+
+  get currentTime(): number {
+    return this.player.video.currentTime;
+  }
+
+  get readyState(): number {
+    return this.player.video.readyState;
+  }
+
+  get videoWidth(): number {
+    return this.player.video.videoWidth;
+  }
+
+  get videoHeight(): number {
+    return this.player.video.videoHeight;
   }
 
   get src(): string {

@@ -11,4 +11,6 @@ export type { Stats, TrackStats } from './stats';
 export type { Report } from './wasm/receiver';
 export { PlayaheadPlayerElement };
 
-if (!customElements.get('playahead-player')) customElements.define('playahead-player', PlayaheadPlayerElement);
+if (globalThis.customElements && !customElements.get('playahead-player')) {
+  customElements.define('playahead-player', PlayaheadPlayerElement);
+}

@@ -6,12 +6,32 @@ const ABI_VERSION = 1;
 const BAD_DESCRIPTOR = 8;
 const RESULT_LENGTH = 16;
 
+/** Where `playahead.wasm` is, its bytes, or the compiled module. */
+export type WasmSource = string | URL | BufferSource | WebAssembly.Module;
+
+interface NodeProcess {
+  getBuiltinModule?(name: 'fs'): { readFileSync(url: URL): Bytes };
+}
+
 const compiled = new Map<string, Promise<WebAssembly.Module>>();
 
-function compile(url: string): Promise<WebAssembly.Module> {
+async function download(url: string): Promise<WebAssembly.Module> {
+  // Node cannot fetch a file, and a bundler would trip over an import of its fs.
+  const files = (globalThis as { process?: NodeProcess }).process?.getBuiltinModule?.('fs');
+  if (files && url.startsWith('file:')) return WebAssembly.compile(files.readFileSync(new URL(url)));
+  const response = await fetch(url);
+  if (!response.ok) throw new Error(`${url} answers with HTTP ${response.status}`);
+  if (response.headers.get('Content-Type') === 'application/wasm') return WebAssembly.compileStreaming(response);
+  return WebAssembly.compile(await response.arrayBuffer());
+}
+
+function compile(source: WasmSource): Promise<WebAssembly.Module> {
+  if (source instanceof ArrayBuffer || ArrayBuffer.isView(source)) return WebAssembly.compile(source as BufferSource);
+  if (typeof source !== 'string' && !(source instanceof URL)) return Promise.resolve(source);
+  const url = String(source);
   let module = compiled.get(url);
   if (!module) {
-    module = WebAssembly.compileStreaming(fetch(url));
+    module = download(url);
     module.catch(() => compiled.delete(url));
     compiled.set(url, module);
   }
@@ -54,9 +74,9 @@ export class Wasm {
   readonly #result: number;
 
   /** The module is compiled once for a page. */
-  static async load(url: string): Promise<Wasm> {
+  static async load(source: WasmSource = new URL('./playahead.wasm', import.meta.url)): Promise<Wasm> {
     const imports = { wasi_snapshot_preview1: wasi(() => (instance.exports.memory as WebAssembly.Memory).buffer) };
-    const instance: WebAssembly.Instance = await WebAssembly.instantiate(await compile(url), imports);
+    const instance: WebAssembly.Instance = await WebAssembly.instantiate(await compile(source), imports);
     return new Wasm(instance.exports);
   }
 
@@ -69,6 +89,10 @@ export class Wasm {
 
   get #memory(): ArrayBuffer {
     return (this.#exports.memory as WebAssembly.Memory).buffer;
+  }
+
+  get memoryBytes(): number {
+    return this.#memory.byteLength;
   }
 
   /** Throws the message of a call that fails. */
