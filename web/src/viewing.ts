@@ -3,13 +3,14 @@ import type { Catalog } from './catalog/catalog';
 import { choose, KINDS, type Kind, ladders, type Packaging, playableTracks, type Track } from './catalog/tracks';
 import { attachKeys } from './drm/keys';
 import type { DrmHooks } from './drm/license';
-import { BusyError, type PlayerError } from './errors';
-import { AutoLatency } from './media/auto-latency';
+import type { PlayerError } from './errors';
 import { Playback, seconds } from './media/playback';
 import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/source';
+import { Target } from './media/target';
 import { type TimedEvent, TimedEvents } from './media/timed-events';
 import type { Address } from './net/address';
-import { Feed, type FeedOptions } from './net/feed';
+import type { FeedOptions } from './net/feed';
+import { Link } from './net/link';
 import { countChunk, countReport, emptyStats, type Stats } from './stats';
 import type { Chunk } from './wasm/receiver';
 
@@ -30,34 +31,23 @@ export interface ViewingListener {
 
 const UPDATE_MS = 50;
 const UPDATE_EVENTS = ['play', 'pause', 'playing', 'waiting', 'seeked', 'volumechange', 'loadedmetadata'];
-const MIN_RETRY_MS = 250;
-const MAX_RETRY_MS = 5000;
-/** A server that answers can bear being asked more often, and its viewers start sooner. */
-const MAX_ABSENT_RETRY_MS = 1000;
-const MAX_BUSY_RETRY_MS = 60_000;
 /** Seconds that sound waits for the first picture before it starts alone. */
 const PICTURE_WAIT = 2;
 /** A decode error gets a fresh MediaSource, but not more than this many within the window of seconds. */
 const MAX_RESTARTS = 2;
 const RESTART_WINDOW = 30;
 
-/** One broadcast on one element: it joins a feed to a playback, and replaces either when it breaks. */
+/** One broadcast on one element: it joins a link to a playback, and replaces the playback when it breaks. */
 export class Viewing {
   tracks: Record<Kind, Track[]> = { audio: [], video: [] };
 
   readonly #stats = emptyStats();
   readonly #lifetime = new AbortController();
   readonly #attention = new Attention();
-  readonly #autoLatency = new AutoLatency();
+  readonly #target = new Target();
   readonly #events = new TimedEvents();
   readonly #timer: number;
-
-  #feed?: Feed;
-  #feedLifetime = new AbortController();
-  #hasCatalog = false;
-  #retryMs = MIN_RETRY_MS;
-  #retryTimer = 0;
-  #troubled = false;
+  readonly #link: Link;
 
   #playback?: Playback;
   #playbackLifetime = new AbortController();
@@ -80,14 +70,14 @@ export class Viewing {
     const { signal } = this.#lifetime;
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
     document.addEventListener('visibilitychange', () => this.update(), { signal });
-    this.#connect();
+    this.#link = this.#connect();
   }
 
   stop(): void {
     clearInterval(this.#timer);
-    clearTimeout(this.#retryTimer);
-    for (const lifetime of [this.#lifetime, this.#feedLifetime, this.#playbackLifetime]) lifetime.abort();
-    this.#feed = this.#playback = undefined;
+    this.#lifetime.abort();
+    this.#playbackLifetime.abort();
+    this.#playback = undefined;
   }
 
   get stats(): Stats {
@@ -106,21 +96,26 @@ export class Viewing {
   }
 
   get #targetMs(): number {
-    return this.settings.targetLatencyMs ?? 1000 * this.#autoLatency.at(seconds());
+    return Math.round(1000 * this.#target.at(seconds(), this.#fixedTarget));
+  }
+
+  get #fixedTarget(): number | null {
+    const ms = this.settings.targetLatencyMs;
+    return ms && ms / 1000;
   }
 
   /** Brings the playhead, the selection and the feedback in line with how things stand. */
   update(): void {
-    this.#feed?.checkSilence();
+    this.#link.feed?.checkSilence();
     if ((this.#playback?.awaitingPicture ?? 0) > PICTURE_WAIT) {
       this.#soundOnly = true;
       this.#restartPlayback(['audio']);
     }
     this.#playback?.update(this.#targetMs / 1000);
     this.#attention.update(this.video, this.#playback?.ready ?? false);
-    if (!this.#hasCatalog) return;
+    if (!this.#link.feed?.hasCatalog) return;
     for (const kind of KINDS) {
-      this.#feed?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
+      this.#link.feed?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
       this.#sendPlayout(kind);
     }
   }
@@ -133,7 +128,7 @@ export class Viewing {
 
   #sendPlayout(kind: Kind): void {
     const playout = this.#playback?.playout(kind);
-    if (playout) this.#feed?.playout(kind, this.#attention.paidTo(kind) ? playout : { ...playout, state: 'idle' });
+    if (playout) this.#link.feed?.playout(kind, this.#attention.paidTo(kind) ? playout : { ...playout, state: 'idle' });
   }
 
   #isWanted(kind: Kind): boolean {
@@ -146,11 +141,9 @@ export class Viewing {
     return choose(ladders(this.tracks[kind], packaging), pinned[kind], this.#stats[kind].rendition?.name);
   }
 
-  #connect(): void {
+  #connect(): Link {
     const stats = this.#stats;
-    this.#feedLifetime = new AbortController();
-    this.#hasCatalog = false;
-    this.#feed = new Feed(
+    return new Link(
       this.address,
       this.settings,
       {
@@ -161,9 +154,9 @@ export class Viewing {
           stats.skippedObjects++;
           stats.lastSkipReason = reason;
         },
-        failed: (error) => this.#fail(error),
+        problem: (error) => this.#report(error),
       },
-      this.#feedLifetime.signal,
+      this.#lifetime.signal,
     );
   }
 
@@ -172,7 +165,6 @@ export class Viewing {
       audio: playableTracks(catalog, 'audio', canPlay),
       video: playableTracks(catalog, 'video', canPlay),
     };
-    this.#hasCatalog = true;
     const layout = JSON.stringify(
       KINDS.map((kind) => [...new Set(this.tracks[kind].map((track) => JSON.stringify(track.protections)))]),
     );
@@ -194,11 +186,6 @@ export class Viewing {
     countChunk(this.#stats[rendition.kind], rendition, chunk);
     this.#playback?.push(track, chunk);
     this.#events.add(chunk);
-    this.#retryMs = MIN_RETRY_MS;
-    if (this.#troubled) {
-      this.#troubled = false;
-      this.listener.problem(null);
-    }
   }
 
   /** Builds a new MediaSource. The kinds given join the current group again, to fill it. */
@@ -210,7 +197,8 @@ export class Viewing {
       this.#playbackLifetime = new AbortController();
     }
     this.#playback = undefined;
-    for (const kind of rejoin) this.#feed?.select(kind, []);
+    this.#link.leave();
+    for (const kind of rejoin) this.#link.feed?.select(kind, []);
     const first = KINDS.flatMap((kind) => (kind === 'video' && this.#soundOnly ? [] : this.#choose(kind).slice(0, 1)));
     if (first.length === 0) return;
     this.#earlySource = undefined;
@@ -224,31 +212,22 @@ export class Viewing {
     const stalled = () => {
       if (!this.#attention.paidTo('audio')) return; // delivery was stopped on purpose
       this.#stats.stalls++;
-      this.#autoLatency.stalled(seconds());
+      this.#target.stalled(seconds(), this.#fixedTarget);
     };
-    const buffered = (kind: Kind) => this.#sendPlayout(kind);
-    this.#playback = new Playback(video, first, source, { stalled, buffered, failed }, signal);
+    const arrived = (lateness: number, essential: boolean) => this.#target.arrived(seconds(), lateness, essential);
+    // The start does not wait for the timer.
+    const buffered = (kind: Kind) => (this.#playback?.ready ? this.#sendPlayout(kind) : this.update());
+    this.#playback = new Playback(video, first, source, { arrived, stalled, buffered, failed }, signal);
   }
 
   #playbackFailed(error: PlayerError): void {
     this.#restarts = [...this.#restarts.filter((time) => seconds() - time < RESTART_WINDOW), seconds()];
     if (error.code === 'decode' && this.#restarts.length <= MAX_RESTARTS) this.#restartPlayback(KINDS);
-    else this.#fail(error);
+    else this.#report(error);
   }
 
-  #fail(error: PlayerError): void {
-    if (error.fatal) this.stop();
-    else {
-      this.#feedLifetime.abort();
-      this.#feed = undefined;
-      if (error.code === 'not-found') this.#retryMs = MAX_ABSENT_RETRY_MS;
-      // The jitter keeps an audience from coming back all at once.
-      const backOff = this.#retryMs * (0.5 + Math.random() / 2);
-      const asked = error instanceof BusyError ? Math.min(error.retryMs, MAX_BUSY_RETRY_MS) : 0;
-      this.#retryTimer = setTimeout(() => this.#connect(), Math.max(backOff, asked));
-      this.#retryMs = Math.min(2 * this.#retryMs, MAX_RETRY_MS);
-    }
-    this.#troubled = true;
+  #report(error: PlayerError | null): void {
+    if (error?.fatal) this.stop();
     this.listener.problem(error);
   }
 }

@@ -79,7 +79,7 @@ export function playableTracks(catalog: Catalog, kind: Kind, canPlay: (type: str
     .map((entry) => resolve(catalog, entry, kind, canPlay));
   const tracks = resolved.filter((track) => typeof track !== 'string');
   if (tracks.length === 0 && resolved.length > 0) {
-    const needs = [...new Set(resolved)].slice(0, 3).join(' or ');
+    const needs = [...new Set(resolved)].slice(0, 3).join(' or ').replaceAll(' or the codec ', ' or ');
     throw new PlayerError('unsupported-media', `The ${kind} cannot be played here: it uses ${needs}.`);
   }
   return tracks;

@@ -2,7 +2,7 @@ import { RecentMaximum } from './recent-maximum';
 
 /** The edge has leapt when media comes this much earlier than expected: a backlog is arriving. */
 const LEAP = 0.01;
-const SETTLE = 0.04;
+const SETTLE = 0.025;
 /** An encoder's picture can trail its sound. Congestion looks the same for a while, so the best of a minute counts. */
 const LAG_WINDOW = 60;
 const LAG_WARM_UP = 2;

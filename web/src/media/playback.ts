@@ -9,7 +9,13 @@ import { TrackBuffer } from './track-buffer';
 
 export const seconds = (): number => performance.now() / 1000;
 
+/** Seconds of sound that Chromium decodes before it starts. */
+const PREROLL = 0.2;
+const ENCRYPTED_PREROLL = 0.5;
+
 export interface PlaybackListener {
+  /** A chunk has come during playback, that many seconds after its start was the live edge. */
+  arrived(lateness: number, essential: boolean): void;
   /** Playback that was under way has run out of media. */
   stalled(): void;
   /** A kind's buffer has changed. */
@@ -50,19 +56,18 @@ export class Playback {
       this.#buffers[rendition.kind] = new TrackBuffer(holds, (thrown) => this.#fail(thrown));
     }
     video.addEventListener('error', () => this.#fail(), { signal });
+    signal.addEventListener('abort', () => {
+      video.preservesPitch = true;
+    });
     source.then((opened) => this.#open(opened, tracks)).catch((thrown) => this.#fail(thrown));
   }
 
   #open(source: MediaSource, tracks: readonly Track[]): void {
     this.#signal.throwIfAborted();
     source.duration = Infinity;
-    for (const { rendition, mimeType } of tracks) {
-      this.#buffers[rendition.kind]?.open(
-        source,
-        mimeType,
-        () => this.#listener.buffered(rendition.kind),
-        this.#signal,
-      );
+    for (const track of tracks) {
+      const { kind } = track.rendition;
+      this.#buffers[kind]?.open(source, track, () => this.#listener.buffered(kind), this.#signal);
     }
     for (const kind of KINDS) this.#buffers[kind]?.flush();
   }
@@ -85,6 +90,8 @@ export class Playback {
     if (kind === 'audio' || !this.#buffers.audio) this.#edge.arrived(now, chunk.start + chunk.duration);
     // A keyframe is late by its size.
     else if (!chunk.keyframe) this.#edge.videoArrived(now, chunk.decodeTime + chunk.duration);
+    const lateness = (this.#edge.at(now) ?? 0) - chunk.decodeTime;
+    if (this.#phase !== 'starting') this.#listener.arrived(lateness, !buffer.holds);
     buffer.push(track, chunk);
   }
 
@@ -115,16 +122,19 @@ export class Playback {
 
     const edge = this.#edge.at(now);
     if (edge === undefined) return;
-    const { seek, rate } = this.#steering.step({
+    const { seek, rate, stretches } = this.#steering.step({
       now,
       position,
       buffered: spansOf(video.buffered),
       edge,
       settled: this.#edge.settled(now),
       target,
+      preroll: video.mediaKeys ? ENCRYPTED_PREROLL : PREROLL,
+      audible: !!this.#buffers.audio && !video.muted && video.volume > 0,
       paused: paused && this.ready,
       stalled: starved,
     });
+    if (video.preservesPitch !== stretches) video.preservesPitch = stretches;
     if (video.playbackRate !== rate) video.playbackRate = rate;
     if (seek !== undefined) {
       video.currentTime = seek;

@@ -10,6 +10,8 @@ const steady: Situation = {
   edge: 100,
   settled: true,
   target: 0.5,
+  preroll: 0.2,
+  audible: true,
   paused: false,
   stalled: false,
 };
@@ -22,19 +24,28 @@ function playing() {
   return (changes: Partial<Situation>) => steering.step({ ...steady, ...changes });
 }
 
-test('it starts at the target once the edge is known, and stands still if too little has come', () => {
+test('it starts at the target, and stands still if too little has come', () => {
   const start = { ...steady, position: 0, stalled: true };
-  assert.equal(new Steering().step({ ...start, settled: false }).seek, undefined);
-  assert.deepEqual(new Steering().step(start), { seek: 99.5, rate: 1 });
+  assert.deepEqual(new Steering().step(start), { seek: 99.5, rate: 1, stretches: false });
+  assert.equal(new Steering().step({ ...start, target: 0.12 }).seek, 99.8);
   const steering = new Steering();
   assert.equal(steering.step({ ...start, buffered: [span(99.9, 100)] }).rate, 0);
   assert.equal(steering.step({ ...steady, position: 99.9, buffered: [span(99.9, 100.4)], edge: 100.4 }).rate, 1);
 });
 
-test('it changes speed outside the tolerance, and keeps it until the target is reached', () => {
-  const step = playing();
-  const rates = [99.47, 99.4, 99.49, 99.51, 99.2, 99.4, 99.48, 99.6].map((position) => step({ position }).rate);
-  assert.deepEqual(rates, [1, 1.04, 1.04, 1, 1.1, 1.1, 1.04, 0.96]);
+test('a start on a backlog that was still arriving is corrected once, if it is far off', () => {
+  const after = (edge: number) => {
+    const steering = new Steering();
+    const position = steering.step({ ...steady, position: 0, edge, settled: false }).seek ?? NaN;
+    assert.equal(steering.step({ ...steady, position, settled: false }).seek, undefined);
+    return steering.step({ ...steady, position }).seek;
+  };
+  assert.deepEqual([99.9, 99.5].map(after), [undefined, 99.5]);
+});
+
+test('it changes speed when it is off the target', () => {
+  const rates = [99.5, 99.2, 99.55].map((position) => playing()({ position }).rate);
+  assert.deepEqual(rates, [1, 1.05, 0.995]);
 });
 
 test('it does not speed up into an empty buffer', () => {
@@ -62,5 +73,5 @@ test('it does not seek again before playback has advanced', () => {
 });
 
 test('a paused playhead is left alone', () => {
-  assert.deepEqual(playing()({ position: 92, paused: true }), { seek: undefined, rate: 1 });
+  assert.deepEqual(playing()({ position: 92, paused: true }), { seek: undefined, rate: 1, stretches: false });
 });

@@ -24,10 +24,11 @@ interface Item {
 
 /** Feeds one SourceBuffer with a set's chunks, whichever rendition each is of. */
 export class TrackBuffer {
-  readonly #holds: boolean;
+  readonly holds: boolean;
   readonly #failed: (thrown: unknown) => void;
   readonly #timeline = new Timeline();
   readonly #encore = new Encore();
+  #source?: MediaSource;
   #buffer?: SourceBuffer;
   #mimeType = '';
   #header = { base64: '', bytes: new Uint8Array() };
@@ -40,14 +41,16 @@ export class TrackBuffer {
 
   /** With `holds`, each chunk's last frame stays on screen until the next one comes. */
   constructor(holds: boolean, failed: (thrown: unknown) => void) {
-    this.#holds = holds;
+    this.holds = holds;
     this.#failed = failed;
   }
 
   /** Every buffer of a source must be opened before any is flushed. */
-  open(source: MediaSource, mimeType: string, updated: () => void, signal: AbortSignal): void {
-    this.#mimeType = mimeType;
-    this.#buffer = source.addSourceBuffer(mimeType);
+  open(source: MediaSource, first: Track, updated: () => void, signal: AbortSignal): void {
+    this.#source = source;
+    this.#track ??= first;
+    this.#mimeType = first.mimeType;
+    this.#buffer = source.addSourceBuffer(first.mimeType);
     this.#buffer.addEventListener('updateend', () => this.flush(), { signal });
     this.#buffer.addEventListener('updateend', updated, { signal });
   }
@@ -61,7 +64,7 @@ export class TrackBuffer {
     if (waited > MAX_QUEUED_SECONDS || this.#queuedBytes > MAX_QUEUED_BYTES) this.#dropQueue();
     if (!this.#accepts(track, chunk)) return;
     this.#previous = { track, chunk };
-    if (this.#holds) this.#encore.add(chunk, this.#position);
+    if (this.holds) this.#encore.add(chunk, this.#position);
     this.#enqueue(this.#previous);
   }
 
@@ -91,8 +94,9 @@ export class TrackBuffer {
 
   /** The contiguous media after the playhead, in seconds. Holding a frame adds nothing to it. */
   ahead(position: number): number {
-    if (!this.#buffer) return 0;
-    return aheadOf(this.#holds ? this.#timeline.spans : spansOf(this.#buffer.buffered), position);
+    // An error closes the source a moment before the element reports it.
+    if (!this.#buffer || this.#source?.readyState === 'closed') return 0;
+    return aheadOf(this.holds ? this.#timeline.spans : spansOf(this.#buffer.buffered), position);
   }
 
   /** Says where the playhead is, which decides what can go and when video has stopped. */
@@ -119,8 +123,9 @@ export class TrackBuffer {
 
   /** Appends the chunks at the front of the queue that share a track and an offset. */
   #append(buffer: SourceBuffer): void {
-    if (!this.#queue[0]) return;
-    const { track, offset } = this.#queue[0];
+    // The first header does not wait for media, so that the decoder starts while that is on its way.
+    const { track = this.#header.base64 ? undefined : this.#track, offset } = this.#queue[0] ?? {};
+    if (!track) return;
     if (buffer.timestampOffset !== (offset ?? 0)) buffer.timestampOffset = offset ?? 0;
     const parts: Bytes[] = [];
     if (track.mimeType !== this.#mimeType) buffer.changeType(track.mimeType);
@@ -133,7 +138,7 @@ export class TrackBuffer {
     for (const { chunk } of this.#queue.splice(0, other < 0 ? Infinity : other)) {
       this.#queuedBytes -= chunk.data.length;
       if (offset === undefined) this.#timeline.add(chunk);
-      parts.push(this.#holds ? holdLastFrame(chunk.data, this.#header.bytes) : chunk.data);
+      parts.push(this.holds ? holdLastFrame(chunk.data, this.#header.bytes) : chunk.data);
     }
     buffer.appendBuffer(concat(parts));
   }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { parseAddress, transportUrl } from './address';
+import { parseAddress, redirected, transportUrl } from './address';
 
 test('WebTransport goes to the host and port of the source', () => {
   for (const [src, want] of [
@@ -46,4 +46,12 @@ test('an MSF URL that a browser cannot play is refused', () => {
   ]) {
     assert.throws(() => parseAddress(`moqt://example.com#msf:${fragment}`), { code: 'bad-source', fatal: true });
   }
+});
+
+test("a GOAWAY's URI replaces only the endpoint, and only if a browser can use it", () => {
+  const address = parseAddress('https://a.example/watch/demo#token=t');
+  const { msf, ...rest } = redirected(address, 'moqt://b.example:9/moq#x');
+  assert.equal(msf?.endpoint, 'https://b.example:9/moq');
+  assert.deepEqual(rest, address);
+  for (const uri of ['', 'http://b.example', 'https://[']) assert.equal(redirected(address, uri), address);
 });

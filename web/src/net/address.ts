@@ -45,6 +45,13 @@ export function parseAddress(src: string, base?: string): Address {
   throw new PlayerError('bad-source', `The source must be a URL like ${forms}.`);
 }
 
+/** Follows the URI of a GOAWAY. One that is empty, or of no use to a browser, means the same server. */
+export function redirected(address: Address, uri: string): Address {
+  const endpoint = uri.replace(/^moqt:/i, 'https:').replace(/#.*/, '');
+  if (!/^https:\/\//i.test(endpoint) || !URL.canParse(endpoint)) return address;
+  return { ...address, msf: { endpoint, fingerprint: address.msf?.fingerprint } };
+}
+
 export const portOf = (server: URL): string => server.port || (server.protocol === 'http:' ? '80' : '443');
 
 export function transportUrl(server: URL, viewer?: string): string {

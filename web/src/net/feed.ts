@@ -19,6 +19,7 @@ export interface FeedListener {
   chunk(track: Track, chunk: Chunk): void;
   report(track: Track, report: Report): void;
   skipped(reason: string): void;
+  goingAway(uri: string): void;
   failed(error: PlayerError): void;
 }
 
@@ -29,10 +30,12 @@ const UNAUTHORIZED = [0x1, 0x4, 0x5];
 const INTERNAL_ERROR = 0x0;
 const EXCESSIVE_LOAD = 0x9;
 const DOES_NOT_EXIST = 0x10;
-const TRACK_ENDED = 0x2;
+const DONE = { unauthorized: 0x1, trackEnded: 0x2, expired: 0x6 };
 
 /** A reason that is already a sentence for the viewer stands alone. */
 const quote = (reason: string, what: string) => (/^[A-Z].{1,200}\.$/.test(reason) ? reason : sentence(what, reason));
+
+const denial = (reason: string) => new PlayerError('unauthorized', quote(reason, 'Access was refused'));
 
 function refusal(code: number, reason: string, retry: number): PlayerError {
   // Draft 16 has no code for load, so there only the Retry Interval tells.
@@ -40,7 +43,7 @@ function refusal(code: number, reason: string, retry: number): PlayerError {
     return new BusyError(quote(reason, 'The server is busy'), retry);
   }
   if (code === DOES_NOT_EXIST) return new PlayerError('not-found', quote(reason, 'This broadcast is not live'));
-  if (UNAUTHORIZED.includes(code)) return new PlayerError('unauthorized', quote(reason, 'Access was refused'));
+  if (UNAUTHORIZED.includes(code)) return denial(reason);
   return new PlayerError('protocol', sentence('The server refused the broadcast', reason));
 }
 
@@ -52,6 +55,7 @@ const same = (a: Track, b: Track) =>
 export class Feed {
   readonly #listener: FeedListener;
   readonly #signal: AbortSignal;
+  readonly #hasToken: boolean;
   #session?: Session;
   #catalog?: Catalog;
   #catalogQueue = Promise.resolve();
@@ -64,19 +68,21 @@ export class Feed {
   constructor(address: Address, options: FeedOptions, listener: FeedListener, signal: AbortSignal) {
     this.#listener = listener;
     this.#signal = signal;
+    this.#hasToken = !!options.token;
     this.#open(address, options).catch((thrown) =>
       this.#fail(explain(thrown, 'unreachable', 'The player cannot load')),
     );
   }
 
   async #open(address: Address, { token = '', viewer, wasmUrl }: FeedOptions): Promise<void> {
-    const [wasm, transport] = await Promise.all([
-      Wasm.load(wasmUrl ?? new URL('playahead.wasm', import.meta.url).href),
-      connect(address, viewer, this.#signal),
-    ]);
+    const [wasm, transport] = await Promise.all([Wasm.load(wasmUrl), connect(address, viewer, this.#signal)]);
     const listener = { event: this.#handle.bind(this), failed: this.#fail.bind(this) };
     const receiver = new Receiver(wasm, protocolOf(transport), address.namespace, token);
     this.#session = new Session(transport, receiver, listener, this.#signal);
+  }
+
+  get hasCatalog(): boolean {
+    return this.#catalog !== undefined;
   }
 
   /** Changes a kind's tracks from the next group on. No tracks stops it, and the next selection joins live. */
@@ -140,12 +146,15 @@ export class Feed {
         this.#lose(track, refusal(event.code, event.reason, event.retry));
         break;
       case 'ended':
+        if (event.code === DONE.unauthorized || (event.code === DONE.expired && this.#hasToken)) {
+          this.#fail(denial(event.reason));
+        }
         // The catalog says whether such a track has a successor, or the broadcast is over.
-        if (track && event.code === TRACK_ENDED) break;
+        if (track && event.code === DONE.trackEnded) break;
         this.#lose(track, new PlayerError('ended', quote(event.reason, 'The broadcast has ended')));
         break;
       case 'goaway':
-        this.#fail(new PlayerError('connection-lost', 'The server is restarting.'));
+        this.#listener.goingAway(event.uri);
     }
   }
 

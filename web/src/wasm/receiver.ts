@@ -4,7 +4,7 @@ import type { Wasm } from './module';
 /** What the transport saw on a stream. */
 export const Input = { uni: 1, bidi: 2, bytes: 3, finished: 4, reset: 5, stopped: 6 } as const;
 
-const PLAY_STATES = { idle: 0, playing: 1, stalled: 2 } as const;
+export const PLAY_STATES = { idle: 0, playing: 1, stalled: 2 } as const;
 const OFFER_FEEDBACK = 1;
 
 /** How playback stands for one set. Times are seconds. */
@@ -58,7 +58,7 @@ export type ReceiverEvent =
   | { type: 'report'; track: number; report: Report }
   | { type: 'skipped'; reason: string }
   | { type: 'refused' | 'ended'; track: number | 'catalog'; code: number; reason: string; retry: number }
-  | { type: 'goaway' };
+  | { type: 'goaway'; uri: string };
 
 export type Command =
   | { type: 'open'; stream: number; bidirectional: boolean }
@@ -92,7 +92,7 @@ function readEvent(kind: number, data: Bytes, numbers: number[]): ReceiverEvent 
       return { type, track: at(0) < 0 ? 'catalog' : track, code: at(2), reason: fromUtf8(data), retry: at(3) };
     }
     case 9:
-      return { type: 'goaway' };
+      return { type: 'goaway', uri: fromUtf8(data) };
   }
   return undefined;
 }
