@@ -3,7 +3,7 @@ GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
 FUZZTIME ?= 1m
 VERSION ?= $(shell git describe --tags --always --dirty)
 
-.PHONY: run test lint generate dist bench fuzz plot test-tools
+.PHONY: run test lint generate dist bench soak fuzz plot test-tools
 
 # Needs only Go.
 run:
@@ -33,6 +33,9 @@ bench: test-tools
 	go test -run '^$$' -bench . -cpu 1 ./locmaf/... ./mmf/...
 	go test -run '^$$' -bench . -p 1 $$(go list ./... | grep -v -e /locmaf -e /mmf)
 	node wasm/bench.mjs
+
+soak: test-tools
+	go test -count=1 -timeout 30m -v -run Soak ./e2e -soak 20m
 
 fuzz: test-tools
 	scripts/fuzz $(FUZZTIME)

@@ -9,6 +9,7 @@ import (
 )
 
 func TestProtectedBroadcastsPlay(t *testing.T) {
+	t.Parallel()
 	for _, scheme := range []string{"cenc", "cbcs"} {
 		for _, packaging := range []string{"locmaf", "locmaf-0.2"} {
 			t.Run(scheme+"-"+packaging, func(t *testing.T) {
@@ -22,6 +23,7 @@ func TestProtectedBroadcastsPlay(t *testing.T) {
 }
 
 func TestNoFrameAppearsUntilTheLicenceIsGranted(t *testing.T) {
+	t.Parallel()
 	s := serve(t, "--protect", "cenc")
 	path := forward(t, s)
 	licences := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: s.addr})
@@ -57,6 +59,7 @@ func TestNoFrameAppearsUntilTheLicenceIsGranted(t *testing.T) {
 }
 
 func TestMissingKeySystemIsNamed(t *testing.T) {
+	t.Parallel()
 	const noCDM = `navigator.requestMediaKeySystemAccess = () => Promise.reject(new DOMException('', 'NotSupportedError'))`
 	p := watch(t, serve(t, "--protect", "cbcs").addr, "demo", noCDM)
 	if v := p.await("the page says why", func(v view) bool { return v.Message != "" }); !strings.Contains(v.Message, "needs ClearKey (cbcs)") {

@@ -4,48 +4,59 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os/exec"
 	"strings"
 	"testing"
 )
 
 // embedded opens a page on another origin, in whose HTML SERVER stands for the server's.
-func embedded(t testing.TB, s *server, html string) *page {
+func embedded(t testing.TB, s *server, html string, preludes ...string) *page {
 	t.Helper()
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "<!doctype html>", strings.ReplaceAll(html, "SERVER", "http://"+s.addr))
 	}))
 	t.Cleanup(site.Close)
-	return open(t, site.URL)
+	return open(t, site.URL, preludes...)
+}
+
+// element is the HTML that embeds a broadcast.
+func element(name, attributes string) string {
+	return `<script type="module" src="SERVER/playahead.js"></script>
+		<playahead-player src="SERVER/watch/` + name + `" autoplay muted ` + attributes + `></playahead-player>`
 }
 
 func TestElementPlaysOnAnotherOriginOnceItHasAToken(t *testing.T) {
-	const secret = "0123456789abcdef0123456789abcdef"
-	token, err := exec.Command(binary, "token", "--token-secret", secret, "demo").Output()
-	check(t, err)
-	p := embedded(t, serve(t, "--protect", "cbcs", "--token-secret", secret), `
-		<script type="module" src="SERVER/playahead.js"></script>
-		<playahead-player src="SERVER/watch/demo" autoplay muted controls></playahead-player>`)
+	t.Parallel()
+	p := embedded(t, serve(t, "--protect", "cbcs", "--token-secret", tokenSecret), element("demo", "controls"))
 	p.do(probe)
-	v := p.await("the page says why", func(v view) bool { return v.Message != "" })
-	if t.Log(v.Message); v.ErrorCode != "unauthorized" {
-		t.Errorf("the error is %s", v.ErrorCode)
-	}
-	p.do(fmt.Sprintf("element.src += '#token=' + %q", strings.TrimSpace(string(token))))
+	p.fails("unauthorized", "token")
+	p.do(fmt.Sprintf("element.src += '#token=' + %q", demoToken(t, "1h")))
 	p.plays()
 }
 
-func TestPlayerPlaysOnTheEmbeddersVideo(t *testing.T) {
-	p := embedded(t, serve(t), `<video width="320"></video>
-		<script type="module">
-			import { Player } from 'SERVER/playahead.js';
-			globalThis.video = document.querySelector('video');
-			new Player(video).load('SERVER/watch/demo');
-			globalThis.started = video.play();
-		</script>`)
-	p.do("started")
-	eventually(t, "frames advance", func() (bool, any) {
-		frames := evaluate[int](p, "video.getVideoPlaybackQuality().totalVideoFrames")
-		return frames > 45, frames
+func TestSeveralElementsShareAPageAndRemovingOneFreesIt(t *testing.T) {
+	s := serve(t)
+	// The third is given its source before the script has loaded.
+	p := embedded(t, s, element("demo", "")+element("demo", "")+`<playahead-player id="early" autoplay muted></playahead-player>
+		<script>early.src = 'SERVER/watch/demo'</script>`, noteInstances)
+	p.do(`globalThis.all = () => [...document.querySelectorAll('playahead-player')];
+		for (const { player } of all()) player.pin('video', 'video-216p')`)
+	allPlay := func(count int) {
+		t.Helper()
+		p.do("globalThis.from = Date.now() / 1000")
+		eventually(t, "every element plays", func() (bool, any) {
+			playing := evaluate[int](p, "all().filter((e) => e.currentTime > from && e.videoHeight > 0 && !e.paused).length")
+			return playing == count && len(s.sessions()) == count, playing
+		})
+	}
+	allPlay(3)
+	if p.footprint().wasmKB == 0 {
+		t.Fatal("the WASM is not being measured")
+	}
+	p.do("all()[0].remove()")
+	allPlay(2)
+	p.do("for (const element of all()) element.remove()")
+	eventually(t, "the sessions and the WASM are gone", func() (bool, any) {
+		left := p.footprint()
+		return len(s.sessions()) == 0 && left.wasmKB == 0, left
 	})
 }

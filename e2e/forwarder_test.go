@@ -14,8 +14,6 @@ import (
 )
 
 const (
-	// oneWayDelay is added to the server's packets, so it is also the round trip.
-	oneWayDelay = 30 * time.Millisecond
 	// A packet is dropped if it finds queueTime of others ahead of it, and more than minQueue bytes.
 	queueTime = 150 * time.Millisecond
 	minQueue  = 3000
@@ -29,9 +27,12 @@ type forwarder struct {
 	addr string
 	// routes passes on every HTTP request for which a test adds no handler.
 	routes *http.ServeMux
+	// roundTrip is added to the server's UDP packets.
+	roundTrip time.Duration
 
 	mu        sync.Mutex
-	server    string // its address
+	server    string // where new connections go
+	epoch     int    // connections from an earlier one are dead
 	isCut     bool
 	rate      float64 // bit/s; 0 is unlimited
 	busyUntil time.Time
@@ -45,16 +46,24 @@ type packet struct {
 
 func forward(t testing.TB, s *server) *forwarder {
 	t.Helper()
+	return forwardThrough(t, s, 30*time.Millisecond, func(tcp net.Listener) net.Listener { return tcp })
+}
+
+func forwardThrough(t testing.TB, s *server, roundTrip time.Duration, wrap func(net.Listener) net.Listener) *forwarder {
+	t.Helper()
 	tcp, udp, err := playahead.Listen("127.0.0.1:0")
 	check(t, err)
-	f := &forwarder{addr: tcp.Addr().String(), routes: http.NewServeMux(), server: s.addr}
+	f := &forwarder{addr: tcp.Addr().String(), routes: http.NewServeMux(), roundTrip: roundTrip, server: s.addr}
 	f.routes.Handle("/", &httputil.ReverseProxy{
-		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: f.target()}) },
+		Rewrite: func(r *httputil.ProxyRequest) {
+			server, _ := f.route()
+			r.SetURL(&url.URL{Scheme: "http", Host: server})
+		},
 	})
 	proxy := &http.Server{Handler: f.routes}
 	link := make(chan packet, 1<<14)
 	var running sync.WaitGroup
-	running.Go(func() { _ = proxy.Serve(tcp) })
+	running.Go(func() { _ = proxy.Serve(wrap(tcp)) })
 	running.Go(func() {
 		f.relay(udp, link)
 		close(link)
@@ -85,11 +94,12 @@ func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 		}
 		upstream := upstreams[client.String()]
 		if upstream == nil {
-			if upstream, err = net.Dial("udp", f.target()); err != nil {
+			server, epoch := f.route()
+			if upstream, err = net.Dial("udp", server); err != nil {
 				continue
 			}
 			upstreams[client.String()] = upstream
-			returning.Go(func() { f.relayBack(upstream, client, link) })
+			returning.Go(func() { f.relayBack(upstream, client, epoch, link) })
 		}
 		if f.connected() {
 			_, _ = upstream.Write(buffer[:n])
@@ -100,11 +110,14 @@ func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 	}
 }
 
-func (f *forwarder) relayBack(upstream net.Conn, client net.Addr, link chan<- packet) {
+func (f *forwarder) relayBack(upstream net.Conn, client net.Addr, epoch int, link chan<- packet) {
 	for buffer := make([]byte, 2048); ; {
 		n, err := upstream.Read(buffer)
 		if err != nil {
 			return
+		}
+		if _, now := f.route(); now != epoch {
+			continue
 		}
 		if due, admitted := f.admit(n + headerBytes); admitted {
 			link <- packet{slices.Clone(buffer[:n]), client, due}
@@ -118,7 +131,7 @@ func (f *forwarder) admit(size int) (due time.Time, admitted bool) {
 	defer f.mu.Unlock()
 	now := time.Now()
 	if f.rate == 0 {
-		return now.Add(oneWayDelay), !f.isCut
+		return now.Add(f.roundTrip), !f.isCut
 	}
 	timeFor := func(bytes int) time.Duration { return time.Duration(float64(8*bytes) / f.rate * float64(time.Second)) }
 	backlog := max(f.busyUntil.Sub(now), 0)
@@ -126,13 +139,20 @@ func (f *forwarder) admit(size int) (due time.Time, admitted bool) {
 		return now, false
 	}
 	f.busyUntil = now.Add(backlog + timeFor(size))
-	return f.busyUntil.Add(oneWayDelay), true
+	return f.busyUntil.Add(f.roundTrip), true
 }
 
-func (f *forwarder) target() string {
+func (f *forwarder) route() (server string, epoch int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.server
+	return f.server, f.epoch
+}
+
+// forget silences the connections that exist, as a NAT does that has lost its table.
+func (f *forwarder) forget() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.epoch++
 }
 
 // leadTo sends new connections to another server, as a load balancer would.

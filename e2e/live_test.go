@@ -65,6 +65,7 @@ func (p *page) showsEncoder(height int, e *encoder) {
 // The keyframes of the encoders that return are 8 s apart, as OBS's are by
 // default, so a viewer that missed the first would be late.
 func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
+	t.Parallel()
 	s, byRTMP := serveRTMP(t)
 	e := encode(t, 180, "-g 30 "+byHTTP(s))
 	p := watch(t, s.addr, "cam")
@@ -84,17 +85,19 @@ func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
 }
 
 func TestEarlyViewerStartsByItselfAndAgainAfterTheEnd(t *testing.T) {
+	t.Parallel()
 	s, byRTMP := serveRTMP(t)
 	p := watch(t, s.addr, "cam")
 	p.await("it says that nothing is live", func(v view) bool { return v.ErrorCode == "not-found" })
 	e := encode(t, 180, "-g 30 -t 5 "+byRTMP)
 	p.showsEncoder(180, e)
 	check(t, e.Wait())
-	p.await("it says that the broadcast is over", func(v view) bool { return v.ErrorCode == "ended" || v.ErrorCode == "not-found" })
+	p.await("it says that the broadcast is over", func(v view) bool { return v.ErrorCode == "ended" && !v.Playing })
 	p.showsEncoder(144, encode(t, 144, "-g 30 "+byHTTP(s)))
 }
 
 func TestEmsgIsRaisedOnceAtItsMediaTime(t *testing.T) {
+	t.Parallel()
 	s := serve(t)
 	clip := mediatest.FFmpeg(t, "", "-f lavfi -i testsrc2=s=320x180:r=30 -f lavfi -i sine=r=48000 -t 40 -c:v libx264 -preset ultrafast -g 30 -c:a aac "+
 		"-f mp4 -movflags cmaf+delay_moov+frag_keyframe -")

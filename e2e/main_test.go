@@ -16,6 +16,9 @@ import (
 // patience bounds every wait. It is long because only a failing test uses it up.
 const patience = 40 * time.Second
 
+// insecureHost leads to loopback, but the browser does not count it as a secure context.
+const insecureHost = "insecure.test"
+
 var (
 	binary  string
 	browser context.Context
@@ -68,7 +71,7 @@ func startBrowser() (stop func(), err error) {
 		chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules", "MAP "+insecureHost+" 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("autoplay-policy", "no-user-gesture-required"),
 	)
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)

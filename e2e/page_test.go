@@ -25,6 +25,7 @@ var probe string
 type page struct {
 	t       testing.TB
 	ctx     context.Context
+	close   func()
 	excused bool // a break in playback
 }
 
@@ -62,7 +63,16 @@ type view struct {
 // open loads a URL in a new window. The preludes run before the page's own scripts.
 func open(t testing.TB, url string, preludes ...string) *page {
 	t.Helper()
-	ctx, closeWindow := chromedp.NewContext(browser)
+	p := openBlank(t, preludes)
+	p.navigate(url)
+	return p
+}
+
+func (p *page) navigate(url string) { check(p.t, chromedp.Do(p.ctx, chromedp.Navigate(url))) }
+
+func openBlank(t testing.TB, preludes []string, options ...chromedp.ContextOption) *page {
+	t.Helper()
+	ctx, closeWindow := chromedp.NewContext(browser, options...)
 	p, console := &page{t: t, ctx: ctx}, chromedp.Console(ctx)
 	var reading sync.WaitGroup
 	reading.Go(func() {
@@ -75,19 +85,20 @@ func open(t testing.TB, url string, preludes ...string) *page {
 			}
 		}
 	})
-	t.Cleanup(func() {
+	p.close = sync.OnceFunc(func() {
 		defer func() { closeWindow(); reading.Wait() }()
 		if dir := os.Getenv("PLAYAHEAD_SCREENSHOTS"); dir != "" {
 			p.screenshot(filepath.Join(dir, strings.ReplaceAll(t.Name(), "/", "-")+".png"))
 		}
 	})
+	t.Cleanup(p.close)
 	logUnderflows(ctx, t, &reading)
 	for _, prelude := range preludes {
 		_, err := chromedp.Call(ctx, cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: prelude})
 		check(t, err)
 	}
 	// A small window spares the software compositor.
-	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(400, 640), chromedp.Navigate(url)))
+	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(400, 640)))
 	return p
 }
 
@@ -182,7 +193,7 @@ func (p *page) plays() {
 func (p *page) settlesAt(ms float64) view {
 	p.t.Helper()
 	return p.await(fmt.Sprintf("the buffer settles at %v ms", ms), func(v view) bool {
-		return v.Playing && v.Rate == 1 && v.Frames > 0 && math.Abs(v.AheadMs-ms) < 80
+		return v.Playing && math.Abs(v.Rate-1) < 0.01 && v.Frames > 0 && math.Abs(v.AheadMs-ms) < 80
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 )
 
 func TestEachPackagingPlays(t *testing.T) {
+	t.Parallel()
 	for packaging, suffix := range map[string]string{"locmaf": "", "locmaf-0.2": ".locmaf-0.2", "cmaf": ".cmaf"} {
 		t.Run(packaging, func(t *testing.T) {
 			s := serve(t)
@@ -34,13 +35,17 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 			p := watch(t, s.addr, "demo?video=video-216p&latency="+strconv.Itoa(target))
 			// The two figures cannot be read at one instant, so a busy machine is allowed its outliers.
 			var errors []float64
-			for len(errors) < 30 {
-				v := p.settlesAt(float64(target))
-				if reported := s.session().PlayoutAheadMs; reported != nil {
+			eventually(t, "there are 30 samples", func() (bool, any) {
+				p.settlesAt(float64(target))
+				p.mark()
+				p.playsFor(0.1) // a report's interval
+				reported, v := s.session().PlayoutAheadMs, p.look()
+				// Across a stall or a hang, the two are figures of different buffers.
+				if reported != nil && v.Waits == 0 && v.HungMs < 150 {
 					errors = append(errors, math.Abs(*reported-v.AheadMs))
 				}
-				p.playsFor(0.05)
-			}
+				return len(errors) == 30, errors
+			})
 			slices.Sort(errors)
 			median, p90 := errors[len(errors)/2], errors[len(errors)*9/10-1]
 			t.Logf("the server's figure is off by %.0f ms (median), %.0f ms (90th percentile)", median, p90)
@@ -52,6 +57,7 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 }
 
 func TestOutageIsReportedAndPlaybackRecovers(t *testing.T) {
+	t.Parallel()
 	s := serve(t)
 	path := forward(t, s)
 	p := watch(t, path.addr, "demo?latency=300")

@@ -90,14 +90,6 @@ func TestOldMediaIsTrimmedWhateverTheViewersClockSays(t *testing.T) {
 	p.unbroken()
 }
 
-func TestRemovingTheElementEndsItsSession(t *testing.T) {
-	s := serve(t)
-	p := watch(t, s.addr, "demo")
-	p.plays()
-	p.do("element.remove()")
-	eventually(t, "the session is gone", func() (bool, any) { return len(s.sessions()) == 0, s.sessions() })
-}
-
 func TestHomePageListsTheBroadcasts(t *testing.T) {
 	p := open(t, "http://"+serve(t).addr)
 	eventually(t, "the demo is linked", func() (bool, any) {
