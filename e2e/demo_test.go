@@ -70,7 +70,7 @@ func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T)
 		t.Error("it played without a CDM")
 	}
 	p.says("#estimate", "bit/s")
-	p.says("#objects", "on time")
+	p.says("#objects", "arrived")
 	p.says("#report-bytes", "bytes: ")
 	p.says("#header-bars", "Sound, LOCMAF")
 	p.says("#embed", fmt.Sprintf("src=\"http://%s/watch/demo-protected\"\n  autoplay muted controls latency=\"500\">", s.addr))
@@ -79,8 +79,11 @@ func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T)
 	p.holds("the charts came after the first frame, or after five seconds without one",
 		`performance.getEntriesByName(location.origin + '/panel.js')[0].startTime >= Math.min(loadedAt, 5000)`)
 	p.do(`document.querySelector('#buffer-chart').scrollIntoView()`)
-	p.holds("the buffer is drawn in colour", `(({ width, height } = c = document.querySelector('#buffer-chart canvas')) =>
-		c.getContext('2d').getImageData(0, 0, width, height).data.some((red, i, all) => i % 4 === 0 && all[i + 3] > 200 && Math.abs(all[i + 2] - red) > 60))()`)
+	p.holds("the buffer is drawn in colour, which the axes are not", `(() => {
+		const canvas = document.querySelector('#buffer-chart canvas');
+		const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+		return data.some((red, i) => i % 4 === 0 && data[i + 3] > 200 && Math.abs(data[i + 2] - red) > 60);
+	})()`)
 	p.staysHome()
 }
 

@@ -1,4 +1,4 @@
-import { ask, type Broadcast, repeat, token, watchUrl } from './api';
+import { ask, type Broadcast, repeat, watchUrl } from './api';
 import { byId, fill, make, setText, show } from './dom';
 import { offerCopies } from './snippets';
 import { count } from './wording';
@@ -22,9 +22,7 @@ async function list(): Promise<void> {
     broadcasts = await ask('/api/broadcasts');
     show('notice', broadcasts.length === 0 ? 'Nothing is being broadcast.' : '');
   } catch (error) {
-    const { message } = error as Error;
-    const advice = /token/i.test(message) && !token() ? ' Add #token=… to this page’s address.' : '';
-    show('notice', `The broadcasts cannot be listed. ${message}${advice}`);
+    show('notice', `The broadcasts cannot be listed. ${(error as Error).message}`);
   }
   // A viewer who comes or goes must not take the focus from a link.
   const lasting = broadcasts.map(({ name, tracks }) => ({ name, tracks }));

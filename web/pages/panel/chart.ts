@@ -2,7 +2,7 @@ import uPlot from 'uplot';
 import { byId, make } from '../dom';
 
 const WINDOW_S = 40;
-const HEIGHT = 104;
+const HEIGHT = 116;
 const dark = matchMedia('(prefers-color-scheme: dark)');
 
 export interface Series {
@@ -13,11 +13,11 @@ export interface Series {
 }
 
 export interface Scale {
-  /** The ticks, of which the last is the top, for values up to a highest one. */
-  ticks(highest: number): number[];
+  /** The ends of an axis that holds the values, of which there may be none. */
+  range(values: number[]): [number, number];
+  ticks(bottom: number, top: number): number[];
   label(tick: number): string;
-  /** Makes it logarithmic, with this at the bottom. */
-  logarithmicFrom?: number;
+  logarithmic?: boolean;
 }
 
 /** A strip chart of the last seconds. It draws only while it is on the screen. */
@@ -37,7 +37,7 @@ export class Chart {
 
     const paint = (element: Element, alpha: number) => () => this.#colour(element).replace(')', `, ${alpha})`);
     const axis = { stroke: paint(legend, 1), font: '11px system-ui, sans-serif', ticks: { show: false }, gap: 4 };
-    const ticks = () => scale.ticks(Math.max(0, ...this.#data.slice(1).flatMap((row) => row.map(Number))));
+    const values = () => this.#data.slice(1).flat().filter((value) => value !== null);
     const options: uPlot.Options = {
       width: canvas.clientWidth,
       height: HEIGHT,
@@ -46,7 +46,7 @@ export class Chart {
       legend: { show: false },
       scales: {
         x: { time: false, range: (_plot, _first, last) => [last - WINDOW_S, last] },
-        y: { distr: scale.logarithmicFrom ? 3 : 1, range: () => [scale.logarithmicFrom ?? 0, ticks().at(-1) ?? 1] },
+        y: { distr: scale.logarithmic ? 3 : 1, range: () => scale.range(values()) },
       },
       axes: [
         { show: false },
@@ -54,7 +54,7 @@ export class Chart {
           ...axis,
           size: 38,
           grid: { stroke: paint(legend, 0.18), width: 1 },
-          splits: ticks,
+          splits: (_plot, _axis, bottom, top) => scale.ticks(bottom, top),
           filter: (_plot, all) => all,
           values: (_plot, all) => all.map(scale.label),
         },

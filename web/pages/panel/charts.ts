@@ -1,5 +1,5 @@
 import type { Stats } from 'playahead';
-import { byId, make, show } from '../dom';
+import { byId, make, setText, show } from '../dom';
 import { count, milliseconds, rate, scaled } from '../wording';
 import { Chart, type Scale } from './chart';
 
@@ -16,20 +16,25 @@ const SPAN = 2;
 
 const linear = (least: number, label: Scale['label']): Scale => ({
   label,
-  ticks(highest) {
-    const wanted = Math.max(highest, least);
+  ticks: (_bottom, top) => [0, top / 2, top],
+  range(values) {
+    const wanted = Math.max(least, ...values);
     const power = 10 ** Math.floor(Math.log10(wanted));
     const top = power * ([1, 1.2, 1.6, 2, 3, 4, 6, 8].find((step) => step * power >= wanted) ?? 10);
-    return [0, top / 2, top];
+    return [0, top];
   },
 });
 
 const TIME = linear(400, (ms) => (ms >= 1000 ? `${ms / 1000} s` : String(ms)));
 
 const BITRATE: Scale = {
-  logarithmicFrom: 4e3,
+  logarithmic: true,
   label: (bps) => scaled(bps).join(''),
-  ticks: (highest) => [1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10].filter((bps) => bps <= 1e7 || bps < 10 * highest),
+  range: (values) => [
+    Math.min(1e5, ...values.map((bps) => bps / 1.3)),
+    Math.max(2e6, ...values.map((bps) => bps * 1.3)),
+  ],
+  ticks: (bottom, top) => [1e4, 1e5, 1e6, 1e7, 1e8, 1e9].filter((bps) => bps >= bottom && bps <= top),
 };
 
 /** The four live charts, and the figure above each. */
@@ -68,9 +73,9 @@ export class Charts {
   /** Stacked: each series includes those after it, and is painted over by them. */
   readonly #objects = new Chart(
     'objects-chart',
-    'Objects that were on time, late or lost',
+    'Objects that arrived, those of them that were late, and those reported lost',
     [
-      { label: 'On time', tone: 'second', shape: 'columns' },
+      { label: 'Arrived', tone: 'second', shape: 'columns' },
       { label: 'Late', tone: 'warn', shape: 'columns' },
       { label: 'Lost or unsent', tone: 'bad', shape: 'columns' },
     ],
@@ -92,7 +97,7 @@ export class Charts {
     show('buffer', milliseconds(video || (audio ?? video ?? null)));
     this.#buffer.add(at, [video ?? null, audio ?? null]);
     show('latency', milliseconds(latency));
-    this.#stalls.textContent = count(stats.stalls, 'stall');
+    setText(this.#stalls, count(stats.stalls, 'stall'));
     this.#latency.add(at, [latency, live ? stats.targetLatencyMs : null]);
     this.#addObjects(at, stats);
   }
@@ -106,8 +111,8 @@ export class Charts {
       return Math.max(0, total(stats) - total(before.stats)) / (at - before.at);
     };
     const [late, lost] = [perSecond('lateObjects'), perSecond('lostObjects')];
-    const onTime = Math.max(0, perSecond('objects') - late);
-    show('objects', `${Math.round(onTime)} on time`);
-    this.#objects.add(at, [onTime + late + lost, late + lost, lost]);
+    const arrived = perSecond('objects');
+    show('objects', `${Math.round(arrived)} arrived`);
+    this.#objects.add(at, [Math.max(arrived, late) + lost, late + lost, lost]);
   }
 }

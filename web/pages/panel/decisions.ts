@@ -1,7 +1,7 @@
 import type { Player } from 'playahead';
 import type { Session } from '../api';
-import { fill, make, show } from '../dom';
-import { explain, OFF, STILLS, sent, shortName } from './sent';
+import { byId, fill, make, show } from '../dom';
+import { explain, OFF, type Sent, STILLS, sent, shortName } from './sent';
 
 const KEPT = 4;
 
@@ -13,7 +13,7 @@ interface Entry {
 }
 
 function logLine({ time, title, way, why }: Entry): HTMLElement {
-  const verb = { up: 'Up to', down: 'Down to' }[way] ?? 'Began with';
+  const verb = { up: 'Up to', down: 'Down to', pinned: 'Changed to' }[way] ?? 'Began with';
   const what = make('b', {}, `${verb} ${title.replace(/^S/, 's')}`);
   return make('li', { className: way }, what, make('time', {}, time), make('span', {}, why));
 }
@@ -30,7 +30,7 @@ function showLadder({ renditions }: Player, current?: string): void {
 /** Shows what the server sends now, and its last changes of mind as far as polling has caught them. */
 export class Decisions {
   #log: Entry[] = [];
-  #last = { reason: '', rung: '' };
+  #last = { reason: '', rung: '', sound: '' };
 
   show(player: Player, session: Session | undefined): void {
     const decision = player.error ? null : session?.decision;
@@ -41,19 +41,25 @@ export class Decisions {
       showLadder(player);
       return;
     }
-    const { rung, title, detail } = sent(decision, player.renditions);
-    show('receiving', title);
-    show('receiving-note', detail);
-    showLadder(player, rung);
+    const now = sent(decision, player.renditions);
+    show('receiving', now.title);
+    show('receiving-note', now.detail);
+    showLadder(player, now.rung);
+    this.#note(decision.reason, now);
+  }
 
-    const { reason } = decision;
-    if (reason !== this.#last.reason) {
-      const onlySound = rung === this.#last.rung && rung !== OFF;
-      const what = onlySound ? `${title}, ${detail.replace(/.*, with /, '')}` : title;
-      const time = new Date().toTimeString().slice(0, 8);
-      this.#log = [{ time, title: what, ...explain(reason) }, ...this.#log].slice(0, KEPT);
-      fill('decisions', this.#log, logLine);
-    }
-    this.#last = { reason, rung };
+  #note(reason: string, { rung, title, sound }: Sent): void {
+    const last = this.#last;
+    if (reason === last.reason && rung === last.rung && sound === last.sound) return;
+    this.#last = { reason, rung, sound };
+    // The server gives no new reason when the player narrows its choice.
+    const pinned = reason === last.reason && ['video', 'audio'].some((id) => byId<HTMLSelectElement>(id).value);
+    const entry = {
+      time: new Date().toTimeString().slice(0, 8),
+      title: rung === last.rung && sound !== last.sound ? `${title}, ${sound}` : title,
+      ...(pinned ? { way: 'pinned', why: 'You chose it.' } : explain(reason)),
+    };
+    this.#log = [entry, ...this.#log].slice(0, KEPT);
+    fill('decisions', this.#log, logLine);
   }
 }

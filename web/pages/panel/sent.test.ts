@@ -14,6 +14,7 @@ test('a decision names the rendition of its track, in any packaging', () => {
     rung: 'video.v2',
     title: '720p',
     detail: '1.5 Mbit/s, with Opus 24 kbit/s',
+    sound: 'Opus 24 kbit/s',
     bitrate: 1_524_000,
   });
 });

@@ -12,6 +12,7 @@ export interface Sent {
   rung: string;
   title: string;
   detail: string;
+  sound: string;
   /** As the catalog declares it. Null for stills, which it does not describe. */
   bitrate: number | null;
 }
@@ -29,10 +30,10 @@ export function sent(decision: Decision, renditions: readonly Rendition[]): Sent
   const sound = audio ? describe(audio) : '';
   const join = (picture: string) => [picture, sound].filter(Boolean).join(', with ');
   if (decision.video === STILLS)
-    return { rung: STILLS, title: 'Stills', detail: join('Keyframes only'), bitrate: null };
+    return { rung: STILLS, title: 'Stills', detail: join('Keyframes only'), sound, bitrate: null };
   const bitrate = (video?.bitrate ?? 0) + (audio?.bitrate ?? 0) || null;
-  if (video) return { rung: video.name, title: shortName(video), detail: join(rate(video.bitrate)), bitrate };
-  return { rung: OFF, title: audio ? 'Sound only' : 'Nothing', detail: sound, bitrate };
+  if (video) return { rung: video.name, title: shortName(video), detail: join(rate(video.bitrate)), sound, bitrate };
+  return { rung: OFF, title: audio ? 'Sound only' : 'Nothing', detail: sound, sound, bitrate };
 }
 
 export function explain(reason: string): { way: string; why: string } {

@@ -42,7 +42,10 @@ export class Throttle {
   /** Call it at each poll. Asking again brings the counts, and puts the limit on a session that has reconnected. */
   async follow(session: Session | undefined): Promise<void> {
     if (session) byId('throttle').hidden = !session.canThrottle;
-    if (session?.canThrottle && this.#touched) await this.#apply();
+    if (!this.#touched) return;
+    if (session?.canThrottle) return this.#apply();
+    this.applied = null;
+    show('throttle-note', 'The rate is set again when the player has reconnected.');
   }
 
   /** One request at a time, so that the last choice is the last to arrive. */
@@ -55,7 +58,7 @@ export class Throttle {
         this.#touched = rateBps > 0;
         this.applied = rateBps || null;
         const total = count(link.sentPackets + link.droppedPackets, 'packet');
-        const state = `${link.droppedPackets} of ${total} dropped. The queue adds ${milliseconds(link.queueMs)}.`;
+        const state = `${link.droppedPackets} of ${total} dropped. Queue: ${milliseconds(link.queueMs)}.`;
         show('throttle-note', rateBps ? state : INVITATION);
       } catch (error) {
         this.applied = null;
