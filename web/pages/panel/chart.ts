@@ -37,7 +37,11 @@ export class Chart {
 
     const paint = (element: Element, alpha: number) => () => this.#colour(element).replace(')', `, ${alpha})`);
     const axis = { stroke: paint(legend, 1), font: '11px system-ui, sans-serif', ticks: { show: false }, gap: 4 };
-    const values = () => this.#data.slice(1).flat().filter((value) => value !== null);
+    const values = () =>
+      this.#data
+        .slice(1)
+        .flat()
+        .filter((value) => value !== null);
     const options: uPlot.Options = {
       width: canvas.clientWidth,
       height: HEIGHT,
