@@ -12,8 +12,9 @@ import (
 )
 
 var (
-	uuidPattern  = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
-	audioPattern = regexp.MustCompile(`^(?i)(mp4a|opus|flac|vorbis|mp3|a[cl]-?[34a]|ec-3|ulaw|pcm-|mh[am]1)`)
+	uuidPattern     = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+	variablePattern = regexp.MustCompile(`%[\w-]+%`)
+	audioPattern    = regexp.MustCompile(`^(?i)(mp4a|opus|flac|vorbis|mp3|a[cl]-?[34a]|ec-3|ulaw|pcm-|mh[am]1)`)
 )
 
 // Validate checks the drafts' requirements on a publisher, and returns the
@@ -140,7 +141,15 @@ func (t *Track) validate() error {
 		require(!secureObjects || t.KeyID != "", "keyId is missing"),
 		require(!secureObjects || t.TrackBaseKey != "", "trackBaseKey is missing"),
 		require(!slices.ContainsFunc(t.Accessibility, func(a Accessibility) bool { return a.Scheme == "" || a.Value == "" }),
-			"accessibility needs a scheme and a value"))
+			"accessibility needs a scheme and a value"),
+		require(!t.hasLiteralPercent(), "a %% must be part of a variable, as in %%name%%"))
+}
+
+// hasLiteralPercent applies MSF section 5.4.1 to a track. The URLs of content
+// protections are spared: a licence service's escapes have no other spelling.
+func (t *Track) hasLiteralPercent() bool {
+	data, _ := encode(t) // the whole catalog has encoded
+	return slices.Contains(variablePattern.ReplaceAll(data, nil), '%')
 }
 
 // validateGroups checks that tracks played or switched together ask for the same delay.

@@ -27,6 +27,7 @@ func TestValidateNamesTheRuleThatParseLetsPass(t *testing.T) {
 		{`[1,0],0,0]`, `[1],0,0]`, `track "video": template`},
 		{`"label"`, `"encryptionScheme"`, `track "video": cipherSuite`},
 		{`"label"`, `"encryptionScheme":"moq-secure-objects","cipherSuite"`, `track "video": keyId`},
+		{`Caméra`, `100% %ok%`, `track "video": a % must`},
 		{`"CC1=eng"`, `""`, `track "video": accessibility`},
 		{`"cbcs"`, `"cens"`, `content protection "ck": scheme`},
 		{`01234567-`, `01234567`, `content protection "ck": defaultKID`},

@@ -3,6 +3,7 @@ package packager
 import (
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/ingest"
@@ -33,7 +34,7 @@ func catalogTrack(r *Rendition, e Encoding) catalog.Track {
 		LOCMAFVersion: e.options.Version,
 		IsLive:        new(true),
 		Role:          string(r.Kind),
-		Label:         r.Label,
+		Label:         strings.ReplaceAll(r.Label, "%", "％"), // MSF keeps % for variables
 		Lang:          r.Language,
 		RenderGroup:   new(1),
 		AltGroup:      new(r.AltGroup),

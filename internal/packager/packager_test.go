@@ -9,11 +9,13 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
+	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/locmaf"
 )
 
 func TestTimeAndGroupsMoveForwardAcrossARestart(t *testing.T) {
@@ -42,6 +44,43 @@ func TestLeadingBoxesMoveWithMediaTime(t *testing.T) {
 	}
 	if emsg, ok := second.(*mp4.EmsgBox); !ok || emsg.PresentationTime != uint64(mediatest.Start.UnixMilli()+500) {
 		t.Errorf("the second box is %+v", second)
+	}
+}
+
+func TestLOCMAF02LeavesOutAPrftThatItCannotCarryAndKeepsTheRest(t *testing.T) {
+	today := mp4.PrftBox{Version: 1, NTPTimestamp: mp4.NewNTP64(float64(start.Unix()))}
+	unsetClock := mp4.PrftBox{Version: 1, NTPTimestamp: mp4.NewNTP64(1)}
+	for name, c := range map[string]struct {
+		sent []mp4.PrftBox
+		kept int
+	}{"two of them": {[]mp4.PrftBox{today, today}, 1}, "one from 1970": {[]mp4.PrftBox{unsetClock}, 0}} {
+		samples := video(0, 0, 1, 1)
+		samples[0].ProducerTimes = c.sent
+		samples[0].Events = []mp4.EmsgBox{{Version: 1, TimeScale: 1000, SchemeIDURI: "urn:a"}}
+		p := newPackager(t, fakeLadder()[:1], packager.Options{Packagings: []packager.Packaging{packager.LOCMAF02}})
+		chunk, r := pushAll(t, p, samples)[0][0].Chunk, p.Renditions()[0]
+		encoding, _ := r.Encodings[0].WithQUICVarints()
+		object, err := encoding.NewEncoder()(nil, chunk)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		decoder, _ := locmaf.NewDecoder(locmaf.Init{Timescale: r.Timescale}, locmaf.Options{Version: locmaf.Version02, QUICVarints: true})
+		got, err := decoder.Decode(object)
+		if err != nil || bmff.Count(got.Boxes, "prft") != c.kept || bmff.Count(got.Boxes, "emsg") != 1 {
+			t.Errorf("%s: decoded %+v, %v", name, got, err)
+		}
+		if bmff.Count(chunk.Boxes, "prft") != len(c.sent) {
+			t.Errorf("%s: the other packagings lost a prft too", name)
+		}
+	}
+}
+
+func TestALabelHasNoPercentSignToBeTakenForAVariable(t *testing.T) {
+	track := ingest.FakeOpus(24_000)
+	track.Label = "100% %token%"
+	if got := newPackager(t, []ingest.Track{track}, packager.Options{}).Catalog().Tracks[0].Label; got != "100％ ％token％" {
+		t.Errorf("the label is %q", got)
 	}
 }
 

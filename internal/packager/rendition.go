@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
@@ -66,7 +67,24 @@ func (e Encoding) NewEncoder() Encoder {
 	if err != nil {
 		return func(dst []byte, _ *locmaf.Chunk) ([]byte, error) { return dst, err }
 	}
+	if e.Packaging == LOCMAF02 {
+		return sheddingBoxes(encoder)
+	}
 	return encoder.Encode
+}
+
+// sheddingBoxes leaves out a chunk's first boxes until version 0.2 can carry it,
+// since an error would cost the rest of the group. Those are its prft boxes, of
+// which 0.2 takes one, and with QUIC's varint only one with a plausible date.
+func sheddingBoxes(encoder *locmaf.Encoder) Encoder {
+	return func(dst []byte, c *locmaf.Chunk) ([]byte, error) {
+		for lighter := *c; ; _, lighter.Boxes = bmff.Next(lighter.Boxes) {
+			object, err := encoder.Encode(dst, &lighter)
+			if len(lighter.Boxes) == 0 || !errors.Is(err, locmaf.ErrUnsupported) {
+				return object, err
+			}
+		}
+	}
 }
 
 // WithQUICVarints returns the encoding for a session of MOQT draft 16, and
