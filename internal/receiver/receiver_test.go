@@ -252,6 +252,24 @@ func TestDecodingResumesAtTheNextFullHeader(t *testing.T) {
 	r.expect("0:6.0", "bad 1", "end 6 false", "0:7.0", "end 7 false", "0:8.0", "0:8.1", "end 8 false", "0:9.0")
 }
 
+func TestAnUnknownLOCMAF02HeaderIsReportedAndItsGroupGoesOn(t *testing.T) {
+	r, older := newRig(t, 0), track(0, "a")
+	older.LOCMAFVersion = locmaf.Version02
+	r.choose(older)
+	r.end.Flush()
+	init, _ := locmaf.ParseInit(header)
+	encoder, _ := locmaf.NewEncoder(init, locmaf.Options{Version: locmaf.Version02})
+	frame := func(object uint64) []byte {
+		encoded, _ := encoder.Encode(nil, &locmaf.Chunk{
+			DecodeTime: (5*50 + object) * frameTicks, Data: []byte{1}, Samples: []locmaf.Sample{{Duration: frameTicks, Size: 1}},
+		})
+		return encoded
+	}
+	r.open("fetch a", 5, 0).sendBytes(0, frame(0)).sendBytes(1, []byte{27, 0}).Finish()
+	r.open("a", 5, 2).sendBytes(2, frame(2)).Finish()
+	r.expect("0:5.0", "bad 1", "0:5.2", "end 5 true")
+}
+
 func TestAStreamForEachObjectIsPutInOrder(t *testing.T) {
 	r := playing(t, 0, track(0, "a"))
 	first := r.open("a", 6, 0).send(0)
