@@ -4,7 +4,8 @@
 //
 // [Parse] is tolerant: it insists only on what a subscriber relies on, such as
 // unique names and references that resolve. [Catalog.Validate] holds a catalog
-// to the drafts' rules for publishers.
+// to the drafts' rules for publishers. A catalog or delta may take 1 MiB, and
+// have 1024 entries in any array.
 package catalog
 
 import (
@@ -20,11 +21,14 @@ const (
 	// Version is the version that this package writes. It also reads "1",
 	// which the drafts' examples use.
 	Version = "draft-01"
-	// MaxSize is the most bytes that a catalog or delta may take, both as it
+)
+
+const (
+	// maxSize is the most bytes that a catalog or delta may take, both as it
 	// arrives and uncompressed.
-	MaxSize = 1 << 20
-	// MaxEntries is the most tracks, or entries of any other array, in one.
-	MaxEntries = 1024
+	maxSize = 1 << 20
+	// maxEntries is the most tracks, or entries of any other array, in one.
+	maxEntries = 1024
 )
 
 // Extra holds the members of a JSON object that the fields beside it cannot:

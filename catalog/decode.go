@@ -19,20 +19,20 @@ import (
 	"github.com/playahead/playahead/internal/textenc"
 )
 
-var errTooLarge = fmt.Errorf("larger than the limit of %d bytes", MaxSize)
+var errTooLarge = fmt.Errorf("larger than the limit of %d bytes", maxSize)
 
 // readDocument returns the members of a catalog or delta.
 func readDocument(data []byte) (Extra, error) {
-	if bytes.HasPrefix(data, []byte{0x1f, 0x8b}) && len(data) <= MaxSize {
+	if bytes.HasPrefix(data, []byte{0x1f, 0x8b}) && len(data) <= maxSize {
 		unzipped, err := gzip.NewReader(bytes.NewReader(data))
 		if err == nil {
-			data, err = io.ReadAll(io.LimitReader(unzipped, MaxSize+1))
+			data, err = io.ReadAll(io.LimitReader(unzipped, maxSize+1))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("damaged gzip: %w", err)
 		}
 	}
-	if len(data) > MaxSize {
+	if len(data) > maxSize {
 		return nil, errTooLarge
 	}
 	data, err := textenc.ToUTF8(data)
@@ -172,7 +172,7 @@ func decodeArray(v reflect.Value, raw json.RawMessage, where string) error {
 		return err
 	}
 	for i := 0; entries.More(); i++ {
-		if i == MaxEntries {
+		if i == maxEntries {
 			return checkCount(i+1, where)
 		}
 		var entry json.RawMessage

@@ -177,7 +177,7 @@ func (u *update) clone(changes Track) (clone Track, err error) {
 	merged := Extra{}
 	for _, layer := range []*Track{&u.Tracks[parent], &changes} {
 		data, err := encode(layer)
-		if u.clonedBytes += len(data); err != nil || u.clonedBytes > MaxSize {
+		if u.clonedBytes += len(data); err != nil || u.clonedBytes > maxSize {
 			return clone, cmp.Or(err, errTooLarge)
 		}
 		members, err := readObject(data)

@@ -68,7 +68,7 @@ func TestBadDeltasNameTheCause(t *testing.T) {
 
 func TestClonesCannotMultiplyALargeTrack(t *testing.T) {
 	const pair = `{"op":"clone","tracks":[{"name":"c","parentName":"video"}]},{"op":"remove","tracks":[{"name":"c"}]}`
-	large := mustParse(t, edited(t, "Caméra", strings.Repeat("x", MaxSize/2)))
+	large := mustParse(t, edited(t, "Caméra", strings.Repeat("x", maxSize/2)))
 	_, err := applyText(large, `{"deltaUpdate":[`+strings.Repeat(pair+",", 100)+pair+`]}`)
 	wantError(t, err, `deltaUpdate[2]: track "c": larger than the limit`)
 }

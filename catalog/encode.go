@@ -49,7 +49,7 @@ func (w *writer) value(v reflect.Value, name string) {
 		}
 		w.Truncate(w.Len() - len("\n"))
 	}
-	if w.err == nil && w.Len() > MaxSize {
+	if w.err == nil && w.Len() > maxSize {
 		w.err = errTooLarge
 	}
 }

@@ -2,15 +2,18 @@ package catalog
 
 import "encoding/json"
 
-// Values of [Track.Packaging].
+// The values of [Track.Packaging] for CMAF media.
 const (
-	PackagingCMAF          = "cmaf"
-	PackagingLOCMAF        = "locmaf"
-	PackagingLOC           = "loc"
-	PackagingMediaTimeline = "mediatimeline"
-	PackagingEventTimeline = "eventtimeline"
-	PackagingLog           = "moqlog"
-	PackagingMetrics       = "moqmetrics"
+	PackagingCMAF   = "cmaf"
+	PackagingLOCMAF = "locmaf"
+)
+
+const (
+	packagingLOC           = "loc"
+	packagingMediaTimeline = "mediatimeline"
+	packagingEventTimeline = "eventtimeline"
+	packagingLog           = "moqlog"
+	packagingMetrics       = "moqmetrics"
 )
 
 // The common values of [Track.Role].

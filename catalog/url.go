@@ -180,7 +180,7 @@ func (c *Catalog) Resolve(u *URL) (*Catalog, error) {
 	// The characters allowed in a value need no escaping in a JSON string.
 	pieces := strings.Split(string(data), "%")
 	resolved := []byte(pieces[0])
-	for i := 1; i < len(pieces) && len(resolved) <= MaxSize; i++ {
+	for i := 1; i < len(pieces) && len(resolved) <= maxSize; i++ {
 		name := pieces[i]
 		if !u.Params.Has(name) || !variableName.MatchString(name) || i+1 == len(pieces) {
 			resolved = append(append(resolved, '%'), name...)

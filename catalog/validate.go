@@ -117,15 +117,15 @@ func checkNotNegative(object reflect.Value) error {
 
 func (t *Track) validate() error {
 	cmaf := t.Packaging == PackagingCMAF || t.Packaging == PackagingLOCMAF
-	timeline := t.Packaging == PackagingMediaTimeline || t.Packaging == PackagingEventTimeline
-	known := cmaf || timeline || slices.Contains([]string{PackagingLOC, PackagingLog, PackagingMetrics}, t.Packaging)
+	timeline := t.Packaging == packagingMediaTimeline || t.Packaging == packagingEventTimeline
+	known := cmaf || timeline || slices.Contains([]string{packagingLOC, packagingLog, packagingMetrics}, t.Packaging)
 	audio := t.Role == RoleAudio || t.Role == "audiodescription" || audioPattern.MatchString(t.Codec)
 	media := audio || t.Role == RoleVideo || t.Role == "signlanguage"
 	secureObjects := t.EncryptionScheme == "moq-secure-objects"
 	return cmp.Or(
 		require(known, "packaging %.80q is unknown", t.Packaging),
 		require((t.Packaging == PackagingLOCMAF) == (t.LOCMAFVersion != ""), "locmafVersion must be present exactly when packaging is locmaf"),
-		require((t.Packaging == PackagingEventTimeline) == (t.EventType != ""), "eventType must be present exactly when packaging is eventtimeline"),
+		require((t.Packaging == packagingEventTimeline) == (t.EventType != ""), "eventType must be present exactly when packaging is eventtimeline"),
 		require(!cmaf || t.InitRef != "", "initRef is missing"),
 		require(!timeline || len(t.Depends) > 0, "depends is missing"),
 		require(!timeline || t.MIMEType == "application/json", "mimeType must be application/json"),
@@ -208,7 +208,7 @@ func checkVersion(version string) error {
 }
 
 func checkCount(n int, where string) error {
-	return require(n <= MaxEntries, "%s has more than the limit of %d entries", where, MaxEntries)
+	return require(n <= maxEntries, "%s has more than the limit of %d entries", where, maxEntries)
 }
 
 func declare(seen map[string]bool, field, id string) error {

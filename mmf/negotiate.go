@@ -1,11 +1,7 @@
 package mmf
 
-// SetupOption is the type of the MOQT setup option whose varint value is a
-// [Capabilities] bitmap. The draft has none assigned; xquic uses this one.
-const SetupOption = 0xA2
-
 // Capabilities is what an endpoint declares in its setup (section 6.1). One
-// that sends no option has declared 0.
+// that sends no option has declared 0. The draft assigns the option no type yet.
 type Capabilities uint64
 
 // The capability bits.

@@ -11,12 +11,13 @@ import (
 	"github.com/playahead/playahead/internal/varint"
 )
 
-// Limits on a report that is parsed or encoded. A [Reporter] stays far below
-// them, within the draft's recommended 50 entries and 1200 bytes.
+// MaxSize is the most bytes in a report that is parsed or encoded. A [Reporter]
+// stays within the draft's recommended 1200.
+const MaxSize = 16 << 10
+
 const (
-	MaxSize    = 16 << 10
-	MaxEntries = 1024
-	MaxMetrics = 64
+	maxEntries = 1024
+	maxMetrics = 64
 )
 
 // maxMicros, about 142 years, keeps the sum of two times within a Duration.
@@ -36,7 +37,7 @@ const (
 func (s Status) arrived() bool { return s <= ReceivedLate }
 
 // MetricType identifies an optional metric (section 5.5). Types above
-// [MetricGroup] are free for applications.
+// [MetricSourceLimited] are free for applications.
 type MetricType uint64
 
 // The metrics of the draft, and the two that this package adds.
@@ -122,8 +123,8 @@ var (
 // would reject, it returns b as it was and an error.
 func (r *Report) Append(b []byte) ([]byte, error) {
 	w := writer{b: b}
-	w.check(len(r.Entries) <= MaxEntries, errTooManyEntries)
-	w.check(len(r.Metrics) <= MaxMetrics, errTooManyMetrics)
+	w.check(len(r.Entries) <= maxEntries, errTooManyEntries)
+	w.check(len(r.Metrics) <= maxMetrics, errTooManyMetrics)
 	w.check(r.Timestamp >= 0 && r.Summary.Interval >= 0, errTime)
 	previous := w.micros(r.Timestamp)
 	w.number(uint64(previous))
@@ -167,7 +168,7 @@ func (r *Report) Parse(b []byte) error {
 	previous := int64(in.number())
 	r.Timestamp = in.duration(previous)
 	r.Sequence = in.number()
-	for i := range in.count(MaxEntries, errTooManyEntries) {
+	for i := range in.count(maxEntries, errTooManyEntries) {
 		id, status := in.number(), in.number()
 		in.check(i == 0 || id > r.Entries[i-1].ObjectID, errUnsorted)
 		in.check(status <= uint64(PartiallyReceived), errStatus)
@@ -184,7 +185,7 @@ func (r *Report) Parse(b []byte) error {
 	s.Received, s.Late, s.Lost = in.number(), in.number(), in.number()
 	in.check(total == s.Total(), errTotal)
 	s.InterArrivalDelta = in.duration(varint.Unzigzag(in.number()))
-	for range in.count(MaxMetrics, errTooManyMetrics) {
+	for range in.count(maxMetrics, errTooManyMetrics) {
 		r.Metrics = append(r.Metrics, Metric{MetricType(in.number()), in.number()})
 	}
 	if in.check(len(in.b) == 0, errTrailing); in.err != nil {

@@ -83,7 +83,7 @@ func TestAppendRefusesWhatCannotBeParsed(t *testing.T) {
 		errStatus:         {Entries: []Entry{{Status: 4}}},
 		errRange:          {Sequence: 1 << 62},
 		errTime:           {Timestamp: -ms},
-		errTooManyMetrics: {Metrics: make([]Metric, MaxMetrics+1)},
+		errTooManyMetrics: {Metrics: make([]Metric, maxMetrics+1)},
 	} {
 		if got, err := r.Append([]byte{7}); !errors.Is(err, want) || len(got) != 1 {
 			t.Errorf("got %x, %v; want %v", got, err, want)
