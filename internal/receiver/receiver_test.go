@@ -448,3 +448,18 @@ func FuzzReceiver(f *testing.F) {
 		}
 	})
 }
+
+func TestATrackCanBeChosenAgainThoughTheServerNeverEndedIt(t *testing.T) {
+	r := playing(t, withMMF, track(0, "a"), track(1, "b"))
+	current := r.open("a", 6, 0).send(0)
+	r.expect("0:6.0")
+	r.choose(track(1, "b"))
+	r.wait(100 * ms)
+	r.expectAsked("end a at 6")
+	current.Finish()
+	r.open("b", 7, 0).send(0)
+	r.wait(100 * ms)
+	r.expectAsked("left a", "left multimodal-feedback/a")
+	r.choose(track(0, "a"))
+	r.expectAsked("subscribe a 1", "multimodal-feedback/a", "end b at 7")
+}

@@ -115,6 +115,13 @@ func (s *set) tick() (next time.Duration) {
 		s.reconcile()
 	}
 	s.release()
+	for _, sub := range s.subs {
+		if sub.retiring && s.floor > sub.lastGroup { // a relay need not end it
+			sub.cancel()
+			s.reconcile()
+			break
+		}
+	}
 	next = s.receiver.now + idleTick
 	if len(s.groups) > 1 || s.retryAt > 0 {
 		next = s.receiver.now + holdTick

@@ -20,6 +20,7 @@ type subscription struct {
 
 	joins, accepted, retiring bool
 	joinGroup                 uint64 // the last that the fetch can fill, once accepted
+	lastGroup                 uint64 // once retiring
 	done                      *wire.PublishDone
 	refusal                   *wire.RequestError
 }
@@ -67,7 +68,7 @@ func (sub *subscription) retire() {
 		return
 	}
 	params := s.receiver.params()
-	params.Filter = &wire.Filter{Type: wire.AbsoluteRange, EndGroup: s.newest}
+	sub.lastGroup, params.Filter = s.newest, &wire.Filter{Type: wire.AbsoluteRange, EndGroup: s.newest}
 	sub.request.Update(params)
 }
 
