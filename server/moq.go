@@ -100,6 +100,11 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
+	if r.Header.Get("WT-Available-Protocols") != "" && session.SessionState().ApplicationProtocol == "" {
+		reason := "this server speaks " + strings.Join(wire.Protocols(), " and ")
+		_ = session.CloseWithError(webtransport.SessionErrorCode(wire.VersionNegotiationFailed), reason) // it never fails
+		return
+	}
 	conn.whileOpen(func() { s.serveSession(ctx, transport.NewConn(session, conn.Conn), label, httpApplicant(r)) })
 }
 

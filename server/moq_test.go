@@ -182,7 +182,6 @@ func TestOnlyAnMMFSessionHasSwitchingSets(t *testing.T) {
 			return calls
 		}
 		both, set := subscribe(plain, lowVideo, midVideo), subscribe(adaptive, lowVideo, midVideo)
-		adaptive.run(100 * time.Millisecond) // the video set that arrives first is the one that adapts
 		set = append(set, subscribe(adaptive, lowVideo+".cmaf")...)
 		for range 800 {
 			plain.run(5 * time.Millisecond)
@@ -263,6 +262,32 @@ func TestShutdownSendsGoAwayAndThenCloses(t *testing.T) {
 		case <-p.conn.Done():
 		default:
 			s.Error("the session is still open")
+		}
+	})
+}
+
+func TestAClientThatOffersOnlyOtherDraftsIsToldSo(t *testing.T) {
+	other := roomy
+	other.via.draft = &wire.Draft{Protocol: "moqt-14"}
+	simulate(t, other, func(s *sim) {
+		p := s.newPeer(wire.Setup{})
+		p.run(time.Second)
+		if closed, is := errors.AsType[*webtransport.SessionError](p.conn.Err()); !is || closed.ErrorCode != webtransport.SessionErrorCode(wire.VersionNegotiationFailed) {
+			s.Errorf("the session ended with %v", p.conn.Err())
+		}
+	})
+}
+
+func TestAURIsFragmentIsNotSent(t *testing.T) {
+	simulate(t, roomy, func(s *sim) {
+		socket := s.network.ClientSocket()
+		conn, err := route{native: true}.dial(s.ctx, s.server, s.address+"/moq#msf:live", socket)
+		if err != nil {
+			s.Fatal(err)
+		}
+		p := s.peerOn(conn, func() { socket.Close() }, wire.Setup{})
+		if !p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{}).Established() {
+			s.Errorf("the session ended with %v", conn.Err())
 		}
 	})
 }

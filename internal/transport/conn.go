@@ -9,6 +9,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 	"sync"
 	"time"
 
@@ -163,13 +164,20 @@ func (c *Conn) read(s *Stream, r receiveSide) {
 		}
 		if errors.Is(err, io.EOF) {
 			c.deliver(moqt.Input{Stream: s, Kind: moqt.Finished})
-		} else if reset, is := errors.AsType[*webtransport.StreamError](err); is && reset.Remote || isQUICReset(err) {
+		} else if err != nil && isReset(err) {
 			c.deliver(moqt.Input{Stream: s, Kind: moqt.WasReset})
 		}
 		if err != nil {
 			return
 		}
 	}
+}
+
+// isReset reports whether a read failed because the peer reset the stream. For a code
+// outside WebTransport's range, webtransport-go says so only in the error's text.
+func isReset(err error) bool {
+	reset, is := errors.AsType[*webtransport.StreamError](err)
+	return is && reset.Remote || isQUICReset(err) || strings.HasPrefix(err.Error(), "stream reset, but")
 }
 
 // isQUICReset reports whether the peer ended one stream, in QUIC's terms.

@@ -55,6 +55,7 @@ type Dialer struct {
 
 // Dial connects to an https URL over WebTransport, or to a moqt URL over native QUIC.
 func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
+	url, _, _ = strings.Cut(url, "#")
 	if rest, is := strings.CutPrefix(url, "moqt://"); is {
 		return d.dialNative(ctx, rest)
 	}

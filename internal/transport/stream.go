@@ -102,6 +102,8 @@ func (s *Stream) Stop(code wire.ResetCode) {
 	defer s.mu.Unlock()
 	if s.stop = &code; s.receive != nil {
 		s.receive.CancelRead(webtransport.StreamErrorCode(code))
+		// After a reset with WT_SESSION_GONE, a read waits for the session's end or for this.
+		_ = s.receive.SetReadDeadline(time.Now()) // it never fails
 	}
 }
 

@@ -5,21 +5,22 @@ type SessionCode uint32
 
 // The session termination codes that we send.
 const (
-	NoError                 SessionCode = 0x0
-	InternalError           SessionCode = 0x1
-	ProtocolViolation       SessionCode = 0x3
-	InvalidRequestID        SessionCode = 0x4
-	DuplicateTrackAlias     SessionCode = 0x5
-	KeyValueFormattingError SessionCode = 0x6
-	TooManyRequests         SessionCode = 0x7
-	InvalidPath             SessionCode = 0x8
-	MalformedPath           SessionCode = 0x9
-	GoAwayTimeout           SessionCode = 0x10
-	ControlMessageTimeout   SessionCode = 0x11
-	AuthTokenCacheOverflow  SessionCode = 0x13
-	UnknownAuthTokenAlias   SessionCode = 0x17
-	InvalidAuthority        SessionCode = 0x19
-	MalformedAuthority      SessionCode = 0x1a
+	NoError                  SessionCode = 0x0
+	InternalError            SessionCode = 0x1
+	ProtocolViolation        SessionCode = 0x3
+	InvalidRequestID         SessionCode = 0x4
+	DuplicateTrackAlias      SessionCode = 0x5
+	KeyValueFormattingError  SessionCode = 0x6
+	TooManyRequests          SessionCode = 0x7
+	InvalidPath              SessionCode = 0x8
+	MalformedPath            SessionCode = 0x9
+	GoAwayTimeout            SessionCode = 0x10
+	ControlMessageTimeout    SessionCode = 0x11
+	AuthTokenCacheOverflow   SessionCode = 0x13
+	VersionNegotiationFailed SessionCode = 0x15
+	UnknownAuthTokenAlias    SessionCode = 0x17
+	InvalidAuthority         SessionCode = 0x19
+	MalformedAuthority       SessionCode = 0x1a
 )
 
 // An Error is a fault that ends the session.

@@ -1,0 +1,94 @@
+package transport
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
+	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// rawStream returns a WebTransport client, and a stream to it that has begun to arrive, as QUIC sees it.
+func rawStream(t *testing.T) (*Conn, *quic.SendStream) {
+	donor := httptest.NewTLSServer(nil)
+	donor.Close()
+	certificate := donor.TLS.Certificates[0]
+	socket, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	accepted := make(chan *quic.Conn, 1)
+	server := &webtransport.Server{H3: &http3.Server{
+		TLSConfig: http3.ConfigureTLSConfig(&tls.Config{Certificates: []tls.Certificate{certificate}}), QUICConfig: QUICConfig(false),
+		ConnContext: func(ctx context.Context, c *quic.Conn) context.Context { accepted <- c; return ctx },
+	}}
+	server.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = server.Upgrade(w, r) })
+	go func() { _ = server.Serve(socket) }()
+	t.Cleanup(func() { server.Close(); socket.Close() })
+
+	sum := sha256.Sum256(certificate.Certificate[0])
+	client, err := Dialer{Fingerprint: sum[:]}.Dial(t.Context(), "https://"+socket.LocalAddr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { client.Close(wire.NoError, ""); <-client.Done() })
+	stream, err := (<-accepted).OpenUniStream()
+	if err == nil {
+		_, err = stream.Write([]byte{0x40, 0x54, 0, 'x'}) // WebTransport's header for session 0, and a byte
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return client, stream
+}
+
+func await(t *testing.T, c *Conn, kind moqt.InputKind) moqt.Input {
+	t.Helper()
+	for {
+		select {
+		case in := <-c.Inputs():
+			if in.Kind == kind {
+				return in
+			}
+		case <-time.After(10 * time.Second):
+			t.Fatalf("no input of kind %d came", kind)
+		}
+	}
+}
+
+func TestAResetWithACodeFromOutsideWebTransportIsStillAReset(t *testing.T) {
+	client, stream := rawStream(t)
+	await(t, client, moqt.Bytes)
+	stream.CancelWrite(quic.StreamErrorCode(http3.ErrCodeRequestCanceled))
+	await(t, client, moqt.WasReset)
+}
+
+func TestStopEndsTheReaderOfAStreamWhoseSessionIsFalselySaidToBeGone(t *testing.T) {
+	awaitReader := func(present bool) {
+		t.Helper()
+		stacks := make([]byte, 1<<20)
+		for end := time.Now().Add(10 * time.Second); strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "handleSessionGoneError") != present; {
+			if time.Sleep(time.Millisecond); time.Now().After(end) {
+				t.Fatalf("a reader waits for the session's end: %v", !present)
+			}
+		}
+	}
+	client, stream := rawStream(t)
+	in := await(t, client, moqt.Bytes)
+	stream.CancelWrite(webtransport.WTSessionGoneErrorCode)
+	awaitReader(true)
+	in.Stream.Stop(wire.Cancelled)
+	awaitReader(false)
+}
