@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// joinTimeout is how long a joining FETCH waits for a SUBSCRIBE that it overtook.
+	// joinTimeout is how long a joining FETCH waits for a SUBSCRIBE or REQUEST_UPDATE that it overtook.
 	joinTimeout = 3 * time.Second
 	// fetchTimeout bounds how long a fetch keeps groups alive that the track has let go of.
 	fetchTimeout = 30 * time.Second
@@ -29,6 +29,7 @@ type fetch struct {
 	start, end wire.Location     // end is exclusive
 	groups     []broadcast.Group // after the flow's, in the order of sending
 	flow       *flow             // nil until accepted
+	updates    int               // unanswered, as FETCH_OK must be the first reply
 	over       bool
 }
 
@@ -74,6 +75,7 @@ func (v *Viewer) resolveJoining(f *fetch) {
 		f.asked = v.now
 	case sub == nil:
 		f.reject(wire.InvalidJoiningRequestID, "the subscription to join does not exist")
+	case !sub.forward && v.session.Awaits(m.ID-2) && v.now.Sub(f.asked) < joinTimeout: // that may be the update to forward
 	case !sub.forward || sub.joining == nil:
 		f.reject(wire.InvalidRange, "the subscription has nothing to join")
 	case sub.lane.reduced == abr.Off && v.announcer != nil, sub.lane.kind != "" && !sub.lane.mirrored && sub.track.Silence(v.now) > staleAfterSilence:
@@ -85,6 +87,14 @@ func (v *Viewer) resolveJoining(f *fetch) {
 		}
 		f.joins, sub.catalogAt = sub, time.Time{}
 		v.answer(f, sub.track, start, sub.joining.Next())
+	}
+}
+
+func (f *fetch) update(p *wire.Params) {
+	if f.priority = valueOr(p.Priority, f.priority); f.flow == nil {
+		f.updates++
+	} else {
+		f.request.AcceptUpdate(wire.Params{})
 	}
 }
 
@@ -112,6 +122,9 @@ func (v *Viewer) answer(f *fetch, track *broadcast.Track, start, end wire.Locati
 		slices.Reverse(f.groups)
 	}
 	f.request.Accept(&wire.FetchOK{End: end, EndOfTrack: ended && f.end == largest.Next(), Properties: track.Upstream().Properties})
+	for range f.updates {
+		f.request.AcceptUpdate(wire.Params{})
+	}
 	stream := v.conn.OpenSend()
 	f.flow = &flow{track: track, stream: stream, writer: f.request.SendFetched(stream, publisherPriority(track))}
 	f.nextGroup()

@@ -22,7 +22,8 @@ type lane struct {
 	audible []*subscription // those that the controller was last offered
 	// mirrored leaves all to its one member's mirror: the track is relayed, and nothing adapts it.
 	mirrored bool
-	rung     int // in a publisher's stack
+	rung     int    // in a publisher's stack
+	asked    uint64 // the lowest Request ID that a member has had
 
 	// The choice for the next group: a member, unless reduced is abr.Stills or abr.Off.
 	chosen  *subscription
@@ -53,6 +54,9 @@ func (v *Viewer) laneFor(sub *subscription) *lane {
 }
 
 func (l *lane) add(sub *subscription) {
+	if id := sub.request.ID(); len(l.members) == 0 || id < l.asked {
+		l.asked = id
+	}
 	sub.lane, l.members = l, append(l.members, sub)
 	slices.SortStableFunc(l.members, func(a, b *subscription) int { return a.track.Bitrate - b.track.Bitrate })
 	if l.chosen == nil || !l.decided && sub.request.ID() < l.chosen.request.ID() {

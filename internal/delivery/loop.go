@@ -28,7 +28,7 @@ type loop struct {
 	sends      sends
 	probe      probe
 
-	// The lanes that adapt: the oldest of each kind. Any others keep their first track.
+	// The lanes that adapt: the first asked for of each kind. Any others keep their first track.
 	video, audio *lane
 	uplink       *uplink // a publisher has this in their place
 	state        abr.State
@@ -86,15 +86,20 @@ func (l *loop) findLanes() {
 	if l.uplink != nil {
 		return
 	}
-	l.video, l.audio = nil, nil
-	for _, lane := range slices.Backward(l.viewer.lanes) {
-		switch lane.kind {
-		case ingest.Video:
-			l.video = lane
-		case ingest.Audio:
-			l.audio = lane
+	l.video, l.audio = l.firstLane(ingest.Video, l.video), l.firstLane(ingest.Audio, l.audio)
+}
+
+// firstLane goes by Request ID, as requests arrive in any order.
+func (l *loop) firstLane(kind ingest.Kind, present *lane) (first *lane) {
+	for _, lane := range l.viewer.lanes {
+		if lane.kind == kind && (first == nil || lane.asked < first.asked) {
+			first = lane
 		}
 	}
+	if present != nil && present != first {
+		present.reduced = 0 // no later decision will restore it
+	}
+	return first
 }
 
 func (l *loop) measurePath() {

@@ -64,6 +64,9 @@ func (m *mirror) finish(f *flow) bool {
 	switch {
 	case !sub.admits(f.group.ID):
 		f.stream.Reset(wire.Cancelled)
+	case f.next < f.group.Index(sub.firstIn(f.group.ID)): // an update has moved the start
+		f.stream.Reset(wire.Cancelled)
+		m.waiting = append(m.waiting, f.group)
 	case f.written() && !f.stream.Busy():
 		f.close(sub.subgroupTimeout)
 	case sub.objectTimeout > 0 && waited > sub.objectTimeout, waited > slowReader && largest.Group > f.group.ID:
@@ -115,7 +118,7 @@ func (f *flow) close(timeout time.Duration) {
 		return
 	}
 	if f.stream.Finish(); timeout > 0 {
-		// A reset does nothing to a stream that has been acknowledged by then.
+		// quic-go does not tell whether all was acknowledged. A peer that has read to the end ignores the reset.
 		time.AfterFunc(timeout, func() { f.stream.Reset(wire.DeliveryTimeout) })
 	}
 }

@@ -13,7 +13,6 @@ import (
 const (
 	// absentRetry is the Retry Interval for a broadcast that is not live.
 	absentRetry    = 500 * time.Millisecond
-	maxRendezvous  = time.Minute
 	rendezvousPoll = 50 * time.Millisecond
 	maxPostponed   = 8
 	// upstreamPatience is how long a request waits for the peer that a track is relayed from.
@@ -44,7 +43,7 @@ func (v *Viewer) withTrack(r *moqt.Request, name wire.Track, serve func(*broadca
 	if !v.sit(r) {
 		return
 	}
-	wait := min(milliseconds(r.Message.Head().Params.RendezvousTimeout, 0), maxRendezvous)
+	wait := milliseconds(r.Message.Head().Params.RendezvousTimeout, 0)
 	e := &rendezvous{request: r, name: name, serve: serve, asked: v.now, until: v.now.Add(wait)}
 	if r.Value = e; !e.resolve(v) {
 		v.early = append(v.early, e)

@@ -16,6 +16,9 @@ import (
 // FETCH. One that sends none gets the current catalog on the subscription.
 const catalogGrace = 100 * time.Millisecond
 
+// maxTimeout bounds any that a peer gives, as a timer keeps its stream and connection in memory.
+const maxTimeout = time.Minute
+
 type subscription struct {
 	request   *moqt.Request
 	broadcast *broadcast.Broadcast
@@ -77,8 +80,9 @@ func after(largest *wire.Location) wire.Location {
 // into the past: that is for FETCH.
 func (sub *subscription) apply(p *wire.Params, largest *wire.Location) {
 	sub.forward, sub.priority = valueOr(p.Forward, sub.forward), valueOr(p.Priority, sub.priority)
-	sub.objectTimeout = milliseconds(p.ObjectTimeout, sub.objectTimeout)
-	sub.subgroupTimeout = milliseconds(p.SubgroupTimeout, sub.subgroupTimeout)
+	object, subgroup := sub.track.Upstream().Properties.Timeouts()
+	sub.objectTimeout = shorter(milliseconds(p.ObjectTimeout, sub.objectTimeout), milliseconds(&object, 0))
+	sub.subgroupTimeout = shorter(milliseconds(p.SubgroupTimeout, sub.subgroupTimeout), milliseconds(&subgroup, 0))
 	f := p.Filter
 	if f == nil {
 		return
@@ -99,6 +103,14 @@ func (sub *subscription) apply(p *wire.Params, largest *wire.Location) {
 	}
 }
 
+// shorter picks between two timeouts, of which 0 is none.
+func shorter(a, b time.Duration) time.Duration {
+	if a == 0 || b == 0 {
+		return max(a, b)
+	}
+	return min(a, b)
+}
+
 func later(a, b wire.Location) wire.Location {
 	if a.Before(b) {
 		return b
@@ -110,13 +122,17 @@ func milliseconds(ms *uint64, fallback time.Duration) time.Duration {
 	if ms == nil {
 		return fallback
 	}
-	return time.Duration(min(*ms, math.MaxInt32)) * time.Millisecond
+	return time.Duration(min(*ms, uint64(maxTimeout.Milliseconds()))) * time.Millisecond
 }
 
 func (sub *subscription) update(p *wire.Params) {
 	reply, wasForward := largestOf(sub.track), sub.forward
 	if sub.apply(p, reply.Largest); sub.forward && !wasForward {
 		sub.joining, sub.from = reply.Largest, later(sub.from, after(reply.Largest))
+		if sub.mirror != nil {
+			sub.mirror.stop()
+			sub.mirror.serial = 0 // for the rest of the runs that it has passed over
+		}
 	}
 	sub.lane.recheck(sub)
 	reply.Expires = sub.lease(sub.lane.viewer, p.Tokens)

@@ -232,8 +232,7 @@ func (h handler) Received(r *moqt.Request, m wire.Message) {
 	case *subscription:
 		owner.update(&update.Params)
 	case *fetch:
-		owner.priority = valueOr(update.Params.Priority, owner.priority)
-		r.AcceptUpdate(wire.Params{})
+		owner.update(&update.Params)
 	default:
 		r.AcceptUpdate(wire.Params{})
 	}

@@ -6,13 +6,14 @@ package wire
 type Properties string
 
 const (
-	propertyTimeout       = 0x02
-	propertyImmutable     = 0x0b
-	propertyPriority      = 0x0e
-	propertyGroupOrder    = 0x22
-	propertyDynamicGroups = 0x30
-	firstMandatory        = 0x4000
-	lastMandatory         = 0x7fff
+	propertyTimeout         = 0x02
+	propertySubgroupTimeout = 0x06
+	propertyImmutable       = 0x0b
+	propertyPriority        = 0x0e
+	propertyGroupOrder      = 0x22
+	propertyDynamicGroups   = 0x30
+	firstMandatory          = 0x4000
+	lastMandatory           = 0x7fff
 )
 
 // HasMandatory reports whether p holds a Mandatory Track Property. We
@@ -26,6 +27,20 @@ func (d *Draft) HasMandatory(p Properties) (found bool) {
 		found = found || firstMandatory <= typ && typ <= lastMandatory
 	})
 	return found
+}
+
+// Timeouts returns a track's delivery timeouts in milliseconds, 0 for none.
+func (p Properties) Timeouts() (object, subgroup uint64) {
+	r := reader{draft: Draft18, rest: []byte(p)}
+	r.eachProperty(true, func(typ, number uint64) {
+		switch typ {
+		case propertyTimeout:
+			object = number
+		case propertySubgroupTimeout:
+			subgroup = number
+		}
+	})
+	return object, subgroup
 }
 
 // eachProperty visits the properties, those inside Immutable Properties too.
