@@ -46,7 +46,8 @@ func TestThrottleWorksByKeyboardAndOutlastsAReconnect(t *testing.T) {
 	p.holds("the throttle is offered", `!document.querySelector('#throttle').hidden`)
 	p.do(`document.querySelector('#rates :checked').focus()`)
 	check(t, chromedp.Do(p.ctx, chromedp.KeyEvent(kb.ArrowLeft))) // round to the slowest
-	p.holds("packets are dropped", `parseInt(document.querySelector('#throttle-note').textContent) > 0`)
+	// The server may back off before the queue overflows, so there need be no drops.
+	p.holds("packets go through the queue", `/ of [1-9]\d+ packets/.test(document.querySelector('#throttle-note').textContent)`)
 	p.says("#receiving", "Sound only")
 	p.says("#decisions li", "Down to sound only")
 
