@@ -25,13 +25,14 @@ var publishedRungs = []int{300 * kbit, 800 * kbit, 2000 * kbit}
 type entrance struct {
 	*netsim.Network
 	sim *sim
+	via route
 	// server is whichever serves the link at present.
 	server  atomic.Pointer[Server]
 	address atomic.Pointer[string]
 }
 
 func (s *sim) entrance(rate float64) *entrance {
-	e := &entrance{sim: s, Network: netsim.New(7, netsim.Conditions{Rate: rate, RTT: 40 * time.Millisecond, Queue: 100 * time.Millisecond})}
+	e := &entrance{sim: s, via: s.via, Network: netsim.New(7, netsim.Conditions{Rate: rate, RTT: 40 * time.Millisecond, Queue: 100 * time.Millisecond})}
 	s.afterwards = append(s.afterwards, e.Close)
 	return e
 }
@@ -70,7 +71,7 @@ func (e *entrance) dial(ctx context.Context) (*transport.Conn, error) {
 	if err := e.sim.ctx.Err(); err != nil {
 		return nil, err
 	}
-	socket, via := e.ClientSocket(), e.sim.via
+	socket, via := e.ClientSocket(), e.via
 	e.sim.running.Go(func() {
 		<-e.sim.ctx.Done()
 		time.Sleep(5 * time.Second)
