@@ -21,7 +21,7 @@ import (
 )
 
 // rawStream returns a WebTransport client, and a stream to it that has begun to arrive, as QUIC sees it.
-func rawStream(t *testing.T) (*Conn, *quic.SendStream) {
+func rawStream(t *testing.T) (*Conn, *quic.Stream) {
 	donor := httptest.NewTLSServer(nil)
 	donor.Close()
 	certificate := donor.TLS.Certificates[0]
@@ -44,9 +44,9 @@ func rawStream(t *testing.T) (*Conn, *quic.SendStream) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { client.Close(wire.NoError, ""); <-client.Done() })
-	stream, err := (<-accepted).OpenUniStream()
+	stream, err := (<-accepted).OpenStream()
 	if err == nil {
-		_, err = stream.Write([]byte{0x40, 0x54, 0, 'x'}) // WebTransport's header for session 0, and a byte
+		_, err = stream.Write([]byte{0x40, 0x41, 0, 'x'}) // WebTransport's header for session 0, and a byte
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -75,20 +75,25 @@ func TestAResetWithACodeFromOutsideWebTransportIsStillAReset(t *testing.T) {
 	await(t, client, moqt.WasReset)
 }
 
-func TestStopEndsTheReaderOfAStreamWhoseSessionIsFalselySaidToBeGone(t *testing.T) {
-	awaitReader := func(present bool) {
-		t.Helper()
-		stacks := make([]byte, 1<<20)
-		for end := time.Now().Add(10 * time.Second); strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "handleSessionGoneError") != present; {
-			if time.Sleep(time.Millisecond); time.Now().After(end) {
-				t.Fatalf("a reader waits for the session's end: %v", !present)
-			}
+// awaitParked waits until a call is, or none is, waiting in webtransport-go for its session to end.
+func awaitParked(t *testing.T, parked bool, meanwhile func()) {
+	t.Helper()
+	stacks := make([]byte, 1<<20)
+	for end := time.Now().Add(10 * time.Second); strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "handleSessionGoneError") != parked; meanwhile() {
+		if time.Sleep(time.Millisecond); time.Now().After(end) {
+			t.Fatalf("a call waits for the session's end: %v", !parked)
 		}
 	}
+}
+
+func TestAStreamWhoseSessionIsFalselySaidToBeGoneLeavesNoGoroutine(t *testing.T) {
 	client, stream := rawStream(t)
-	in := await(t, client, moqt.Bytes)
+	ours := await(t, client, moqt.Bytes).Stream
 	stream.CancelWrite(webtransport.WTSessionGoneErrorCode)
-	awaitReader(true)
-	in.Stream.Stop(wire.Cancelled)
-	awaitReader(false)
+	awaitParked(t, true, func() {})
+	awaitParked(t, false, func() { ours.Stop(wire.Cancelled) })
+
+	stream.CancelRead(webtransport.WTSessionGoneErrorCode)
+	awaitParked(t, true, func() { ours.Write(nil, []byte("x")) })
+	awaitParked(t, false, func() { ours.Reset(wire.Cancelled) })
 }

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"time"
@@ -92,7 +93,13 @@ func (s *Stream) Reset(code wire.ResetCode) {
 	}
 	if send := s.send; send != nil {
 		// CancelWrite waits for a Write that is blocked on the stream's header.
-		go send.CancelWrite(webtransport.StreamErrorCode(code))
+		go func() {
+			send.CancelWrite(webtransport.StreamErrorCode(code))
+			// After STOP_SENDING with WT_SESSION_GONE, a write waits for the session's end or for this.
+			if stop, is := errors.AsType[*quic.StreamError](context.Cause(send.Context())); is && stop.Remote {
+				_ = send.SetWriteDeadline(time.Now()) // it never fails
+			}
+		}()
 	}
 }
 
