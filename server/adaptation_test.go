@@ -92,6 +92,21 @@ func TestAudioSurvivesAFallTo150kbitAndVideoReturns(t *testing.T) {
 	})
 }
 
+func TestVideoReturnsFromSoundAlone(t *testing.T) {
+	eachSeed(t, setup{link: netsim.Conditions{Rate: 1200 * kbit}, video: threeRungs, audio: opusLadder}, func(s *trial) {
+		const rise = 25 * time.Second
+		v := s.watch(ladder(1, 3), ladder(1, 3), withMMF)
+		s.sleepUntil(5 * time.Second)
+		s.network.SetRate(45 * kbit)
+		if s.sleepUntil(rise); s.session().Decision.Video != "off" {
+			s.Errorf("at 45 kbit/s the decision is %+v", s.session().Decision)
+		}
+		s.network.SetRate(10 * mbit)
+		s.sleepUntil(rise + 40*time.Second)
+		always(s, "time to the top", v.reached(videoSet, 1500e3, rise), 40*time.Second)
+	})
+}
+
 func TestLinkAtARungsBoundaryDoesNotFlap(t *testing.T) {
 	// The middle rung costs 715 kbit/s on the wire with its audio, and going up to it takes 1.03 Mbit/s.
 	for _, rate := range []float64{700 * kbit, 730 * kbit, 780 * kbit, 1030 * kbit} {

@@ -98,7 +98,7 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 		}
 		if next != current {
 			p.down(now, t, s.cost(next))
-			p.reason = fmt.Sprintf("down: %s (estimate %.0f kbit/s)", t, budget/1e3)
+			p.reason = fmt.Sprintf("down: %s (budget %.0f kbit/s)", t, budget/1e3)
 		}
 	case now-max(p.changedAt, p.troubledAt) >= cleanFor && (now >= p.retryAt || current.video < 0):
 		if next = p.above(s, assured, current); next != current {

@@ -9,6 +9,8 @@ const (
 	probeInterval    = 900 * time.Millisecond // out of step with keyframes
 	maxProbeInterval = 16 * time.Second
 	maxSaving        = 5 * time.Second
+	// minProbeSize keeps headers, which the receiver cannot count, to a fifth of a probe.
+	minProbeSize = 900
 	// probeGain is how many times the known capacity a probe can reveal.
 	probeGain    = 4
 	maxProbeLoss = 0.01
@@ -48,7 +50,7 @@ func (p *prober) decide(now time.Duration, in probeInput) (start Probe, stop boo
 	}
 	p.startedAt, p.backedOff = now, false
 	budget := probeShare * in.cost / 8 // bytes a second
-	size := budget * probeInterval.Seconds()
+	size := max(budget*probeInterval.Seconds(), minProbeSize)
 	// QUIC's window grows only while it is full. Where it is what holds the
 	// estimate down, save up for a probe that fills it for some round trips.
 	if in.path.windowRate() < 1.25*in.capacity {

@@ -10,7 +10,7 @@ import (
 )
 
 // A probe has at least minProbePackets, however small, for its arrival to have a spread.
-const minProbePackets = 4
+const minProbePackets = 3
 
 var zeros [maxTurn]byte
 
