@@ -38,6 +38,9 @@ func (s *Server) useUpstream() (err error) {
 	if s.upstream.Token != "" && s.access == nil {
 		s.log.Warn("the upstream has a token but this server asks for none, so anyone who reaches it may watch; set a token secret")
 	}
+	if s.config.Protect != "" {
+		s.log.Warn("an edge does not encrypt: the upstream's broadcasts pass as they are, and clear ones stay clear; protect them at the origin")
+	}
 	s.pullFrom(s.upstream, s.upstream.Dial)
 	return nil
 }

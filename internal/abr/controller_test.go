@@ -106,7 +106,7 @@ func TestEachSignOfTroubleTakesItDown(t *testing.T) {
 	for want, cause := range map[trouble]func(*bench){
 		linkTooSlow:   func(b *bench) { b.serviceTime = 20 * ms },
 		groupGivenUp:  func(b *bench) { b.state.Abandoned = true },
-		bufferFalling: func(b *bench) { b.report.Ahead, b.state.Backlog = 120*ms, 180*ms },
+		bufferFalling: func(b *bench) { b.report.Ahead, b.state.Backlog = 60*ms, 240*ms },
 		objectsMissed: func(b *bench) { b.report.OnTime, b.report.Late, b.report.Lost = 0, 3, 3 },
 		arrivalsDrift: func(b *bench) { b.report.Ahead, b.report.Drift, b.state.Path.SmoothedRTT = 150*ms, 0.3, 160*ms },
 		queueStanding: func(b *bench) { b.report, b.state.Backlog = nil, 250*ms },
