@@ -36,6 +36,8 @@ type Options struct {
 	// Duration is the measured time, which begins when all viewers are in.
 	Duration time.Duration
 	Feedback bool
+	// Mark, if set, is called as the measured time begins, and as it ends.
+	Mark func()
 }
 
 // Check returns what is wrong with the options.
@@ -100,6 +102,12 @@ func Run(ctx context.Context, target client.Target, options Options) (*Report, e
 		}
 	}
 
+	mark := func() {
+		if options.Mark != nil {
+			options.Mark()
+		}
+	}
+
 	playing := make(chan struct{})
 	admit(func() { close(playing) })
 	goesOn := wait(firstFrameTimeout, playing)
@@ -112,7 +120,9 @@ func Run(ctx context.Context, target client.Target, options Options) (*Report, e
 		from := time.Since(r.start)
 		r.until.Store(int64(from + options.Duration))
 		r.from.Store(int64(from))
+		mark()
 		wait(options.Duration, nil)
+		mark()
 		measured = min(time.Since(r.start)-from, options.Duration)
 	}
 	stop()
