@@ -105,7 +105,9 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		_ = session.CloseWithError(webtransport.SessionErrorCode(wire.VersionNegotiationFailed), reason) // it never fails
 		return
 	}
-	conn.whileOpen(func() { s.serveSession(ctx, transport.NewConn(session, conn.Conn), label, httpApplicant(r)) })
+	carrier := transport.NewConn(session, conn.Conn)
+	carrier.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream().StreamID(), w.(http3.Settingser).Settings())
+	conn.whileOpen(func() { s.serveSession(ctx, carrier, label, httpApplicant(r)) })
 }
 
 func (s *Server) serveNative(ctx context.Context, conn *quic.Conn) {
@@ -144,6 +146,7 @@ func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label s
 	defer v.link.close()
 	v.Viewer = delivery.NewViewer(conn, delivery.Config{
 		Broadcasts: &s.broadcasts, Probing: !s.config.NoProbing, Observer: v, Access: s.access, Door: s.door(a), Seats: &s.seats,
+		StatusAtReports: s.config.OnFeedback != nil,
 	})
 	defer s.viewers.add(v)()
 	if err := v.Run(ctx); err != nil {

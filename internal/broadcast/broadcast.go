@@ -25,6 +25,7 @@ type Broadcast struct {
 	Name string
 
 	relay     *relay // nil unless relayed; then there is no catalog, protector or rendition
+	bell      bell
 	catalog   *Track
 	protector *protect.Protector // for all its publishers, so that viewers keep their key; may be nil
 

@@ -22,14 +22,16 @@ const (
 
 // A feed is one rendition's chunks. Each of its packagings is a Track.
 type feed struct {
-	mu       sync.Mutex
-	encoders []func() packager.Encoder // by Track.index
-	groups   []*group
-	budget   int // bytes
-	ended    bool
-	watchers []chan<- struct{}
-	measured rates
-	pulled   *pulled // nil unless relayed
+	mu        sync.Mutex
+	encoders  []func() packager.Encoder // by Track.index
+	groups    []*group
+	budget    int // bytes
+	ended     bool
+	watchers  []chan<- struct{} // appended to or replaced, as the bell reads it unlocked
+	bell      *bell             // the broadcast's; with nil, nothing is gathered
+	announced bool              // the bell is about to ring for it
+	measured  rates
+	pulled    *pulled // nil unless relayed
 }
 
 // rates are per second, over the retained groups.
@@ -97,7 +99,7 @@ func (f *feed) append(p packager.Piece) {
 	g.bytes += size(p.Chunk)
 	g.duration += p.Duration
 	g.closed = p.Last || g.bytes > f.budget || len(g.pieces) == maxGroupObjects
-	f.wake()
+	f.announce()
 }
 
 func size(c *locmaf.Chunk) int { return len(c.Data) + len(c.Boxes) + len(c.Raw) }
@@ -158,9 +160,6 @@ func (f *feed) measure() {
 
 func (f *feed) wake() {
 	for _, w := range f.watchers {
-		select {
-		case w <- struct{}{}:
-		default:
-		}
+		poke(w)
 	}
 }

@@ -54,7 +54,7 @@ func (in *Intake) change(apply func(*feed)) {
 	defer f.mu.Unlock()
 	if f.pulled.intake == in {
 		apply(f)
-		f.wake()
+		f.announce()
 	}
 }
 

@@ -101,7 +101,7 @@ func (p *Publisher) Attach(source ingest.Source, options packager.Options) error
 		}
 		for i, r := range renditions {
 			if r == nil {
-				renditions[i] = newRendition(tracks[i], &packaged.Renditions()[i])
+				renditions[i] = b.newRendition(tracks[i], &packaged.Renditions()[i])
 			}
 			renditions[i].feed.share(len(renditions))
 		}
@@ -141,7 +141,7 @@ func (p *Publisher) replace(index int, t ingest.Track) error {
 			return err
 		}
 		renditions := slices.Clone(b.renditions)
-		renditions[index] = newRendition(t, &p.packager.Renditions()[index])
+		renditions[index] = b.newRendition(t, &p.packager.Renditions()[index])
 		renditions[index].feed.share(len(renditions))
 		return b.declare(*p.packager.Catalog(), renditions, p.registry.clock.now())
 	})

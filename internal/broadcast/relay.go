@@ -48,6 +48,7 @@ func (b *Broadcast) relayed(name string, add bool) *Track {
 			return nil
 		}
 		f = newFeed()
+		f.bell = &b.bell
 		f.pulled = &pulled{broadcast: b, name: wire.Track{Namespace: r.namespace, Name: name}, askedAt: time.Now()}
 		f.measured = nominal(r.entry(name))
 		if r.feeds[name] = f; name == catalog.TrackName {

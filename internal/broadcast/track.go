@@ -50,7 +50,7 @@ func (t *Track) Watch(wake chan<- struct{}) (stop func()) {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		i := slices.Index(f.watchers, wake)
-		f.watchers = slices.Delete(f.watchers, i, i+1)
+		f.watchers = slices.Concat(f.watchers[:i], f.watchers[i+1:])
 	}
 }
 

@@ -77,7 +77,9 @@ func (f *feedback) receive(payload []byte) {
 	if f.sub.lane.describedBy(f.sub, r) && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
 		v.loop.controller.Report(v.clock(v.now), f.digest(r))
 	}
-	v.publishStatus()
+	if v.config.StatusAtReports {
+		v.publishStatus()
+	}
 	v.config.Observer.Reported(f.sub.track.Name, r)
 }
 

@@ -94,7 +94,7 @@ func (l *lane) advance(flows []*flow) []*flow {
 	for !l.mirrored && (l.flow != nil && l.finish() || l.flow == nil && l.begin()) {
 		continue
 	}
-	for _, sub := range slices.Clone(l.members) {
+	for _, sub := range slices.Backward(l.members) { // a member can remove itself
 		if sub.mirror != nil {
 			flows = append(flows, sub.mirror.advance()...)
 		}

@@ -29,7 +29,7 @@ func (p *probe) start(plan abr.Probe) {
 	p.stop()
 	packets := max(minProbePackets, plan.Size/(broadcast.PacketPayload+broadcast.PacketOverhead))
 	p.plan, p.left = plan, max(plan.Size-packets*broadcast.PacketOverhead, minProbePackets)
-	p.slice = min(quantum(plan.Rate), (p.left+minProbePackets-1)/minProbePackets)
+	p.slice = min(quantum(plan.Rate, quantumTime), (p.left+minProbePackets-1)/minProbePackets)
 }
 
 func (p *probe) stop() {

@@ -13,7 +13,8 @@ const (
 	maxTurn = 32 << 10
 	// busyTick is the pace of decisions and deadlines while something waits.
 	busyTick = 10 * time.Millisecond
-	// quantumTime is the span of a paced slice. Timers do no better.
+	// quantumTime is the span of a paced slice. Timers do no better. A crowd
+	// has longer ones, for the reason that its objects are gathered.
 	quantumTime = 2 * time.Millisecond
 	// maxDebt keeps audio, which is never held, from holding video for ever.
 	maxDebt   = 500 * time.Millisecond
@@ -28,9 +29,9 @@ type pacer struct {
 	behind bool
 }
 
-// quantum is how much to write at once at a rate: whole packets.
-func quantum(rate float64) int {
-	packets := int(min(rate/8*quantumTime.Seconds(), maxTurn) / broadcast.PacketPayload)
+// quantum is how much to write at once at a rate, for a span of time: whole packets.
+func quantum(rate float64, span time.Duration) int {
+	packets := int(min(rate/8*span.Seconds(), maxTurn) / broadcast.PacketPayload)
 	return max(packets, 1) * broadcast.PacketPayload
 }
 
@@ -104,9 +105,10 @@ func (v *Viewer) turn(f *flow) bool {
 		}
 		d, limit := &v.loop.decision, maxTurn
 		if f.isVideo() {
-			if limit = quantum(d.PacingRate); d.HoldVideo || v.pacer.next.After(v.now) {
+			if d.HoldVideo || v.pacer.next.After(v.now) {
 				break
 			}
+			limit = quantum(d.PacingRate, max(quantumTime, f.track.GatherTime()))
 		}
 		n, began := f.write(limit)
 		if began && f.next == 1 && f.live && f.isVideo() {

@@ -9,7 +9,7 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// statusInterval is how old a Status may get between reports.
+// statusInterval is how old a Status may get while media flows.
 const statusInterval = 250 * time.Millisecond
 
 // An Observer hears of a viewer's events, on its goroutine.

@@ -36,6 +36,8 @@ type Config struct {
 	Broadcasts *broadcast.Registry
 	Probing    bool
 	Observer   Observer
+	// StatusAtReports renews the Status before each call of Observer.Reported.
+	StatusAtReports bool
 	// Access checks the token of each request. With nil, anyone may watch.
 	Access *access.Authority
 	// Door lets the peer publish. With the zero value it may not.
@@ -76,7 +78,7 @@ type Viewer struct {
 
 // NewViewer returns the viewer of a connection, which Run serves.
 func NewViewer(conn *transport.Conn, config Config) *Viewer {
-	return &Viewer{config: config, conn: conn, wake: make(chan struct{}, 1)}
+	return &Viewer{config: config, conn: conn, wake: conn.Wakeups()}
 }
 
 // Run serves the session until it ends, and returns the protocol error for
@@ -90,34 +92,48 @@ func (v *Viewer) Run(ctx context.Context) error {
 	}, handler{v})
 	defer v.release()
 
-	timer := time.NewTimer(idleTick)
+	// All but input comes as a wake-up, as each case of a select costs, for every object.
+	timer := time.AfterFunc(idleTick, v.conn.Wake)
 	defer timer.Stop()
-	for leaving := ctx.Done(); v.session.Err() == nil; {
+	defer context.AfterFunc(ctx, v.conn.Wake)()
+	v.conn.WakeAtEnd()
+	for ended, leaving := v.conn.Done(), false; v.session.Err() == nil; {
 		select {
 		case in := <-v.conn.Inputs():
 			v.now = time.Now()
 			v.handle(in)
 		case <-v.wake:
-		case <-v.conn.Writable():
-		case <-timer.C:
-		case <-leaving:
-			if leaving = nil; v.announcer != nil {
-				v.announcer.endedAt, v.announcer.busyAt = time.Now(), time.Now()
-			} else {
-				v.session.GoAway("", drainTime)
-			}
-		case <-v.conn.Done():
-			return nil
+		}
+		select {
+		case <-ended:
+			return v.fault()
+		default:
+		}
+		if !leaving && ctx.Err() != nil {
+			leaving = true
+			v.leave()
 		}
 		v.now = time.Now()
 		v.session.Tick(v.clock(v.now))
 		timer.Reset(v.step())
 	}
 	<-v.conn.Done()
-	if err := v.session.Err(); err.Code != wire.GoAwayTimeout {
+	return v.fault()
+}
+
+func (v *Viewer) fault() error {
+	if err := v.session.Err(); err != nil && err.Code != wire.GoAwayTimeout {
 		return err
 	}
 	return nil
+}
+
+func (v *Viewer) leave() {
+	if v.announcer != nil {
+		v.announcer.endedAt, v.announcer.busyAt = time.Now(), time.Now()
+	} else {
+		v.session.GoAway("", drainTime)
+	}
 }
 
 // clock converts to the session's own.

@@ -29,13 +29,14 @@ const (
 
 // A Conn is a WebTransport session or a native QUIC connection. It implements moqt.Transport.
 type Conn struct {
-	session  session
-	quic     *quic.Conn
-	draft    *wire.Draft
-	native   *moqt.Native
-	inputs   chan moqt.Input
-	writable chan struct{}
-	closing  sync.Once
+	session   session
+	quic      *quic.Conn
+	draft     *wire.Draft
+	native    *moqt.Native
+	inputs    chan moqt.Input
+	wakeups   chan struct{}
+	closing   sync.Once
+	uniHeader []byte // see WriteDirectly
 }
 
 // NewConn starts to read a WebTransport session that runs on conn.
@@ -51,7 +52,7 @@ func NewNativeConn(conn *quic.Conn, uri moqt.Native) *Conn {
 func start(session session, conn *quic.Conn, protocol string, native *moqt.Native) *Conn {
 	c := &Conn{
 		session: session, quic: conn, draft: wire.DraftFor(protocol), native: native,
-		inputs: make(chan moqt.Input), writable: make(chan struct{}, 1),
+		inputs: make(chan moqt.Input), wakeups: make(chan struct{}, 1),
 	}
 	go c.acceptUni()
 	go c.acceptBidi()
@@ -67,11 +68,23 @@ func (c *Conn) Draft() *wire.Draft { return c.draft }
 // Inputs delivers what arrives. An input's Data is valid until the next is received.
 func (c *Conn) Inputs() <-chan moqt.Input { return c.inputs }
 
-// Writable signals that a stream that was found Busy no longer is.
-func (c *Conn) Writable() <-chan struct{} { return c.writable }
+// Wakeups signals that a stream that was found Busy no longer is. Its reader may
+// have others send on it too, and so wait on fewer channels.
+func (c *Conn) Wakeups() chan struct{} { return c.wakeups }
+
+// Wake signals on Wakeups.
+func (c *Conn) Wake() {
+	select {
+	case c.wakeups <- struct{}{}:
+	default:
+	}
+}
 
 // Done is closed when the session has ended, from either side.
 func (c *Conn) Done() <-chan struct{} { return c.session.Context().Done() }
+
+// WakeAtEnd signals on Wakeups once Done is closed.
+func (c *Conn) WakeAtEnd() { context.AfterFunc(c.session.Context(), c.Wake) }
 
 // Err returns why the session ended, once Done is closed. If either side closed
 // it, that is a *webtransport.SessionError on both transports.
@@ -96,7 +109,11 @@ func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
 // OpenSend is OpenUni with the concrete type.
 func (c *Conn) OpenSend() *Stream {
 	s := &Stream{conn: c}
-	s.open = c.session.openUni
+	if s.direct = c.openDirect(); s.direct != nil {
+		s.setSendSide(s.direct)
+	} else {
+		s.open = c.session.openUni
+	}
 	return s
 }
 

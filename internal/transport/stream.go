@@ -32,9 +32,11 @@ type receiveSide interface {
 	SetReadDeadline(time.Time) error
 }
 
-// A Stream implements moqt.Stream. A goroutine runs while it has bytes to send.
+// A Stream implements moqt.Stream. A goroutine runs while it has bytes that QUIC
+// could not take at once.
 type Stream struct {
 	conn   *Conn
+	direct *directStream // send, if it can be written without waiting
 	open   func(context.Context) (sendSide, error)
 	cancel context.CancelFunc // ends a wait in open
 
@@ -53,7 +55,7 @@ type Stream struct {
 func (s *Stream) Write(head, body []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended {
+	if s.ended || s.isDirect() && s.direct.tryWrite(head, body) {
 		return
 	}
 	if len(s.queue) > maxQueued {
@@ -64,21 +66,27 @@ func (s *Stream) Write(head, body []byte) {
 	s.startFlush()
 }
 
+func (s *Stream) isDirect() bool { return s.direct != nil && !s.flushing }
+
 // Busy reports whether QUIC has yet to take what was written, in which case
-// Conn.Writable signals when it has.
+// Conn.Wakeups signals when it has.
 func (s *Stream) Busy() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.awaited = s.flushing
-	return s.flushing
+	return s.flushing || s.direct != nil && !s.ended && s.direct.busy()
 }
 
 // Finish sends FIN after what is queued.
 func (s *Stream) Finish() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.ended {
-		s.ended, s.finish = true, true
+	if s.ended {
+		return
+	}
+	if s.ended, s.finish = true, true; s.isDirect() {
+		_ = s.send.Close() // as in flush
+	} else {
 		s.startFlush()
 	}
 }
@@ -179,10 +187,7 @@ func (s *Stream) flush() {
 	}
 	if s.flushing = false; s.awaited {
 		s.awaited = false
-		select {
-		case s.conn.writable <- struct{}{}:
-		default:
-		}
+		s.conn.Wake()
 	}
 }
 

@@ -55,6 +55,7 @@ type Trace struct {
 	mu       sync.Mutex
 	inFlight []Packet
 	resolved []Packet
+	direct   map[quic.StreamID]*directStream
 }
 
 func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
@@ -92,16 +93,31 @@ func (t *Trace) OldestInFlight() time.Time {
 	return t.inFlight[0].Sent
 }
 
-func (t *Trace) record(event qlogwriter.Event) {
-	if !t.on.Load() {
-		return
+func (t *Trace) follow(d *directStream) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.direct == nil {
+		t.direct = map[quic.StreamID]*directStream{}
 	}
+	t.direct[d.StreamID()] = d
+}
+
+func (t *Trace) forget(d *directStream) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.direct, d.StreamID())
+}
+
+func (t *Trace) record(event qlogwriter.Event) {
 	switch e := event.(type) {
 	case qlog.PacketSent:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			t.sent(&e)
 		}
 	case qlog.PacketReceived:
+		if !t.on.Load() {
+			return
+		}
 		for _, f := range e.Frames {
 			if ack, is := f.Frame.(*qlog.AckFrame); is && e.Header.PacketType == qlog.PacketType1RTT {
 				t.resolve(time.Now().Add(-min(ack.DelayTime, maxAckDelay)), func(n qlog.PacketNumber) (bool, bool) {
@@ -117,17 +133,25 @@ func (t *Trace) record(event qlogwriter.Event) {
 }
 
 func (t *Trace) sent(e *qlog.PacketSent) {
-	p := Packet{Sent: time.Now(), Size: e.Raw.Length, number: e.Header.PacketNumber}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p := Packet{Size: e.Raw.Length, number: e.Header.PacketNumber}
 	for _, f := range e.Frames {
-		if data, is := f.Frame.(*qlog.StreamFrame); is && p.count < len(p.frames) {
+		data, is := f.Frame.(*qlog.StreamFrame)
+		if !is {
+			continue
+		}
+		if d := t.direct[data.StreamID]; d != nil {
+			d.left(data.Offset + data.Length)
+		}
+		if p.count < len(p.frames) {
 			start := int(data.Offset) - int(t.headerSize.Load())
 			p.frames[p.count] = Frame{start, start + int(data.Length), data.StreamID}
 			p.count++
 		}
 	}
-	if p.count > 0 {
-		t.mu.Lock()
-		defer t.mu.Unlock()
+	if p.count > 0 && t.on.Load() {
+		p.Sent = time.Now()
 		t.inFlight = append(t.inFlight, p)
 	}
 }
