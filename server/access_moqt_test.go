@@ -5,28 +5,14 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/access"
-	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )
 
-// A tokenPeer makes single MOQT requests, and keeps what comes back.
+// A tokenPeer makes single requests, each with a token.
 type tokenPeer struct {
-	sim         *sim
-	conn        *transport.Conn
-	closeSocket func()
-	session     *moqt.Session
-	began       time.Time
-}
-
-// An exchange is what has come back on a request.
-type exchange struct {
-	request  *moqt.Request
-	messages []wire.Message
-	objects  int
-	lastAt   time.Time // of an object
-	ended    bool
+	*peer
+	sim *sim
 }
 
 func asTokens(token string) []wire.Token {
@@ -37,84 +23,51 @@ func asTokens(token string) []wire.Token {
 }
 
 func newTokenPeer(s *sim, setupToken string) *tokenPeer {
-	p := &tokenPeer{sim: s, began: time.Now()}
-	p.conn, p.closeSocket = s.dial()
-	p.session = moqt.New(p.conn, moqt.Config{
-		Draft: p.conn.Draft(), Setup: wire.Setup{Tokens: asTokens(setupToken), Feedback: uint64(mmf.OutputFeedback)},
-		Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 8 << 20, Streams: 100, Requests: 10},
-	}, p)
-	return p
+	return &tokenPeer{s.newPeer(wire.Setup{Tokens: asTokens(setupToken), Feedback: uint64(mmf.OutputFeedback)}), s}
 }
 
-func (p *tokenPeer) Ready(*wire.Setup)       {}
-func (p *tokenPeer) Requested(*moqt.Request) {}
-func (p *tokenPeer) GoingAway(*wire.GoAway)  {}
-func (p *tokenPeer) Ended(r *moqt.Request)   { r.Value.(*exchange).ended = true }
-
-func (p *tokenPeer) Received(r *moqt.Request, m wire.Message) {
-	e := r.Value.(*exchange)
-	e.messages = append(e.messages, m)
-}
-
-func (p *tokenPeer) Data(r *moqt.Request, d *moqt.Data) {
-	if e := r.Value.(*exchange); d.Kind == moqt.ObjectArrived {
-		e.objects, e.lastAt = e.objects+1, time.Now()
-	}
-}
-
-func (p *tokenPeer) run(d time.Duration) {
-	for over := time.After(d); ; {
-		select {
-		case in := <-p.conn.Inputs():
-			p.session.Handle(time.Since(p.began), in)
-		case <-p.conn.Done():
-			p.sim.Fatalf("the session ended: %v, %v", p.session.Err(), p.conn.Err())
-		case <-over:
-			return
-		}
-	}
-}
-
-func (p *tokenPeer) ask(m wire.Request, token string) *exchange {
-	m.Head().Params.Tokens = asTokens(token)
-	e := &exchange{request: p.session.Request(m)}
-	e.request.Value = e
+func (p *tokenPeer) ask(m wire.Request, token string) *call {
+	params := m.Head().Params
+	params.Tokens = asTokens(token)
+	c := p.send(m, params)
 	p.run(300 * time.Millisecond)
-	return e
+	return c
 }
 
-// update leaves in the exchange only the messages that followed the update.
-func (p *tokenPeer) update(e *exchange, token string) *exchange {
+// update leaves in the call only the messages that followed the update.
+func (p *tokenPeer) update(e *call, token string) *call {
 	e.messages = nil
-	e.request.Update(wire.Params{Tokens: asTokens(token), Priority: new(uint8(7))})
+	e.Update(wire.Params{Tokens: asTokens(token), Priority: new(uint8(7))})
 	p.run(300 * time.Millisecond)
 	return e
 }
 
 func (p *tokenPeer) close() {
-	p.session.Close(wire.NoError, "")
-	<-p.conn.Done()
-	time.Sleep(100 * time.Millisecond)
-	p.closeSocket()
+	select {
+	case <-p.conn.Done():
+		p.sim.Errorf("the session had ended: %v, %v", p.Err(), p.conn.Err())
+	default:
+		p.Close(wire.NoError, "")
+	}
 }
 
 func (p *tokenPeer) videoTrack() wire.Track {
 	return wire.Track{Namespace: wire.Namespace{"live"}, Name: p.sim.server.broadcasts.Find("live").MediaTracks()[0].Name}
 }
 
-func (p *tokenPeer) subscribe(token string) *exchange {
+func (p *tokenPeer) subscribe(token string) *call {
 	m := &wire.Subscribe{Track: p.videoTrack()}
 	m.Params.Filter = &wire.Filter{Type: wire.LargestObject}
 	return p.ask(m, token)
 }
 
-func (p *tokenPeer) publishFeedback(token string) *exchange {
+func (p *tokenPeer) publishFeedback(token string) *call {
 	track := p.videoTrack()
 	track.Name, _ = mmf.TrackName(mmf.OutputFeedback, track.Name)
 	return p.ask(&wire.Publish{Track: track}, token)
 }
 
-func (e *exchange) refusal() *wire.RequestError {
+func (e *call) refusal() *wire.RequestError {
 	refusal, _ := e.messages[0].(*wire.RequestError)
 	return refusal
 }
@@ -124,29 +77,29 @@ func TestEveryMOQTRequestAgainstEveryKindOfToken(t *testing.T) {
 	for _, c := range []struct {
 		name     string
 		isUpdate bool
-		make     func(p *tokenPeer, token string) *exchange
+		make     func(p *tokenPeer, token string) *call
 	}{
 		{"SUBSCRIBE", false, (*tokenPeer).subscribe},
-		{"SUBSCRIBE to the catalog", false, func(p *tokenPeer, token string) *exchange {
+		{"SUBSCRIBE to the catalog", false, func(p *tokenPeer, token string) *call {
 			return p.ask(&wire.Subscribe{Track: wire.Track{Namespace: wire.Namespace{"live"}, Name: "catalog"}}, token)
 		}},
-		{"TRACK_STATUS", false, func(p *tokenPeer, token string) *exchange {
+		{"TRACK_STATUS", false, func(p *tokenPeer, token string) *call {
 			return p.ask(&wire.TrackStatus{Track: p.videoTrack()}, token)
 		}},
-		{"standalone FETCH", false, func(p *tokenPeer, token string) *exchange {
+		{"standalone FETCH", false, func(p *tokenPeer, token string) *call {
 			return p.ask(&wire.Fetch{Type: wire.Standalone, Track: p.videoTrack(), End: wire.Location{Group: 1 << 60}}, token)
 		}},
-		{"joining FETCH", false, func(p *tokenPeer, token string) *exchange {
-			return p.ask(&wire.Fetch{Type: wire.RelativeJoining, JoiningID: p.subscribe(good()).request.ID()}, token)
+		{"joining FETCH", false, func(p *tokenPeer, token string) *call {
+			return p.ask(&wire.Fetch{Type: wire.RelativeJoining, JoiningID: p.subscribe(good()).ID()}, token)
 		}},
-		{"PUBLISH of feedback", false, func(p *tokenPeer, token string) *exchange {
+		{"PUBLISH of feedback", false, func(p *tokenPeer, token string) *call {
 			p.subscribe(good())
 			return p.publishFeedback(token)
 		}},
-		{"REQUEST_UPDATE of a subscription", true, func(p *tokenPeer, token string) *exchange {
+		{"REQUEST_UPDATE of a subscription", true, func(p *tokenPeer, token string) *call {
 			return p.update(p.subscribe(good()), token)
 		}},
-		{"REQUEST_UPDATE of feedback", true, func(p *tokenPeer, token string) *exchange {
+		{"REQUEST_UPDATE of feedback", true, func(p *tokenPeer, token string) *call {
 			p.subscribe(good())
 			return p.update(p.publishFeedback(good()), token)
 		}},
@@ -165,21 +118,21 @@ func TestEveryMOQTRequestAgainstEveryKindOfToken(t *testing.T) {
 	}
 }
 
-func checkAnswer(s *sim, h tokenHolder, inSetup, inRequest string, inherits bool, request func(*tokenPeer, string) *exchange) {
+func checkAnswer(s *sim, h tokenHolder, inSetup, inRequest string, inherits bool, request func(*tokenPeer, string) *call) {
 	p := newTokenPeer(s, inSetup)
 	defer p.close()
 	e := request(p, inRequest)
 	if len(e.messages) == 0 {
 		s.Fatalf("%s (in SETUP: %v): no answer", h.name, inSetup != "")
 	}
-	objects, got := e.objects, e.refusal()
+	objects, got := len(e.objects), e.refusal()
 	p.run(300 * time.Millisecond)
-	_, publishes := e.request.Message.(*wire.Publish) // its end is for the peer to send
+	_, publishes := e.Message.(*wire.Publish) // its end is for the peer to send
 	switch allowed := h.refusal == nil || inherits; {
 	case allowed && got == nil:
 	case allowed, got == nil, got.Code != h.code, got.Reason != h.refusal.Reason:
 		s.Errorf("%s (in SETUP: %v): got %+v, want %+v", h.name, inSetup != "", e.messages[0], h.refusal)
-	case e.objects > objects || !e.ended && !publishes:
+	case len(e.objects) > objects || !e.ended && !publishes:
 		s.Errorf("%s (in SETUP: %v): the refused request went on", h.name, inSetup != "")
 	}
 }

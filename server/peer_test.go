@@ -28,6 +28,7 @@ type call struct {
 	payloads [][]byte
 	whole    []wire.ObjectHeader
 	headers  []wire.StreamHeader
+	lastAt   time.Time // of an object
 	resets   int
 	ended    bool
 }
@@ -71,7 +72,7 @@ func (p *peer) Data(r *moqt.Request, d *moqt.Data) {
 		c.headers = append(c.headers, *d.Header)
 	case moqt.ObjectArrived:
 		c.objects, c.payloads = append(c.objects, d.Object.Location), append(c.payloads, slices.Clone(d.Payload))
-		c.whole = append(c.whole, d.Object)
+		c.whole, c.lastAt = append(c.whole, d.Object), time.Now()
 	case moqt.StreamAborted:
 		c.resets++
 	}
