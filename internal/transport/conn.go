@@ -109,11 +109,8 @@ func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
 // OpenSend is OpenUni with the concrete type.
 func (c *Conn) OpenSend() *Stream {
 	s := &Stream{conn: c}
-	if s.direct = c.openDirect(); s.direct != nil {
-		s.setSendSide(s.direct)
-	} else {
-		s.open = c.session.openUni
-	}
+	s.open = c.session.openUni
+	s.openDirect()
 	return s
 }
 

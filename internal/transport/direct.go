@@ -2,8 +2,6 @@ package transport
 
 import (
 	"context"
-	"sync"
-	"sync/atomic"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
@@ -11,12 +9,8 @@ import (
 	"github.com/quic-go/webtransport-go"
 )
 
-const (
-	// takenWithin is what quic-go's own Write leaves unsent when it returns: one packet.
-	takenWithin = 1452
-	// maxDirect bounds a stream's unsent bytes in QUIC, as flow control is the peer's to choose.
-	maxDirect = 64 << 10
-)
+// frameSize is what quic-go holds of a stream without allocating: more than a packet carries.
+const frameSize = 1452
 
 // From draft-ietf-webtrans-http3.
 const (
@@ -28,17 +22,21 @@ const (
 	settingMaxBidiStreams = 0x2b65
 )
 
-// joined holds buffers in which a head and a body become one write, and so share a packet.
-var joined = sync.Pool{New: func() any { return new([]byte) }}
-
-// A directStream is a unidirectional QUIC stream that is written without a
-// goroutine. QUIC takes whatever flow control allows, so the connection's Trace
-// tells how much of that has left.
+// A directStream is a unidirectional QUIC stream that needs no goroutine. It is
+// given a frame's worth at a time, and more whenever the connection's Trace sees
+// some of that leave, which is before QUIC packs the next packet.
 type directStream struct {
 	*quic.SendStream
-	conn          *Conn
-	written, sent atomic.Int64
-	awaited       atomic.Bool
+	native        bool
+	written, sent int64 // guarded by the Stream's mu
+}
+
+func (d *directStream) CancelWrite(code webtransport.StreamErrorCode) {
+	n := quic.StreamErrorCode(code)
+	if !d.native {
+		n += firstCode + n/0x1e
+	}
+	d.SendStream.CancelWrite(n)
 }
 
 // WriteDirectly lets the server's end of a WebTransport session open its own
@@ -51,86 +49,71 @@ func (c *Conn) WriteDirectly(session quic.StreamID, peer *http3.Settings) {
 	}
 }
 
-// openDirect returns nil if the stream has to be opened by the way that can wait.
-func (c *Conn) openDirect() *directStream {
+// openDirect leaves the stream unopened if that has to be done by the way that can wait.
+func (s *Stream) openDirect() {
+	c := s.conn
 	t, traced := c.quic.QlogTrace().(tracer)
 	if !traced || c.native == nil && c.uniHeader == nil {
-		return nil
+		return
 	}
 	stream, err := c.quic.OpenUniStream()
 	if err != nil {
-		return nil
+		return
 	}
-	d := &directStream{SendStream: stream, conn: c}
-	t.follow(d)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	d := &directStream{SendStream: stream, native: c.native != nil, written: int64(len(c.uniHeader))}
+	t.followed.Store(stream.StreamID(), s) // first, as the header may leave at once
+	if stream.TryWriteAll(c.uniHeader) != nil {
+		t.followed.Delete(stream.StreamID())
+		d.CancelWrite(0)
+		return
+	}
+	stream.SetReliableBoundary()
+	s.direct, s.send = d, d
+	s.watch(d)
 	stop := context.AfterFunc(c.session.Context(), func() { stream.CancelWrite(webtransport.WTSessionGoneErrorCode) })
 	context.AfterFunc(stream.Context(), func() {
 		stop()
-		t.forget(d)
-		if d.signal(); isQUICReset(context.Cause(stream.Context())) {
-			d.CancelWrite(0) // QUIC keeps a stream that the peer has stopped until we know of it
+		t.followed.Delete(stream.StreamID())
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.queue != nil {
+			s.startFlush() // which fails, and ends the stream
 		}
 	})
-	if !d.tryWrite(c.uniHeader, nil) {
-		d.CancelWrite(0)
-		return nil
-	}
-	stream.SetReliableBoundary()
-	return d
 }
 
-// tryWrite writes all or nothing.
-func (d *directStream) tryWrite(head, body []byte) bool {
-	if d.written.Load()-d.sent.Load()+int64(len(head)+len(body)) > maxDirect {
-		return false
-	}
-	if len(head) > 0 {
-		buffer := joined.Get().(*[]byte)
-		defer joined.Put(buffer)
-		*buffer = append(append((*buffer)[:0], head...), body...)
-		body = *buffer
-	}
-	if d.TryWriteAll(body) != nil {
-		return false
-	}
-	d.written.Add(int64(len(body)))
-	return true
-}
-
-func (d *directStream) Write(b []byte) (int, error) {
-	n, err := d.SendStream.Write(b)
-	d.written.Add(int64(n))
-	return n, err
-}
-
-func (d *directStream) CancelWrite(code webtransport.StreamErrorCode) {
-	n := quic.StreamErrorCode(code)
-	if d.conn.native == nil {
-		n += firstCode + n/0x1e
-	}
-	d.SendStream.CancelWrite(n)
-}
-
-func (d *directStream) behind() bool { return d.written.Load()-d.sent.Load() > takenWithin }
-
-// busy is Stream.Busy. It looks again after asking for the signal, so as not to miss it.
-func (d *directStream) busy() bool {
-	if !d.behind() {
-		return false
-	}
-	d.awaited.Store(true)
-	return d.behind() && d.Context().Err() == nil
-}
-
-// left notes that the bytes before end have been sent. Only QUIC's goroutine calls it.
-func (d *directStream) left(end int64) {
-	if d.sent.Store(max(end, d.sent.Load())); !d.behind() {
-		d.signal()
+// left notes that the bytes before end have been sent.
+func (s *Stream) left(end int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if d := s.direct; d != nil && end > d.sent {
+		if d.sent = end; s.queue != nil {
+			s.push()
+		}
 	}
 }
 
-func (d *directStream) signal() {
-	if d.awaited.Swap(false) {
-		d.conn.Wake()
+// push moves on what is queued. It leaves errors and flow control to flush.
+func (s *Stream) push() {
+	d := s.direct
+	if d == nil || s.flushing {
+		s.startFlush()
+		return
 	}
+	if s.queue != nil {
+		n := min(s.queue.Len(), int(max(frameSize-(d.written-d.sent), 0)))
+		if d.TryWriteAll(s.queue.Bytes()[:n]) != nil {
+			s.startFlush()
+			return
+		}
+		d.written += int64(n)
+		if s.queue.Next(n); s.queue.Len() > 0 {
+			return
+		}
+		release(s.queue)
+		s.queue = nil
+	}
+	s.drained()
 }

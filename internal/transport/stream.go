@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -18,6 +19,14 @@ import (
 // that is not Busy, so this is reached by a peer that asks and never reads.
 const maxQueued = 256 << 10
 
+// queues are shared, as a stream mostly has nothing to send.
+var queues = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func release(queue *bytes.Buffer) {
+	queue.Reset()
+	queues.Put(queue)
+}
+
 type sendSide interface {
 	io.WriteCloser
 	CancelWrite(webtransport.StreamErrorCode)
@@ -32,62 +41,58 @@ type receiveSide interface {
 	SetReadDeadline(time.Time) error
 }
 
-// A Stream implements moqt.Stream. A goroutine runs while it has bytes that QUIC
-// could not take at once.
+// A Stream implements moqt.Stream. Unless it is direct, a goroutine runs while it has bytes to send.
 type Stream struct {
 	conn   *Conn
-	direct *directStream // send, if it can be written without waiting
 	open   func(context.Context) (sendSide, error)
 	cancel context.CancelFunc // ends a wait in open
 
-	mu           sync.Mutex
-	send         sendSide
-	receive      receiveSide
-	queue, spare []byte
-	flushing     bool
-	awaited      bool // someone found it Busy
-	finish       bool
-	ended        bool // no more writes are taken
-	reset, stop  *wire.ResetCode
+	mu          sync.Mutex
+	send        sendSide
+	direct      *directStream // send, or nil
+	receive     receiveSide
+	queue       *bytes.Buffer // nil when empty
+	flushing    bool
+	awaited     bool // someone found it Busy
+	finish      bool
+	ended       bool // no more writes are taken
+	reset, stop *wire.ResetCode
 }
 
 // Write queues a copy of head and body.
 func (s *Stream) Write(head, body []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended || s.isDirect() && s.direct.tryWrite(head, body) {
+	if s.ended {
 		return
 	}
-	if len(s.queue) > maxQueued {
+	if s.queue == nil {
+		s.queue = queues.Get().(*bytes.Buffer)
+	} else if s.queue.Len() > maxQueued {
 		s.conn.Close(wire.InternalError, "the peer does not read its streams")
 		return
 	}
-	s.queue = append(append(s.queue, head...), body...)
-	s.startFlush()
+	s.queue.Write(head)
+	s.queue.Write(body)
+	s.push()
 }
-
-func (s *Stream) isDirect() bool { return s.direct != nil && !s.flushing }
 
 // Busy reports whether QUIC has yet to take what was written, in which case
 // Conn.Wakeups signals when it has.
 func (s *Stream) Busy() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.awaited = s.flushing
-	return s.flushing || s.direct != nil && !s.ended && s.direct.busy()
+	s.awaited = s.flushing || s.queue != nil
+	return s.awaited
 }
 
 // Finish sends FIN after what is queued.
 func (s *Stream) Finish() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended {
-		return
-	}
-	if s.ended, s.finish = true, true; s.isDirect() {
-		_ = s.send.Close() // as in flush
-	} else {
-		s.startFlush()
+	if !s.ended {
+		s.ended, s.finish = true, true
+		s.push()
 	}
 }
 
@@ -172,20 +177,29 @@ func (s *Stream) flush() {
 	if s.send != nil {
 		defer s.conn.interruptAtEnd(s.send.SetWriteDeadline)()
 	}
-	for len(s.queue) > 0 && err == nil {
+	for s.queue != nil && err == nil {
+		var n int
 		b := s.queue
-		s.queue = s.spare[:0]
+		s.queue = nil
 		s.mu.Unlock()
-		_, err = s.send.Write(b)
-		s.mu.Lock()
-		s.spare = b
+		n, err = s.send.Write(b.Bytes())
+		release(b)
+		if s.mu.Lock(); s.direct != nil {
+			s.direct.written += int64(n)
+		}
 	}
 	if err != nil {
-		s.ended, s.queue = true, nil
-	} else if s.finish {
+		s.ended, s.finish, s.queue = true, false, nil
+	}
+	s.flushing = false
+	s.drained()
+}
+
+func (s *Stream) drained() {
+	if s.finish {
 		_ = s.send.Close() // fails only if the peer has stopped the stream, which the session hears of
 	}
-	if s.flushing = false; s.awaited {
+	if s.awaited {
 		s.awaited = false
 		s.conn.Wake()
 	}

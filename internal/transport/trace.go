@@ -51,11 +51,11 @@ type Frame struct {
 type Trace struct {
 	on         atomic.Bool
 	headerSize atomic.Int32 // of a stream, before what was written to it
+	followed   sync.Map     // direct streams, by quic.StreamID
 
 	mu       sync.Mutex
 	inFlight []Packet
 	resolved []Packet
-	direct   map[quic.StreamID]*directStream
 }
 
 func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
@@ -93,21 +93,6 @@ func (t *Trace) OldestInFlight() time.Time {
 	return t.inFlight[0].Sent
 }
 
-func (t *Trace) follow(d *directStream) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.direct == nil {
-		t.direct = map[quic.StreamID]*directStream{}
-	}
-	t.direct[d.StreamID()] = d
-}
-
-func (t *Trace) forget(d *directStream) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	delete(t.direct, d.StreamID())
-}
-
 func (t *Trace) record(event qlogwriter.Event) {
 	switch e := event.(type) {
 	case qlog.PacketSent:
@@ -133,16 +118,14 @@ func (t *Trace) record(event qlogwriter.Event) {
 }
 
 func (t *Trace) sent(e *qlog.PacketSent) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	p := Packet{Size: e.Raw.Length, number: e.Header.PacketNumber}
 	for _, f := range e.Frames {
 		data, is := f.Frame.(*qlog.StreamFrame)
 		if !is {
 			continue
 		}
-		if d := t.direct[data.StreamID]; d != nil {
-			d.left(data.Offset + data.Length)
+		if s, is := t.followed.Load(data.StreamID); is {
+			s.(*Stream).left(data.Offset + data.Length)
 		}
 		if p.count < len(p.frames) {
 			start := int(data.Offset) - int(t.headerSize.Load())
@@ -152,6 +135,8 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 	}
 	if p.count > 0 && t.on.Load() {
 		p.Sent = time.Now()
+		t.mu.Lock()
+		defer t.mu.Unlock()
 		t.inFlight = append(t.inFlight, p)
 	}
 }
