@@ -87,6 +87,11 @@ func (f *flow) write(limit int) (n int, began bool) {
 		f.rest, f.next = f.object.Payload, f.next+1
 	}
 	size := min(limit, len(f.rest))
+	if size == broadcast.PacketPayload {
+		// Packets that are paced one by one are made equal. A short last one
+		// would take a full one's time, and the link would be measured as slow.
+		size = len(f.rest) / ((len(f.rest) + size - 1) / size)
+	}
 	n = f.writer.Write(f.rest[:size])
 	f.rest, f.offset = f.rest[size:], f.offset+n
 	return n, began
