@@ -33,6 +33,15 @@ func TestElementPlaysOnAnotherOriginOnceItHasAToken(t *testing.T) {
 	p.plays()
 }
 
+// Chromium has no ManagedMediaSource, so this shows only that the player finds it and prepares the element for it.
+func TestManagedMediaSourceStandsInForMediaSource(t *testing.T) {
+	t.Parallel()
+	p := small(t, serve(t).addr, "", "globalThis.ManagedMediaSource = MediaSource; delete globalThis.MediaSource")
+	if p.plays(); !evaluate[bool](p, "video.disableRemotePlayback") {
+		t.Error("remote playback is on, so an iPhone would not open the source")
+	}
+}
+
 func TestSeveralElementsShareAPageAndRemovingOneFreesIt(t *testing.T) {
 	s := serve(t)
 	// The third is given its source before the script has loaded.

@@ -63,7 +63,7 @@ func measureLatency(b *testing.B, s *server, attribute string, limitMs float64) 
 		excess := evaluate[float64](p, "player.stats.latencyMs - player.stats.targetLatencyMs")
 		return excess < 5, excess
 	})
-	b.ReportMetric(time.Since(began).Seconds(), "s-to-target")
+	figures := map[string]float64{"s-to-target": time.Since(began).Seconds()}
 	p.do("mark(); shown = []")
 	time.Sleep(30 * time.Second)
 	v, frames := p.look(), evaluate[[]shownFrame](p, "shown")
@@ -72,8 +72,7 @@ func measureLatency(b *testing.B, s *server, attribute string, limitMs float64) 
 		if heard["seconds"] < 30 {
 			b.Errorf("too little sound was heard: %v", heard)
 		}
-		b.ReportMetric(heard["cents"], "cents")
-		b.ReportMetric(heard["clicks"], "clicks")
+		figures["cents"], figures["clicks"] = heard["cents"], heard["clicks"]
 	} else {
 		p.numberProtected(frames)
 	}
@@ -81,13 +80,16 @@ func measureLatency(b *testing.B, s *server, attribute string, limitMs float64) 
 	for _, f := range frames {
 		ages = append(ages, cam.age(f.Number, f.UnixMs))
 	}
-	median := quantile(ages, 0.5)
+	figures["ms-median"], figures["ms-p95"], figures["frames"] = quantile(ages, 0.5), quantile(ages, 0.95), float64(len(frames))
+	figures["stalls"], figures["ms-hung"] = float64(v.Waits), v.HungMs-50
+	if report(b, figures); figures["ms-median"] > limitMs || v.Waits+v.Seeks > 0 {
+		b.Errorf("want at most %v ms and no stall, got %v", limitMs, figures)
+	}
+}
+
+func report(b *testing.B, figures map[string]float64) {
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median, "ms-median")
-	b.ReportMetric(quantile(ages, 0.95), "ms-p95")
-	b.ReportMetric(float64(len(frames)), "frames")
-	b.ReportMetric(v.HungMs-50, "ms-hung")
-	if median > limitMs || v.Waits+v.Seeks > 0 {
-		b.Errorf("want at most %v ms and no stall, got %.0f ms and %d; the page hung for up to %.0f ms", limitMs, median, v.Waits, v.HungMs-50)
+	for unit, value := range figures {
+		b.ReportMetric(value, unit)
 	}
 }

@@ -41,7 +41,7 @@
       const twoCos = 2 * Math.cos((2 * Math.PI * 1000) / sampleRate);
       for (const sample of samples) {
         // A pure tone follows from its last two samples. Ours has an amplitude of 1/8.
-        if (Math.abs(sample - (twoCos * b - a)) > 0.0125) {
+        if (Math.abs(sample - (twoCos * b - a)) > 0.0125 || (sample === 0 && b === 0)) {
           if (at - clickAt > sampleRate / 20) heard.clicks++;
           [clickAt, crossings] = [at, -1];
         } else if (b < 0 && sample >= 0) {

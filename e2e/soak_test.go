@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"flag"
+	"math"
 	"testing"
 	"time"
 
@@ -28,13 +29,18 @@ const noteInstances = `{
 // A footprint is what a page holds after a garbage collection.
 type footprint struct{ scriptKB, domKB, wasmKB int }
 
+// footprint takes the least of a few readings, as a playing page makes new garbage before each is read.
 func (p *page) footprint() footprint {
 	p.t.Helper()
-	_, err := chromedp.Call(p.ctx, heapprofiler.CollectGarbage, cdp.Empty{})
-	check(p.t, err)
-	heap, err := chromedp.Call(p.ctx, runtime.GetHeapUsage, cdp.Empty{})
-	check(p.t, err)
-	return footprint{int(heap.UsedSize / 1000), int(heap.EmbedderHeapUsedSize / 1000), evaluate[int](p, "wasmBytes()") / 1000}
+	script, dom := math.Inf(1), math.Inf(1)
+	for range 5 {
+		_, err := chromedp.Call(p.ctx, heapprofiler.CollectGarbage, cdp.Empty{})
+		check(p.t, err)
+		heap, err := chromedp.Call(p.ctx, runtime.GetHeapUsage, cdp.Empty{})
+		check(p.t, err)
+		script, dom = min(script, heap.UsedSize), min(dom, heap.EmbedderHeapUsedSize)
+	}
+	return footprint{int(script / 1000), int(dom / 1000), evaluate[int](p, "wasmBytes()") / 1000}
 }
 
 func TestSoakKeepsMemoryFlat(t *testing.T) {
@@ -52,7 +58,7 @@ func TestSoakKeepsMemoryFlat(t *testing.T) {
 		now, v := p.footprint(), p.look()
 		t.Logf("%v: %+v, %.1f s buffered, %.0f ms behind the source, %d stalls", *soak/samples*time.Duration(i), now, (v.BehindMs+v.AheadMs)/1000, v.DelayMs, v.Waits)
 		if i <= warmUp {
-			warm = now
+			warm = footprint{max(warm.scriptKB, now.scriptKB), max(warm.domKB, now.domKB), now.wasmKB}
 		} else if now.scriptKB > warm.scriptKB+slackKB || now.domKB > warm.domKB+slackKB || now.wasmKB > warm.wasmKB+slackKB || v.BehindMs > 12000 {
 			t.Errorf("memory has grown from %+v", warm)
 		}

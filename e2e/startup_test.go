@@ -47,9 +47,6 @@ func measureStartup(b *testing.B, addr string) (medianMs float64) {
 		shown, moving = append(shown, times[0]), append(moving, times[1])
 		p.close()
 	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(quantile(shown, 0.5), "ms-median")
-	b.ReportMetric(quantile(shown, 1), "ms-worst")
-	b.ReportMetric(quantile(moving, 0.5), "ms-to-playing")
+	report(b, map[string]float64{"ms-median": quantile(shown, 0.5), "ms-worst": quantile(shown, 1), "ms-to-playing": quantile(moving, 0.5)})
 	return quantile(shown, 0.5)
 }

@@ -12,6 +12,8 @@ export const seconds = (): number => performance.now() / 1000;
 /** Seconds of sound that Chromium decodes before it starts. */
 const PREROLL = 0.2;
 const ENCRYPTED_PREROLL = 0.5;
+/** Seconds for which what follows a join is taken to be its backlog, which is old but not late. */
+const BACKLOG = 0.5;
 
 export interface PlaybackListener {
   /** A chunk has come during playback, that many seconds after its start was the live edge. */
@@ -38,6 +40,8 @@ export class Playback {
   #phase: 'starting' | 'playing' | 'stalled' = 'starting';
   #firstChunkAt?: number;
   #hasPicture = false;
+  readonly #nextTime = { audio: 0, video: 0 };
+  #joinedAt = 0;
 
   /** `tracks` has one track of each kind to play. Chunks wait until the source is open. */
   constructor(
@@ -91,7 +95,9 @@ export class Playback {
     // A keyframe is late by its size.
     else if (!chunk.keyframe) this.#edge.videoArrived(now, chunk.decodeTime + chunk.duration);
     const lateness = (this.#edge.at(now) ?? 0) - chunk.decodeTime;
-    if (this.#phase !== 'starting') this.#listener.arrived(lateness, !buffer.holds);
+    if (Math.abs(chunk.decodeTime - this.#nextTime[kind]) > chunk.duration) this.#joinedAt = now;
+    this.#nextTime[kind] = chunk.decodeTime + chunk.duration;
+    if (this.#phase !== 'starting' && now - this.#joinedAt > BACKLOG) this.#listener.arrived(lateness, !buffer.holds);
     buffer.push(track, chunk);
   }
 
