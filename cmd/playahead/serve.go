@@ -50,6 +50,7 @@ func (c *serveCmd) config() server.Config {
 }
 
 func (c *serveCmd) Run() error {
+	tuneCollector()
 	s, err := server.New(c.config())
 	if err != nil {
 		return err

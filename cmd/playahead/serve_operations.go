@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/pprof"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/playahead/playahead/server"
@@ -27,6 +28,13 @@ func (f *operationsFlags) apply(config *server.Config) {
 	config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: f.LogLevel}))
 	slog.SetLogLoggerLevel(slog.LevelWarn)
 	slog.SetDefault(config.Logger)
+}
+
+// tuneCollector trades a little CPU for less memory, as a server makes little garbage.
+func tuneCollector() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(70)
+	}
 }
 
 // serveProfiles serves until the process ends.

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -88,6 +89,8 @@ type process struct {
 
 func start(b *testing.B, command *exec.Cmd) *process {
 	command.Stderr = os.Stderr
+	// Linux shares the CPU out by session, so this keeps the viewers from starving the server.
+	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}
 	stdout, err := command.StdoutPipe()
 	if err == nil {
 		err = command.Start()
