@@ -18,6 +18,8 @@ const (
 	minQueue   = 2 * 1500
 )
 
+var localIP = net.IPv4(127, 0, 0, 1)
+
 // Conditions apply to each direction separately.
 type Conditions struct {
 	Rate   float64       // bit/s
@@ -33,8 +35,10 @@ type Network struct {
 	conditions  Conditions
 	random      *rand.Rand
 	nodes       map[string]simnet.PacketReceiver
+	sockets     int // ever made
 	down, up    direction
 	pausedUntil time.Time
+	clientsIP   net.IP // as servers see it
 	stop        context.CancelFunc
 	running     sync.WaitGroup
 }
@@ -51,7 +55,7 @@ type packet struct {
 
 // New starts a network, which Close stops.
 func New(seed uint64, c Conditions) *Network {
-	n := &Network{conditions: c, random: rand.New(rand.NewPCG(seed, 0)), nodes: map[string]simnet.PacketReceiver{}}
+	n := &Network{conditions: c, random: rand.New(rand.NewPCG(seed, 0)), nodes: map[string]simnet.PacketReceiver{}, clientsIP: localIP}
 	var ctx context.Context
 	ctx, n.stop = context.WithCancel(context.Background())
 	for _, d := range []*direction{&n.down, &n.up} {
@@ -89,6 +93,14 @@ func (n *Network) Pause(d time.Duration) {
 	n.pausedUntil = time.Now().Add(d)
 }
 
+// Renumber gives the clients another address, as a NAT may. What is sent to the old one is lost.
+func (n *Network) Renumber() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.clientsIP = slices.Clone(n.clientsIP)
+	n.clientsIP[len(n.clientsIP)-1]++
+}
+
 // QueueDelay returns what the queues of both directions add to a round trip now.
 func (n *Network) QueueDelay() time.Duration {
 	n.mu.Lock()
@@ -104,9 +116,22 @@ func (n *Network) ClientSocket() net.PacketConn { return n.socket(&n.up) }
 
 func (n *Network) socket(sends *direction) net.PacketConn {
 	n.mu.Lock()
-	address := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1000 + len(n.nodes)}
+	address := &net.UDPAddr{IP: localIP, Port: 1000 + n.sockets}
+	n.sockets++
 	n.mu.Unlock()
-	return simnet.NewSimConn(address, router{n, sends})
+	return socket{simnet.NewSimConn(address, router{n, sends}), n}
+}
+
+type socket struct {
+	*simnet.SimConn
+	network *Network
+}
+
+func (s socket) Close() error {
+	s.network.mu.Lock()
+	delete(s.network.nodes, s.LocalAddr().String())
+	s.network.mu.Unlock()
+	return s.SimConn.Close()
 }
 
 type router struct {
@@ -124,12 +149,23 @@ func (r router) SendPacket(p simnet.Packet) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c, d, size := r.conditions, r.sends, len(p.Data)+headerSize
+	if d == &r.up {
+		p.From = withIP(p.From, r.clientsIP)
+	} else if p.To.(*net.UDPAddr).IP.Equal(r.clientsIP) {
+		p.To = withIP(p.To, localIP)
+	} else {
+		return nil
+	}
 	if d.queued+size <= max(int(c.Rate/8*c.Queue.Seconds()), minQueue) && len(d.waiting) < cap(d.waiting) {
 		p.Data = slices.Clone(p.Data)
 		d.queued += size
 		d.waiting <- packet{Packet: p}
 	}
 	return nil
+}
+
+func withIP(address net.Addr, ip net.IP) net.Addr {
+	return &net.UDPAddr{IP: ip, Port: address.(*net.UDPAddr).Port}
 }
 
 func each(ctx context.Context, packets <-chan packet, handle func(packet)) {

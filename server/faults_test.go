@@ -1,0 +1,77 @@
+package server
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/playhead"
+)
+
+func TestAViewerPlaysOnWhenItsAddressChanges(t *testing.T) {
+	eachRoute(t, setup{link: netsim.Conditions{Rate: 10 * mbit}, video: threeRungs, audio: opusLadder}, func(s *sim) {
+		v := s.watch(ladder(2, 3), ladder(2, 3), withMMF)
+		s.sleepUntil(10 * time.Second)
+		id := s.session().ID
+		s.network.Renumber()
+		s.sleepUntil(30 * time.Second)
+		if stalled := v.stats().Stalled; s.session().ID != id || stalled > 500*time.Millisecond {
+			s.Errorf("session %d became %d, and stalled for %v", id, s.session().ID, stalled)
+		}
+		if v.reached(videoSet, threeRungs[2], 28*time.Second) == time.Hour {
+			s.Error("the top rendition did not come back")
+		}
+	})
+}
+
+// visit has a crowd watch for a moment. Every tenth viewer vanishes without a word.
+func (s *sim) visit(crowd int) {
+	var visitors sync.WaitGroup
+	for i := range crowd {
+		time.Sleep(10 * time.Millisecond)
+		visitors.Go(func() {
+			conn, closeSocket := s.dial()
+			defer closeSocket()
+			ctx, leave := context.WithTimeout(s.ctx, 500*time.Millisecond)
+			defer leave()
+			if i%10 == 0 {
+				defer time.AfterFunc(450*time.Millisecond, closeSocket).Stop()
+			}
+			v := &simViewer{rungs: [2][]int{{0}, {0}}, playhead: playhead.New(300*time.Millisecond, true), reports: map[int][]time.Duration{}}
+			_ = client.Watch(ctx, conn, client.Options{Broadcast: "live", Feedback: true}, v)
+			if len(v.groups[audioSet]) == 0 {
+				s.Error("a visitor got no media")
+			}
+		})
+	}
+	visitors.Wait()
+}
+
+// It counts the whole process, and so must not run in parallel.
+func TestAThousandVisitorsLeaveNothingBehind(t *testing.T) {
+	simulate(t, setup{link: netsim.Conditions{Rate: 1000 * mbit}, video: []int{50e3}, audio: opusLadder[:1]}, func(s *sim) {
+		after := func(visitors int) (goroutines, heap int) {
+			s.visit(visitors)
+			time.Sleep(time.Minute)
+			synctest.Wait()
+			var memory runtime.MemStats
+			runtime.GC()
+			runtime.GC() // pools empty on the second
+			runtime.ReadMemStats(&memory)
+			return runtime.NumGoroutine(), int(memory.HeapAlloc)
+		}
+		// The runtime keeps what its peak needed, so two equal crowds are compared.
+		const crowd = 500
+		goroutines, heap := after(crowd)
+		moreGoroutines, moreHeap := after(crowd)
+		s.Logf("the heap grew by %d bytes", moreHeap-heap)
+		if left := len(s.server.Sessions()); left > 0 || moreGoroutines > goroutines || moreHeap > heap+crowd*2000 {
+			s.Errorf("left: %d sessions, %d goroutines, %d bytes", left, moreGoroutines-goroutines, moreHeap-heap)
+		}
+	})
+}
