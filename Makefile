@@ -31,7 +31,7 @@ dist:
 
 bench: test-tools
 	go test -run '^$$' -bench . -cpu 1 ./locmaf/... ./mmf/...
-	go test -run '^$$' -bench . -p 1 $$(go list ./... | grep -v -e /locmaf -e /mmf)
+	go test -run '^$$' -bench . -p 1 -timeout 30m $$(go list ./... | grep -v -e /locmaf -e /mmf)
 	node wasm/bench.mjs
 
 soak: test-tools
