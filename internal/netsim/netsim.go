@@ -149,11 +149,12 @@ func (r router) SendPacket(p simnet.Packet) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c, d, size := r.conditions, r.sends, len(p.Data)+headerSize
-	if d == &r.up {
+	switch {
+	case d == &r.up:
 		p.From = withIP(p.From, r.clientsIP)
-	} else if p.To.(*net.UDPAddr).IP.Equal(r.clientsIP) {
+	case p.To.(*net.UDPAddr).IP.Equal(r.clientsIP):
 		p.To = withIP(p.To, localIP)
-	} else {
+	default:
 		return nil
 	}
 	if d.queued+size <= max(int(c.Rate/8*c.Queue.Seconds()), minQueue) && len(d.waiting) < cap(d.waiting) {
