@@ -24,7 +24,7 @@ const (
 var (
 	inputBuffer []byte
 	block       [16]float64
-	pinned      []byte // what the result block points to
+	pinned      []byte //nolint:unused // keeps alive what the result block points to
 	handles     []any
 
 	errHandle = errors.New("unknown handle")
@@ -114,4 +114,12 @@ func flag(set bool) float64 {
 		return 1
 	}
 	return 0
+}
+
+// The linter that looks for unused code does not know go:wasmexport.
+var _ = []any{
+	abiVersion, input, result, free,
+	decoderNew, decoderReset, decoderDecode, decoderFrame,
+	receiverNew, receiverInput, receiverTick, receiverStage, receiverSelect, receiverPlayout, receiverNext,
+	reporterNew, reporterEvent, reporterPlayout, reporterMetric, reporterPoll,
 }
