@@ -111,7 +111,8 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 	if trouble != none && !c.policy.settling(now) {
 		d.TargetBitrate = min(d.Estimate, cost*margin)
 	}
-	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), c.clean(now, s))
+	loss := c.link.lossRatio(now)
+	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), loss, c.clean(now, s))
 	d.Video, d.Audio, d.Reason = next.video, next.audio, c.policy.reason
 	d.DropVideo = trouble == linkTooSlow && carried < cost/hopeless
 
@@ -121,7 +122,7 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 		queueing := s.Path.SmoothedRTT-s.Path.MinRTT > c.link.tolerance() && next.video >= 0
 		d.Probe, d.StopProbe = c.prober.decide(now, probeInput{
 			wanted: !s.atTop(next) && !queueing, clean: trouble == none && c.clean(now, s),
-			lossy: c.link.lossRatio(now) >= maxProbeLoss, delayRising: limited,
+			lossy: loss >= maxProbeLoss, delayRising: limited,
 			cost: s.cost(next), capacity: c.estimator.capacity, path: s.Path,
 		})
 	}

@@ -25,6 +25,9 @@ const (
 	// sameCost allows for the drift of a rendition's measured cost.
 	sameCost     = 1.1
 	mishapMemory = 3 * time.Minute
+	// After a second mishap, a path that goes on losing steadyLoss of its packets is not tried for lossyWait.
+	steadyLoss = 0.003
+	lossyWait  = 90 * time.Second
 	// Going down within failureWindow of going up doubles the wait before the next try.
 	failureWindow = 8 * time.Second
 	minRetryWait  = 4 * time.Second
@@ -68,6 +71,7 @@ type policy struct {
 	changedAt, troubledAt, retryAt time.Duration
 	episodeAt                      time.Duration // when the present run of troubles began
 	lastMishap                     time.Duration // trouble that was not a slower link, such as loss
+	waryUntil                      time.Duration // of a lossy path
 	wentUp, wentDown               bool
 	retryWait                      time.Duration
 	// proven is the highest cost that has played without trouble. Going back to
@@ -76,7 +80,7 @@ type policy struct {
 	proven float64
 }
 
-func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured float64, clean bool) choice {
+func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured, loss float64, clean bool) choice {
 	current := choice{s.Video.Rung, s.Audio.Rung}
 	if t != none && now-p.troubledAt > cleanFor {
 		p.episodeAt = now
@@ -88,6 +92,7 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 		p.proven = max(p.proven, s.cost(current))
 	}
 	next := current
+	mayRetry := now >= p.retryAt && (now >= p.waryUntil || loss < steadyLoss)
 	switch {
 	case t != none:
 		next = s.within(budget, current, min(current.video, 0))
@@ -100,7 +105,7 @@ func (p *policy) choose(now time.Duration, s *State, t trouble, budget, assured 
 			p.down(now, t, s.cost(next))
 			p.reason = fmt.Sprintf("down: %s (budget %.0f kbit/s)", t, budget/1e3)
 		}
-	case now-max(p.changedAt, p.troubledAt) >= cleanFor && (now >= p.retryAt || current.video < 0):
+	case now-max(p.changedAt, p.troubledAt) >= cleanFor && (mayRetry || current.video < 0):
 		if next = p.above(s, assured, current); next != current {
 			p.changedAt, p.wentUp, p.wentDown = now, true, false
 			p.reason = fmt.Sprintf("up: the estimate of %.0f kbit/s is %.1f times the cost", assured/1e3, assured/s.cost(next))
@@ -114,7 +119,7 @@ func (p *policy) settling(now time.Duration) bool { return p.wentDown && now-p.c
 func (p *policy) down(now time.Duration, t trouble, cost float64) {
 	if t != linkTooSlow && !p.settling(now) {
 		if p.lastMishap > 0 && now-p.lastMishap < mishapMemory {
-			p.proven = min(p.proven, cost)
+			p.proven, p.waryUntil = min(p.proven, cost), now+lossyWait
 		}
 		p.lastMishap = now
 	}
