@@ -101,7 +101,7 @@ export class Viewing {
 
   get #fixedTarget(): number | null {
     const ms = this.settings.targetLatencyMs;
-    return ms && ms / 1000;
+    return ms && Math.max(ms / 1000, this.#playback?.lowestTarget ?? 0);
   }
 
   /** Brings the playhead, the selection and the feedback in line with how things stand. */

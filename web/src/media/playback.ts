@@ -12,6 +12,8 @@ export const seconds = (): number => performance.now() / 1000;
 /** Seconds of sound that Chromium decodes before it starts. */
 const PREROLL = 0.2;
 const ENCRYPTED_PREROLL = 0.5;
+/** Any nearer to the live edge, Chromium's sound underflows, which costs far more than was gained. */
+const LOWEST_WITH_SOUND = 0.14;
 /** Seconds for which what follows a join is taken to be its backlog, which is old but not late. */
 const BACKLOG = 0.5;
 
@@ -104,6 +106,11 @@ export class Playback {
   /** For how many seconds sound has been coming without the first picture, which the element cannot start without. */
   get awaitingPicture(): number {
     return this.#buffers.video && !this.#hasPicture ? seconds() - (this.#firstChunkAt ?? Infinity) : 0;
+  }
+
+  /** The least latency, in seconds, that is worth aiming for. */
+  get lowestTarget(): number {
+    return this.#buffers.audio ? LOWEST_WITH_SOUND : 0;
   }
 
   /** Seconds behind the live edge. */
