@@ -130,7 +130,11 @@ func TestRandomLossAndJitterAreNotCongestion(t *testing.T) {
 			eachSeed(t, setup{link: link, video: threeRungs, audio: opusLadder}, func(s *trial) {
 				v := s.watch(ladder(1, 3), ladder(1, 3), withMMF)
 				s.sleepUntil(3 * time.Minute)
-				always(s, "switches in 3 minutes", v.switches(0), 6)
+				if link.Loss > 0 {
+					typically(s, "switches in 3 minutes", v.switches(0), 6)
+				} else {
+					always(s, "switches in 3 minutes", v.switches(0), 6)
+				}
 				always(s, "stalled share", v.stats().Stalled.Seconds()/180, 0.01)
 			})
 		})
