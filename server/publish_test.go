@@ -175,7 +175,7 @@ func TestPublisherShedsAndRestoresWhileViewersGoOn(t *testing.T) {
 		}{
 			{2 * mbit, 800 * kbit, 3 * time.Second, 12 * time.Second},
 			{700 * kbit, 300 * kbit, 3 * time.Second, 12 * time.Second},
-			{130 * kbit, 0, 4 * time.Second, 12 * time.Second},
+			{115 * kbit, 0, 4 * time.Second, 12 * time.Second}, // keyframes and sound cost 130
 			{8 * mbit, 2000 * kbit, 25 * time.Second, 30 * time.Second},
 		} {
 			at := s.elapsed()
