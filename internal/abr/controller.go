@@ -111,8 +111,8 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 	if trouble != none && !c.policy.settling(now) {
 		d.TargetBitrate = min(d.Estimate, cost*margin)
 	}
-	loss := c.link.lossRatio(now)
-	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), loss, c.clean(now, s))
+	loss, clean := c.link.lossRatio(now), c.clean(now, s)
+	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), loss, clean)
 	d.Video, d.Audio, d.Reason = next.video, next.audio, c.policy.reason
 	d.DropVideo = trouble == linkTooSlow && carried < cost/hopeless
 
@@ -121,7 +121,7 @@ func (c *Controller) Decide(now time.Duration, s State) Decision {
 		// A probe into a standing queue costs audio packets, but it is the only way back to video.
 		queueing := s.Path.SmoothedRTT-s.Path.MinRTT > c.link.tolerance() && next.video >= 0
 		d.Probe, d.StopProbe = c.prober.decide(now, probeInput{
-			wanted: !s.atTop(next) && !queueing, clean: trouble == none && c.clean(now, s),
+			wanted: !s.atTop(next) && !queueing, clean: trouble == none && clean,
 			lossy: loss >= maxProbeLoss, delayRising: limited,
 			cost: s.cost(next), capacity: c.estimator.capacity, path: s.Path,
 		})
