@@ -42,11 +42,11 @@ type bell struct {
 // announce wakes f's watchers, now or soon. The caller holds f.mu.
 func (f *feed) announce() {
 	wait := gatherTime(len(f.watchers))
-	if wait == 0 || f.bell == nil {
+	if wait == 0 {
 		f.wake()
 	} else if !f.announced {
 		f.announced = true
-		f.bell.add(f, wait)
+		f.owner.bell.add(f, wait)
 	}
 }
 

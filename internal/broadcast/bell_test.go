@@ -8,13 +8,12 @@ import (
 
 func TestACrowdIsWokenOnceForObjectsThatComeTogether(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var shared bell
-		tracks := []*Track{newFeed().addTrack(&Track{}, verbatim), newFeed().addTrack(&Track{}, verbatim)}
+		b := &Broadcast{cache: new(Cache)}
+		tracks := []*Track{b.newFeed().addTrack(&Track{}, verbatim), b.newFeed().addTrack(&Track{}, verbatim)}
 		crowd := make([]chan struct{}, 100*cores)
 		for i := range crowd {
 			crowd[i] = make(chan struct{}, 8)
 			for _, track := range tracks {
-				track.feed.bell = &shared
 				track.Watch(crowd[i])
 			}
 		}

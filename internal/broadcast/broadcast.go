@@ -25,6 +25,7 @@ type Broadcast struct {
 	Name string
 
 	relay     *relay // nil unless relayed; then there is no catalog, protector or rendition
+	cache     *Cache
 	bell      bell
 	catalog   *Track
 	protector *protect.Protector // for all its publishers, so that viewers keep their key; may be nil
@@ -38,8 +39,13 @@ type Broadcast struct {
 	until time.Time
 }
 
-func newBroadcast(name string, until time.Time) *Broadcast {
-	return &Broadcast{Name: name, until: until, catalog: newFeed().addTrack(&Track{Name: catalog.TrackName}, verbatim)}
+func (r *Registry) newBroadcast(name string) *Broadcast {
+	b := &Broadcast{Name: name, cache: &r.Cache, until: r.ahead[name]}
+	b.catalog = (&feed{owner: b}).addTrack(&Track{Name: catalog.TrackName}, verbatim)
+	if r.Protection != nil {
+		b.protector = r.Protection.Broadcast(name)
+	}
+	return b
 }
 
 func verbatim() packager.Encoder {

@@ -9,7 +9,8 @@ import (
 // system's is set back. Its zero value is ready.
 type clock struct {
 	mu     sync.Mutex
-	wall   time.Time // without a monotonic reading
+	system func() time.Time // nil for the real one
+	wall   time.Time        // without a monotonic reading
 	readAt time.Time
 }
 
@@ -17,6 +18,9 @@ func (c *clock) now() time.Time {
 	now := time.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.system != nil {
+		return c.advance(c.system(), now)
+	}
 	return c.advance(now.Round(0), now)
 }
 

@@ -1,8 +1,11 @@
 package broadcast
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -10,25 +13,32 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// A rendition keeps the groups that began in the last retention, as far as
-// they fit in its budget, and always the newest. A group that alone outgrows
-// that, or maxGroupObjects, is closed, and the rest of it dropped.
+// A feed keeps the groups that ended in the last retention, as far as the Cache
+// has room. A group that outgrows its limits is closed, and the rest of it dropped.
 const (
-	retention        = 10 * time.Second
-	maxRetained      = 128 << 20 // by one rendition
-	maxRetainedByAll = 512 << 20 // of a broadcast
-	maxGroupObjects  = 1 << 16
+	retention       = 10 * time.Second
+	maxGroups       = 4096
+	maxGroupBytes   = 128 << 20
+	maxGroupObjects = 1 << 16
+	// maxCatalogs is maxGroups for a catalog of our own, which the Cache must not drop.
+	maxCatalogs = 8
 )
+
+var groupTooLong = fmt.Sprintf("a group has reached %d MiB or %d objects; send keyframes more often", maxGroupBytes>>20, maxGroupObjects)
 
 // A feed is one rendition's chunks. Each of its packagings is a Track.
 type feed struct {
+	owner  *Broadcast
+	cached bool
+	held   atomic.Int64 // in the Cache
+
 	mu        sync.Mutex
 	encoders  []func() packager.Encoder // by Track.index
-	groups    []*group
-	budget    int // bytes
+	groups    []*group                  // by ID
+	largest   wire.Location
+	begun     bool // there is a largest
 	ended     bool
 	watchers  []chan<- struct{} // appended to or replaced, as the bell reads it unlocked
-	bell      *bell             // the broadcast's; with nil, nothing is gathered
 	announced bool              // the bell is about to ring for it
 	measured  rates
 	pulled    *pulled // nil unless relayed
@@ -44,9 +54,11 @@ type rates struct {
 type group struct {
 	id       uint64
 	pieces   []piece
-	bytes    int
+	bytes    int // of the pieces
+	held     int // in the Cache, with the encodings
 	duration time.Duration
 	closed   bool
+	dropped  bool
 	encoded  []encoded // by Track.index
 	run      *run      // nil unless relayed
 }
@@ -66,14 +78,7 @@ type encoded struct {
 	err      error
 }
 
-func newFeed() *feed { return &feed{budget: maxRetained} }
-
-// share sets the budget for one of so many renditions.
-func (f *feed) share(renditions int) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.budget = min(maxRetained, maxRetainedByAll/renditions)
-}
+func (b *Broadcast) newFeed() *feed { return &feed{owner: b, cached: true} }
 
 func (f *feed) addTrack(t *Track, newEncoder func() packager.Encoder) *Track {
 	t.feed, t.index = f, len(f.encoders)
@@ -82,10 +87,14 @@ func (f *feed) addTrack(t *Track, newEncoder func() packager.Encoder) *Track {
 }
 
 func (f *feed) append(p packager.Piece) {
-	now := time.Now()
+	f.settle(f.add(p, time.Now()))
+}
+
+// add reports whether the piece has filled its group.
+func (f *feed) add(p packager.Piece, now time.Time) (full bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if p.First || len(f.groups) == 0 {
+	if p.First || !f.begun {
 		f.closeNewest()
 		f.evict(now)
 		f.measure()
@@ -93,13 +102,29 @@ func (f *feed) append(p packager.Piece) {
 	}
 	g := f.newest()
 	if g == nil || g.closed {
-		return
+		return false
 	}
-	g.pieces = append(g.pieces, piece{Piece: p, published: now})
-	g.bytes += size(p.Chunk)
+	f.largest, f.begun = wire.Location{Group: g.id, Object: uint64(len(g.pieces))}, true
+	full = f.keep(g, piece{Piece: p, published: now}, size(p.Chunk)) && !p.Last
 	g.duration += p.Duration
-	g.closed = p.Last || g.bytes > f.budget || len(g.pieces) == maxGroupObjects
+	g.closed = p.Last || full
 	f.announce()
+	return full
+}
+
+// keep adds a piece to a group, and reports whether that has filled it. The caller holds mu.
+func (f *feed) keep(g *group, p piece, bytes int) (full bool) {
+	g.pieces, g.bytes = append(g.pieces, p), g.bytes+bytes
+	f.charge(g, bytes+keepingCost)
+	return g.bytes >= maxGroupBytes || len(g.pieces) == maxGroupObjects
+}
+
+// settle follows keep, once mu is free.
+func (f *feed) settle(full bool) {
+	if full {
+		f.owner.cache.cut(f, groupTooLong)
+	}
+	f.owner.cache.relieve()
 }
 
 func size(c *locmaf.Chunk) int { return len(c.Data) + len(c.Boxes) + len(c.Raw) }
@@ -116,8 +141,16 @@ func (f *feed) end() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.closeNewest()
-	f.ended = true
+	f.finish()
 	f.wake()
+}
+
+// finish leaves all groups to the viewers that are still at them. The caller holds mu.
+func (f *feed) finish() {
+	f.ended = true
+	for _, g := range f.groups {
+		f.refund(g)
+	}
 }
 
 func (f *feed) newest() *group {
@@ -133,14 +166,44 @@ func (f *feed) closeNewest() {
 	}
 }
 
+// evict makes room for a new group.
 func (f *feed) evict(now time.Time) {
-	bytes := 0
-	for i, g := range slices.Backward(f.groups) {
-		if bytes += g.bytes; bytes > f.budget || now.Sub(g.pieces[len(g.pieces)-1].published) > retention {
-			f.groups = slices.Delete(f.groups, 0, i+1)
-			return
-		}
+	most := maxGroups
+	if !f.cached {
+		most = maxCatalogs
 	}
+	n := max(len(f.groups)+1-most, 0)
+	for n < len(f.groups) && f.groups[n].expired(now) {
+		n++
+	}
+	f.dropOldest(n)
+}
+
+func (g *group) expired(now time.Time) bool {
+	return now.Sub(g.pieces[len(g.pieces)-1].published) > retention
+}
+
+func (f *feed) dropOldest(n int) {
+	for _, g := range f.groups[:n] {
+		f.drop(g)
+	}
+	f.groups = slices.Delete(f.groups, 0, n)
+}
+
+// drop leaves a group to the viewers that have begun it.
+func (f *feed) drop(g *group) {
+	if g.run != nil {
+		g.abort()
+		g.run.group = nil
+	}
+	g.closed, g.dropped = true, true
+	f.refund(g)
+}
+
+// groupsFrom returns those whose ID is at least id. The caller holds mu.
+func (f *feed) groupsFrom(id uint64) []*group {
+	from, _ := slices.BinarySearchFunc(f.groups, id, func(g *group, id uint64) int { return cmp.Compare(g.id, id) })
+	return f.groups[from:]
 }
 
 func (f *feed) measure() {

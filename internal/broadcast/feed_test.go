@@ -14,6 +14,8 @@ func opaque(group uint64, first bool, payload []byte) packager.Piece {
 	return packager.Piece{Group: group, First: first, Duration: 100 * time.Millisecond, Chunk: &locmaf.Chunk{Raw: payload}}
 }
 
+func newFeed() *feed { return (&Broadcast{cache: new(Cache)}).newFeed() }
+
 func oldestGroup(t *Track) uint64 {
 	g, _ := t.GroupFrom(0)
 	return g.ID
@@ -40,26 +42,17 @@ func TestGroupsAreKeptForTenSecondsAndStayReadableAfter(t *testing.T) {
 	})
 }
 
-func TestManyRenditionsShareOneBudget(t *testing.T) {
-	track, megabyte := newFeed().addTrack(&Track{}, verbatim), make([]byte, 1<<20)
-	track.feed.share(64)
-	for group := range uint64(100) {
-		track.feed.append(opaque(group+1, true, megabyte))
-	}
-	if kept := 101 - oldestGroup(track); kept != maxRetainedByAll/64>>20+1 {
-		t.Errorf("it keeps %d groups of a megabyte", kept)
-	}
-}
-
 func TestGroupThatNeverEndsIsClosedAndTheNextIsWhole(t *testing.T) {
-	for size, want := range map[int]uint64{1: maxGroupObjects, 1 << 20: maxRetained>>20 + 1} {
+	for size, want := range map[int]uint64{1: maxGroupObjects, 1 << 20: maxGroupBytes >> 20} {
 		track, payload := newFeed().addTrack(&Track{}, verbatim), make([]byte, size)
+		cuts := 0
+		track.feed.owner.cache.Cut = func(_, _ string) { cuts++ }
 		for i := range maxGroupObjects + 10 {
 			track.feed.append(opaque(1, i == 0, payload))
 		}
 		g, _ := track.GroupFrom(1)
-		if objects, closed := g.Extent(); objects != want || !closed {
-			t.Errorf("with %d bytes each it has %d objects, closed %v", size, objects, closed)
+		if objects, closed := g.Extent(); objects != want || !closed || cuts != 1 {
+			t.Errorf("with %d bytes each it has %d objects, closed %v, reported %d times", size, objects, closed, cuts)
 		}
 		track.feed.append(opaque(2, true, payload))
 		if largest, _ := track.Largest(); largest.Group != 2 {

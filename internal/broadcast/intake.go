@@ -9,13 +9,8 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-const (
-	maxRuns = 4096 // of a track
-	// keepingCost is counted for each object, so that empty ones add up too.
-	keepingCost = 256
-	// measureOver is the least span of whole groups that replaces the catalog's bitrate.
-	measureOver = 2 * time.Second
-)
+// measureOver is the least span of whole groups that replaces the catalog's bitrate.
+const measureOver = 2 * time.Second
 
 // A run is what a group of a relayed track has besides its objects.
 type run struct {
@@ -23,6 +18,8 @@ type run struct {
 	serial  uint64
 	main    bool // the first of its group that came live, as subgroup 0
 	aborted bool
+	// group is nil once dropped, so that a stream left open does not keep it in memory.
+	group *group
 }
 
 // An Intake writes a relayed track from one upstream subscription. Its methods
@@ -40,9 +37,8 @@ func (t *Track) Intake() *Intake {
 	defer f.mu.Unlock()
 	in := &Intake{track: t}
 	if p := f.pulled; !f.ended {
-		if f.detach(); p.largest != nil {
-			in.floor = p.largest.Group - min(p.largest.Group, 1) // another relay may lag
-		}
+		f.detach()
+		in.floor = f.largest.Group - min(f.largest.Group, 1) // another relay may lag
 		p.intake = in
 	}
 	return in
@@ -78,8 +74,8 @@ func (in *Intake) admit(f *feed, at wire.Location) bool {
 		f.stop()
 		return false
 	}
-	if p := f.pulled; p.largest == nil || p.largest.Before(at) {
-		p.largest = &at
+	if !f.begun || f.largest.Before(at) {
+		f.largest, f.begun = at, true
 	}
 	in.floor = 0
 	return true
@@ -102,7 +98,7 @@ type Run struct {
 	intake  *Intake
 	header  wire.StreamHeader
 	fetched bool
-	group   *group // nil until the first object
+	run     *run // nil until the first object
 }
 
 // Run starts one for a subgroup's stream, or for a subgroup's part in a fetch.
@@ -118,62 +114,67 @@ func (r *Run) Add(o wire.ObjectHeader, payload []byte) {
 		}
 	}
 	p := piece{header: &o, payload: slices.Clone(payload), published: time.Now()}
-	r.intake.change(func(f *feed) { r.add(f, p) })
-	if t := r.intake.track; t.Name == catalog.TrackName {
-		t.feed.pulled.broadcast.readCatalog(t)
+	t, full := r.intake.track, false
+	r.intake.change(func(f *feed) { full = r.add(f, p) })
+	if t.feed.settle(full); t.Name == catalog.TrackName {
+		t.feed.owner.readCatalog(t)
 	}
 }
 
-func (r *Run) add(f *feed, p piece) {
-	g, o := r.group, p.header
+// add reports whether the piece has filled its run.
+func (r *Run) add(f *feed, p piece) (full bool) {
+	o := p.header
 	known := f.find(o.Location)
 	switch {
 	case !r.intake.admit(f, o.Location):
-		return
+		return false
 	case known != nil && !bytes.Equal(known.payload, p.payload):
 		f.stop() // another publisher is using the same numbers
-		return
+		return false
 	case known != nil:
 		r.header.FirstObject = false
-		return
-	case g == nil:
+		return false
+	case r.run == nil:
 		r.header.Subgroup = o.Subgroup
-		g = f.addRun(r, p.published)
-	case g.closed || o.Object <= g.pieces[len(g.pieces)-1].header.Object:
-		return
+		r.run = f.addRun(r, p.published)
+	case !r.run.takes(o.Object):
+		return false
 	}
-	cost := len(p.payload) + len(o.Properties) + keepingCost
-	r.group, g.pieces, g.bytes = g, append(g.pieces, p), g.bytes+cost
-	f.pulled.bytes, f.pulled.arrivedAt = f.pulled.bytes+cost, p.published
-	for len(f.groups) > 1 && (f.pulled.bytes > f.budget || len(f.groups) > maxRuns) {
-		f.dropRun(f.groups[0])
-		f.groups = slices.Delete(f.groups, 0, 1)
+	f.pulled.arrivedAt = p.published
+	if full = f.keep(r.run.group, p, len(p.payload)+len(o.Properties)); full {
+		r.run.group.abort()
 	}
-	if g.bytes > f.budget || len(g.pieces) == maxGroupObjects {
-		g.abort()
-	}
+	f.dropOldest(max(len(f.groups)-maxGroups, 0))
+	return full
+}
+
+func (r *run) takes(object uint64) bool {
+	g := r.group
+	return g != nil && !g.closed && object > g.pieces[len(g.pieces)-1].header.Object
 }
 
 // Close says that the stream has ended, and whether with all its objects.
 func (r *Run) Close(complete bool) {
 	r.intake.change(func(*feed) {
-		if g := r.group; g != nil && complete {
-			g.closed = true
-		} else if g != nil {
-			g.abort()
+		switch {
+		case r.run == nil || r.run.group == nil:
+		case complete:
+			r.run.group.closed = true
+		default:
+			r.run.group.abort()
 		}
 	})
 }
 
-func (f *feed) addRun(r *Run, now time.Time) *group {
+func (f *feed) addRun(r *Run, now time.Time) *run {
 	id := r.header.Group
 	siblings := f.runsOf(id)
 	main := !r.fetched && r.header.Subgroup == 0 && !slices.ContainsFunc(siblings, func(g *group) bool { return g.run.main })
 	if len(siblings) == 0 {
 		f.groups = slices.DeleteFunc(f.groups, func(g *group) bool {
-			old := g.id < id && now.Sub(g.pieces[len(g.pieces)-1].published) > retention
+			old := g.id < id && g.expired(now)
 			if old {
-				f.dropRun(g)
+				f.drop(g)
 			}
 			return old
 		})
@@ -181,17 +182,13 @@ func (f *feed) addRun(r *Run, now time.Time) *group {
 	}
 	f.pulled.serial++
 	g := &group{id: id, run: &run{header: r.header, serial: f.pulled.serial, main: main}}
+	g.run.group = g
 	at := len(f.groups)
 	for at > 0 && f.groups[at-1].id > id {
 		at--
 	}
 	f.groups = slices.Insert(f.groups, at, g)
-	return g
-}
-
-func (f *feed) dropRun(g *group) {
-	g.abort()
-	f.pulled.bytes -= g.bytes
+	return g.run
 }
 
 // measureRuns goes by arrival times, as payloads are opaque, and by whole groups alone.
@@ -201,7 +198,7 @@ func (f *feed) measureRuns() {
 	for _, g := range f.groups {
 		if n := len(g.pieces); g.run.main && g.closed && !g.run.aborted && n > 1 && g.pieces[0].header.Object == 0 {
 			span += g.pieces[n-1].published.Sub(g.pieces[0].published) * time.Duration(n) / time.Duration(n-1)
-			sum.bitrate, sum.objects = sum.bitrate+8*float64(g.bytes-n*keepingCost), sum.objects+float64(n)
+			sum.bitrate, sum.objects = sum.bitrate+8*float64(g.bytes), sum.objects+float64(n)
 			sum.firstBitrate, sum.groups = sum.firstBitrate+8*float64(len(g.pieces[0].payload)), sum.groups+1
 		}
 	}

@@ -98,33 +98,32 @@ func TestCatalogDescribesTracksAndEndsThoseThatItChanges(t *testing.T) {
 func TestRelayedTrackKeepsOnlyWhatItsLimitsAllow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		track, in := newEdge().pull("chat")
-		for group := range uint64(maxRuns + 10) {
+		for group := range uint64(maxGroups + 10) {
 			send(in, group, "x")
 		}
-		if n := len(retained(track)); n != maxRuns {
+		if n := len(retained(track)); n != maxGroups {
 			t.Errorf("%d streams are kept", n)
 		}
 		time.Sleep(retention + time.Second)
 		if send(in, 9000, "new"); len(retained(track)) != 1 {
 			t.Errorf("%d objects outlived their time", len(retained(track))-1)
 		}
-		track.feed.budget = 2 * keepingCost
-		send(in, 9001, "a", "b", "c")
-		if g, _ := track.GroupFrom(0); fmt.Sprint(retained(track)) != "[a b]" || !g.Aborted() {
-			t.Errorf("over its budget it keeps %q", retained(track))
+		send(in, 9001, make([]string, maxGroupObjects+1)...)
+		if g, _ := track.GroupFrom(9001); len(retained(track)) != 1+maxGroupObjects || !g.Aborted() {
+			t.Errorf("of a stream that never ends it keeps %d objects", len(retained(track))-1)
 		}
 	})
 }
 
 func TestNamesThatDoNotExistCannotCrowdOutTracksThatDo(t *testing.T) {
 	e := newEdge()
-	track, list := e.pull(catalog.TrackName)
+	_, list := e.pull(catalog.TrackName)
 	send(list, 1, `{"version":"1","tracks":[{"name":"listed","packaging":"cmaf"}]}`)
 	for i := range maxRelayedTracks {
 		e.open(fmt.Sprint(i))
 	}
-	if e.route.Tracks(); e.open("one more") != nil || e.open("listed") == nil || track.feed.budget != maxRetained {
-		t.Errorf("the limit is not kept, or a real track suffers: its budget is %d", track.feed.budget)
+	if e.route.Tracks(); e.open("one more") != nil || e.open("listed") == nil {
+		t.Error("the limit is not kept, or a real track suffers")
 	}
 }
 

@@ -103,7 +103,6 @@ func (p *Publisher) Attach(source ingest.Source, options packager.Options) error
 			if r == nil {
 				renditions[i] = b.newRendition(tracks[i], &packaged.Renditions()[i])
 			}
-			renditions[i].feed.share(len(renditions))
 		}
 		p.source, p.packager = source, packaged
 		b.reach(options.Start)
@@ -142,7 +141,6 @@ func (p *Publisher) replace(index int, t ingest.Track) error {
 		}
 		renditions := slices.Clone(b.renditions)
 		renditions[index] = b.newRendition(t, &p.packager.Renditions()[index])
-		renditions[index].feed.share(len(renditions))
 		return b.declare(*p.packager.Catalog(), renditions, p.registry.clock.now())
 	})
 }

@@ -12,8 +12,7 @@ import (
 // its groups is a run: what came of one subgroup on one stream. They are in the
 // order of their group IDs, and of arrival within that. The feed's mu guards it.
 type pulled struct {
-	broadcast *Broadcast
-	name      wire.Track
+	name wire.Track
 
 	Upstream
 	intake    *Intake // nil while no peer feeds it
@@ -21,10 +20,8 @@ type pulled struct {
 	orphaned  time.Time // when the last intake stopped
 	kept      bool      // pulled even if nobody watches
 	disowned  bool      // it ends with its intake
-	largest   *wire.Location
 	arrivedAt time.Time
 	serial    uint64 // of the latest run
-	bytes     int
 }
 
 // Upstream is how a track stands with the peer that it comes from.
@@ -132,7 +129,7 @@ func (f *feed) stop() {
 	if p := f.pulled; !p.Ready && p.Refusal == nil {
 		p.Refusal = &wire.RequestError{Code: wire.DoesNotExist, Reason: "The track's publisher has gone."}
 	}
-	f.ended = true
+	f.finish()
 	f.detach()
 }
 
@@ -153,12 +150,11 @@ func (g *group) abort() {
 
 // runsOf returns the runs of a group. The caller holds mu.
 func (f *feed) runsOf(id uint64) []*group {
-	from, _ := slices.BinarySearchFunc(f.groups, id, func(g *group, id uint64) int { return cmp.Compare(g.id, id) })
-	to := from
-	for to < len(f.groups) && f.groups[to].id == id {
-		to++
+	groups, n := f.groupsFrom(id), 0
+	for n < len(groups) && groups[n].id == id {
+		n++
 	}
-	return f.groups[from:to]
+	return groups[:n]
 }
 
 // search returns the index of a run's first object whose ID is at least id.
@@ -223,10 +219,15 @@ func (t *Track) Groups(first, last uint64) (groups []Group) {
 
 func merge(runs []*group) *group {
 	merged := &group{id: runs[0].id, closed: true, run: &run{}}
+	isStatus := func(p piece) bool { return p.header.Status != wire.Normal }
+	if len(runs) == 1 && !slices.ContainsFunc(runs[0].pieces, isStatus) {
+		merged.pieces = runs[0].pieces // a piece never changes
+		return merged
+	}
 	for _, g := range runs {
 		merged.pieces = append(merged.pieces, g.pieces...)
 	}
-	merged.pieces = slices.DeleteFunc(merged.pieces, func(p piece) bool { return p.header.Status != wire.Normal })
+	merged.pieces = slices.DeleteFunc(merged.pieces, isStatus)
 	slices.SortFunc(merged.pieces, func(a, b piece) int { return cmp.Compare(a.header.Object, b.header.Object) })
 	return merged
 }

@@ -35,6 +35,7 @@ var (
 type Registry struct {
 	// Protection, unless nil, protects every broadcast. Set it before the first.
 	Protection *protect.Service
+	Cache      Cache
 
 	clock clock
 
@@ -140,14 +141,11 @@ func (r *Registry) take(ctx context.Context, name string, permanent bool, route 
 	}
 	b := r.byName[name]
 	if b == nil && route != nil {
-		b = newRelayed(name, route, route.prefix)
-		r.byName[name] = b
+		b = route.newBroadcast(route.prefix)
 	} else if b == nil {
-		if b = newBroadcast(name, r.ahead[name]); r.Protection != nil {
-			b.protector = r.Protection.Broadcast(name)
-		}
-		r.byName[name] = b
+		b = r.newBroadcast(name)
 	}
+	r.byName[name] = b
 	p := &Publisher{registry: r, broadcast: b, permanent: permanent, heardAt: time.Now()}
 	p.ctx, p.cancel = context.WithCancelCause(ctx)
 	b.mu.Lock()

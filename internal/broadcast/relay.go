@@ -30,10 +30,11 @@ type relay struct {
 	// catalog is the latest that has passed through, and catalogNext the object after it.
 	catalog     *catalog.Catalog
 	catalogNext wire.Location
+	entries     map[string]*catalog.Track // its tracks of this namespace
 }
 
-func newRelayed(name string, route *Route, namespace wire.Namespace) *Broadcast {
-	return &Broadcast{Name: name, relay: &relay{route: route, namespace: namespace, feeds: map[string]*feed{}}}
+func (route *Route) newBroadcast(namespace wire.Namespace) *Broadcast {
+	return &Broadcast{Name: namespace.String(), cache: &route.registry.Cache, relay: &relay{route: route, namespace: namespace, feeds: map[string]*feed{}}}
 }
 
 // relayed returns a track, which it adds if it may.
@@ -43,14 +44,13 @@ func (b *Broadcast) relayed(name string, add bool) *Track {
 	r := b.relay
 	f := r.feeds[name]
 	if f == nil || !f.ask() {
-		listed := name == catalog.TrackName || r.entry(name) != nil
+		listed := name == catalog.TrackName || r.entries[name] != nil
 		if !add || f == nil && !listed && len(r.feeds) >= maxRelayedTracks {
 			return nil
 		}
-		f = newFeed()
-		f.bell = &b.bell
-		f.pulled = &pulled{broadcast: b, name: wire.Track{Namespace: r.namespace, Name: name}, askedAt: time.Now()}
-		f.measured = nominal(r.entry(name))
+		f = b.newFeed()
+		f.pulled = &pulled{name: wire.Track{Namespace: r.namespace, Name: name}, askedAt: time.Now()}
+		f.measured = nominal(r.entries[name])
 		if r.feeds[name] = f; name == catalog.TrackName {
 			r.catalogNext = wire.Location{}
 		}
@@ -58,21 +58,10 @@ func (b *Broadcast) relayed(name string, add bool) *Track {
 	return r.describe(name, f)
 }
 
-// entry returns what the catalog says of a track, or nil.
-func (r *relay) entry(name string) *catalog.Track {
-	if r.catalog == nil {
-		return nil
-	}
-	if t := r.catalog.Track(name); t != nil && (t.Namespace == "" || t.Namespace == r.namespace.String()) {
-		return t
-	}
-	return nil
-}
-
 // describe returns a feed as a track. Only CMAF and LOCMAF are taken for media:
 // anything else is opaque, and has no Kind.
 func (r *relay) describe(name string, f *feed) *Track {
-	t, e := &Track{Name: name, feed: f}, r.entry(name)
+	t, e := &Track{Name: name, feed: f}, r.entries[name]
 	if e == nil || e.Packaging != catalog.PackagingLOCMAF && e.Packaging != catalog.PackagingCMAF {
 		return t
 	}
@@ -125,10 +114,6 @@ func (b *Broadcast) sweep(now time.Time) (tracks []*Track) {
 			tracks = append(tracks, r.describe(name, r.feeds[name]))
 		}
 	}
-	ready := slices.DeleteFunc(slices.Clone(tracks), func(t *Track) bool { return !t.Upstream().Ready })
-	for _, t := range ready {
-		t.feed.share(len(ready))
-	}
 	return tracks
 }
 
@@ -175,8 +160,14 @@ func (r *relay) parseCatalog(payload []byte) (next *catalog.Catalog) {
 // adopt ends the tracks that a new catalog has changed, as a publisher that has
 // restarted may: their viewers would decode them with the wrong header.
 func (r *relay) adopt(next *catalog.Catalog) {
+	entries, namespace := map[string]*catalog.Track{}, r.namespace.String()
+	for i := range next.Tracks {
+		if t := &next.Tracks[i]; t.Namespace == "" || t.Namespace == namespace {
+			entries[t.Name] = t
+		}
+	}
 	for name, f := range r.feeds {
-		was, is := r.entry(name), next.Track(name)
+		was, is := r.entries[name], entries[name]
 		switch {
 		case was == nil:
 		case is == nil:
@@ -187,7 +178,7 @@ func (r *relay) adopt(next *catalog.Catalog) {
 			f.mu.Unlock()
 		}
 	}
-	r.catalog = next
+	r.catalog, r.entries = next, entries
 }
 
 // resumable reports whether viewers should wait for another publisher. The caller holds mu.

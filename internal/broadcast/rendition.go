@@ -20,8 +20,7 @@ type rendition struct {
 
 // newRendition takes the track as the source has it, and as it is packaged.
 func (b *Broadcast) newRendition(t ingest.Track, packaged *packager.Rendition) *rendition {
-	r := &rendition{declared: t, altGroup: packaged.AltGroup, feed: newFeed()}
-	r.feed.bell = &b.bell
+	r := &rendition{declared: t, altGroup: packaged.AltGroup, feed: b.newFeed()}
 	r.feed.measured = rates{bitrate: float64(t.AvgBitrate), objects: packaged.ObjectsPerSecond}
 	for _, e := range packaged.Encodings {
 		track := r.feed.addTrack(&Track{

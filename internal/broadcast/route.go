@@ -98,10 +98,7 @@ func (route *Route) Changed() bool { return route.changed.Swap(false) }
 
 func (route *Route) notify() {
 	route.changed.Store(true)
-	select {
-	case route.wake <- struct{}{}:
-	default:
-	}
+	poke(route.wake)
 }
 
 // closeBelow ends the tracks below the prefix that nothing feeds. It needs the registry's mu.
@@ -148,7 +145,7 @@ func (r *Registry) routed(namespace wire.Namespace) *Broadcast {
 		return nil
 	}
 	if route.below[name] == nil && len(route.below) < maxRouted {
-		route.below[name] = newRelayed(name, route, namespace)
+		route.below[name] = route.newBroadcast(namespace)
 	}
 	return route.below[name]
 }

@@ -58,13 +58,7 @@ func (t *Track) Watch(wake chan<- struct{}) (stop func()) {
 func (t *Track) Largest() (wire.Location, bool) {
 	t.feed.mu.Lock()
 	defer t.feed.mu.Unlock()
-	if p := t.feed.pulled; p != nil && p.largest != nil {
-		return *p.largest, true
-	}
-	if g := t.feed.newest(); g != nil {
-		return wire.Location{Group: g.id, Object: uint64(len(g.pieces) - 1)}, true
-	}
-	return wire.Location{}, false
+	return t.feed.largest, t.feed.begun
 }
 
 // Ended reports whether the track has all its objects.
@@ -79,8 +73,8 @@ func (t *Track) Ended() bool {
 func (t *Track) GroupFrom(id uint64) (Group, bool) {
 	t.feed.mu.Lock()
 	defer t.feed.mu.Unlock()
-	for _, g := range t.feed.groups {
-		if g.id >= id && (g.run == nil || g.run.main) {
+	for _, g := range t.feed.groupsFrom(id) {
+		if g.run == nil || g.run.main {
 			return t.view(g), true
 		}
 	}
@@ -160,6 +154,7 @@ func (g Group) Object(id uint64) (Object, error) {
 		var payload []byte
 		if payload, e.err = e.encoder(make([]byte, 0, len(chunk.Data)+int(g.track.headerSize)+64), chunk); e.err == nil {
 			e.payloads = append(e.payloads, payload)
+			f.charge(g.group, cap(payload))
 		}
 	}
 	p := &g.group.pieces[id]
