@@ -75,3 +75,22 @@ func TestAThousandVisitorsLeaveNothingBehind(t *testing.T) {
 		}
 	})
 }
+
+func TestAPanicEndsOnlyItsSession(t *testing.T) {
+	c := roomy
+	c.config.OnFeedback = func(f Feedback) {
+		if f.Session.ID == 1 && f.Session.Reports > 5 {
+			panic("a callback's bug")
+		}
+	}
+	eachRoute(t, c, func(s *sim) {
+		s.mayFail = true
+		s.watch([]int{0}, []int{0}, withMMF)
+		time.Sleep(100 * time.Millisecond)
+		healthy := s.watch([]int{0}, []int{0}, withMMF)
+		time.Sleep(5 * time.Second)
+		if stats := healthy.stats(); stats.Stalled > 0 || stats.Frames < 120 || s.session().ID != 2 || len(s.log.with("a callback's bug")) != 1 {
+			s.Errorf("the other viewer has %+v; the oldest session is %d", stats, s.session().ID)
+		}
+	})
+}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -211,6 +212,33 @@ func TestBadReportsAreIgnoredAndHurtNobody(t *testing.T) {
 		requireRun(s, sub.objects, sub.largest().Next(), 180)
 		if stats := healthy.stats(); stats.Stalled > 0 || stats.Frames < 150 {
 			s.Errorf("the other viewer: %+v", stats)
+		}
+	})
+}
+
+func TestNewFeedbackTracksDoNotRenewASessionsAllowance(t *testing.T) {
+	var taken atomic.Int64
+	c := roomy
+	c.config.OnFeedback = func(Feedback) { taken.Add(1) }
+	simulate(t, c, func(s *sim) {
+		p := s.newPeer(offersMMF)
+		p.ask(&wire.Subscribe{Track: liveTrack(lowVideo)}, wire.Params{})
+		began := time.Now()
+		for range 150 {
+			track := p.send(&wire.Publish{Track: liveTrack("multimodal-feedback/" + lowVideo)}, wire.Params{})
+			w := track.SendGroup(p.conn.OpenUni(), 0, 0, 0)
+			for sequence := range uint64(100) {
+				report, _ := (&mmf.Report{Sequence: sequence}).Append(nil)
+				w.Begin(wire.Location{Object: sequence}, len(report))
+				w.Write(report)
+			}
+			p.run(10 * time.Millisecond)
+			track.Cancel(wire.Cancelled)
+			p.run(10 * time.Millisecond)
+		}
+		p.run(100 * time.Millisecond)
+		if most := (time.Since(began) + 2500*time.Millisecond).Milliseconds(); taken.Load() > most || taken.Load() < most/2 {
+			s.Errorf("%d of 15,000 reports were taken in %v", taken.Load(), time.Since(began))
 		}
 	})
 }

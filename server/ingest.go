@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/gorilla/mux"
@@ -37,12 +38,12 @@ func (s *Server) AddStream(name string, r io.Reader) error {
 func (s *Server) claim(ctx context.Context, name string, a applicant) (*broadcast.Publisher, error) {
 	if err := s.checkPublisher(a); err != nil {
 		// The name stays out of the log: it is where people put a key by mistake.
-		s.log.Warn("refused a publisher", "from", a.address, "why", err.Error())
+		s.repeats.warn("refused a publisher", "from", a.address, "why", err.Error())
 		return nil, err
 	}
 	p, err := s.broadcasts.Claim(ctx, name)
 	if err != nil {
-		s.log.Warn("refused a publisher", "from", a.address, "broadcast", name, "why", err.Error())
+		s.repeats.warn("refused a publisher", "from", a.address, "broadcast", name, "why", err.Error())
 	}
 	return p, err
 }
@@ -77,6 +78,8 @@ func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
 		ctx = s.sourcesCtx
 	}
 	name, connection := mux.Vars(r)["name"], http.NewResponseController(w)
+	// An upload has no end to wait for. It is given up when its samples stop.
+	_ = errors.Join(connection.SetReadDeadline(time.Time{}), connection.SetWriteDeadline(time.Time{})) // the first read fails too
 	p, err := s.claim(ctx, name, httpApplicant(r))
 	if err == nil {
 		err = s.publish(p, name, r.RemoteAddr, live.Input{
@@ -98,21 +101,20 @@ func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
 }
 
 func ingestStatus(err error) int {
-	for cause, status := range map[error]int{
-		errWrongKey:           http.StatusUnauthorized,
-		errNeedsKey:           http.StatusForbidden,
-		errOtherOrigin:        http.StatusForbidden,
-		errOtherHost:          http.StatusForbidden,
-		live.ErrIdle:          http.StatusRequestTimeout,
-		broadcast.ErrTaken:    http.StatusConflict,
-		broadcast.ErrReplaced: http.StatusConflict,
-		broadcast.ErrFull:     http.StatusServiceUnavailable,
-		errClosing:            http.StatusServiceUnavailable,
-		context.Canceled:      http.StatusServiceUnavailable,
-	} {
-		if errors.Is(err, cause) {
-			return status
-		}
+	is := func(causes ...error) bool {
+		return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+	}
+	switch {
+	case is(errWrongKey):
+		return http.StatusUnauthorized
+	case is(errNeedsKey, errOtherOrigin, errOtherHost):
+		return http.StatusForbidden
+	case is(live.ErrIdle):
+		return http.StatusRequestTimeout
+	case is(broadcast.ErrTaken, broadcast.ErrReplaced):
+		return http.StatusConflict
+	case is(broadcast.ErrFull, errClosing, context.Canceled):
+		return http.StatusServiceUnavailable
 	}
 	return http.StatusBadRequest
 }

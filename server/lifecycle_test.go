@@ -38,7 +38,12 @@ type upload struct {
 	answered chan struct{}
 }
 
-func (u *upload) SetReadDeadline(time.Time) error { return u.body.Close() }
+func (u *upload) SetReadDeadline(at time.Time) error {
+	if at.IsZero() {
+		return nil
+	}
+	return u.body.Close()
+}
 
 func (s *sim) upload(heights ...int) *upload {
 	u := &upload{ResponseRecorder: httptest.NewRecorder(), Encoder: &mediatest.Encoder{Heights: heights}, answered: make(chan struct{})}

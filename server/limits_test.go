@@ -2,12 +2,14 @@ package server
 
 import (
 	"crypto/tls"
+	"errors"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -135,5 +137,59 @@ func TestQlogIsWrittenBesideTheServersOwnTracing(t *testing.T) {
 	}
 	if text, err := os.ReadFile(files[0]); err != nil || !strings.Contains(string(text), "packet_sent") || !strings.Contains(string(text), "connection_closed") {
 		t.Errorf("the qlog of %d bytes is not whole: %v", len(text), err)
+	}
+}
+
+func TestConnectionsBeyondTheLimitAreRefusedInTheHandshake(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		s.server.admission.open.Add(s.server.admission.limit - 2)
+		first, second := s.newPeer(wire.Setup{}), s.newPeer(wire.Setup{})
+		socket := s.network.ClientSocket()
+		defer socket.Close()
+		asked := time.Now()
+		_, err := dial(s.ctx, s.server, s.address, socket)
+		if refusal, is := errors.AsType[*quic.TransportError](err); !is || refusal.ErrorCode != quic.ConnectionRefused || time.Since(asked) > time.Second {
+			s.Errorf("after %v the third got %v", time.Since(asked), err)
+		}
+		if !second.askForCatalog().Established() || len(s.log.with("refused a connection")) == 0 {
+			s.Error("the second was disturbed, or the log says nothing")
+		}
+		first.Close(wire.NoError, "")
+		if time.Sleep(15 * time.Second); !s.newPeer(wire.Setup{}).askForCatalog().Established() {
+			s.Error("a closed connection kept its place")
+		}
+	})
+}
+
+func TestABroadcastTooLargeForTheCacheIsNamedAndCostsTheOthersNothing(t *testing.T) {
+	c := roomy
+	c.config.CacheBytes = minCache
+	simulate(t, c, func(s *sim) {
+		v := s.watch([]int{1}, []int{1}, withMMF)
+		if err := s.server.add("greedy", newMadeUp(1, []int{50e6, 55e6, 56e6}, nil)); err != nil {
+			s.Fatal(err)
+		}
+		for range 100 {
+			time.Sleep(100 * time.Millisecond)
+			if synctest.Wait(); s.server.broadcasts.Cache.Held() > minCache+1<<20 { // encodings count from the next sample
+				s.Fatalf("it holds %d bytes", s.server.broadcasts.Cache.Held())
+			}
+		}
+		cuts := s.log.with("the cache of 16 MiB is full")
+		if stats := v.stats(); stats.Stalled > 0 || stats.Frames < 280 || len(cuts) == 0 || len(s.log.with("broadcast=greedy why=")) != len(cuts) {
+			s.Errorf("the viewer has %+v, and the log %q", stats, cuts)
+		}
+	})
+}
+
+func TestAConfigThatCannotWorkIsRefusedAtOnce(t *testing.T) {
+	for want, config := range map[string]Config{
+		"negative":           {MaxViewers: -1},
+		"at least 16 MiB":    {CacheBytes: 1 << 20},
+		`no packaging "hls"`: {Packagings: []string{"cmaf", "hls"}},
+	} {
+		if _, err := New(config); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%+v gives %v", config, err)
+		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/delivery"
 )
 
@@ -18,7 +19,7 @@ type metrics struct {
 	switches, drops                                  *prometheus.CounterVec
 }
 
-func newMetrics(open *viewers) *metrics {
+func newMetrics(open *viewers, cache *broadcast.Cache) *metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(prometheus.WrapRegistererWithPrefix("playahead_", registry))
@@ -26,6 +27,7 @@ func newMetrics(open *viewers) *metrics {
 		return with.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets})
 	}
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "sessions", Help: "Open sessions."}, func() float64 { return float64(len(open.list())) })
+	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "cache_bytes", Help: "Recent media kept for viewers."}, func() float64 { return float64(cache.Held()) })
 	bitrates := prometheus.ExponentialBuckets(32e3, 2, 12)
 	return &metrics{
 		registry:         registry,

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -36,6 +37,7 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	tlsConfig.NextProtos = append([]string{http3.NextProtoH3}, wire.Protocols()...)
 	socket := &quic.Transport{Conn: s.throttled(udp)}
 	defer socket.Close()
+	s.admission.guard(socket)
 	quicConfig := transport.QUICConfig(true)
 	if s.config.QlogDir != "" {
 		transport.WriteQlog(quicConfig, s.config.QlogDir, s.log)
@@ -149,7 +151,13 @@ func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label s
 		StatusAtReports: s.config.OnFeedback != nil,
 	})
 	defer s.viewers.add(v)()
+	defer func() {
+		if cause := recover(); cause != nil {
+			s.log.Error("a session panicked", "session", v.id, "cause", cause, "stack", string(debug.Stack()))
+			conn.Close(wire.InternalError, "the server failed in this session")
+		}
+	}()
 	if err := v.Run(ctx); err != nil {
-		s.log.Warn("closed a session", "session", v.id, "address", conn.RemoteAddr().String(), "cause", err)
+		s.repeats.warn("closed a session", "session", v.id, "address", conn.RemoteAddr().String(), "cause", err)
 	}
 }

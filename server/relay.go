@@ -33,7 +33,7 @@ func (s *Server) door(a applicant) relay.Door {
 		}
 		if !logged {
 			logged = true
-			log.Warn("refused a publisher", "why", err.Error())
+			s.repeats.warn("refused a publisher", "from", a.address, "why", err.Error())
 		}
 		return &wire.RequestError{Code: code, Reason: err.Error()}
 	}}

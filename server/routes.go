@@ -101,10 +101,13 @@ func (s *Server) serveBroadcasts(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) serveSessions(w http.ResponseWriter, r *http.Request) {
-	label := r.URL.Query().Get("viewer")
-	writeJSON(w, slices.DeleteFunc(s.Sessions(), func(v Session) bool {
-		return label != "" && v.Viewer != label || !s.sees(r, v.Broadcast)
-	}))
+	var viewers []*viewer
+	if label := r.URL.Query().Get("viewer"); label != "" {
+		viewers = s.viewers.find(handle{label: label})
+	} else {
+		viewers = s.viewers.list()
+	}
+	writeJSON(w, slices.DeleteFunc(snapshots(viewers), func(v Session) bool { return !s.sees(r, v.Broadcast) }))
 }
 
 func writeJSON(w http.ResponseWriter, v any) {

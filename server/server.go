@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"os"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -27,60 +26,18 @@ import (
 	"github.com/playahead/playahead/internal/throttle"
 )
 
-// Config configures a Server. The zero value works.
-type Config struct {
-	// Packagings are those to publish, of "locmaf" (version 0.3), "locmaf-0.2"
-	// and "cmaf". The default is locmaf and cmaf, and for the demo all three.
-	Packagings []string
-
-	// Protect is the encryption scheme for clear input, "cenc" or "cbcs", or empty for none.
-	Protect string
-	// ContentKeys are KID:KEY pairs in hex, which ClearKey hands out. With
-	// neither these nor a CPIXFile, each broadcast gets a random key.
-	ContentKeys []string
-	// CPIXFile is the path of a CPIX document with keys and DRM systems.
-	CPIXFile string
-
-	// PublishKey, unless empty, is what every publisher must present. Without it
-	// only programs on this machine may publish.
-	PublishKey string
-	// TokenSecret, unless empty, makes watching, licences, the API and the
-	// metrics need a JWT that is signed with it.
-	TokenSecret string
-	// CertFile and KeyFile are a PEM chain and its key for HTTPS and QUIC, which
-	// are reloaded when they change. Without them, HTTP is plain and QUIC has a
-	// self-signed certificate.
-	CertFile, KeyFile string
-
-	// Upstream, unless empty, makes the server an edge, which pulls any broadcast
-	// that it does not have from there: http://HOST:PORT for a Playahead server,
-	// or moqt://HOST/PATH for any MOQT relay or origin.
-	Upstream string
-
-	// MaxViewers, unless 0, is how many sessions may watch at once. Others are told to retry.
-	MaxViewers int
-	// QlogDir, unless empty, is a folder that gets a qlog of each QUIC connection.
-	QlogDir string
-
-	// NoProbing turns off the padding with which the server looks for spare bandwidth.
-	NoProbing bool
-	// Throttle lets a viewer slow its own link from the watch page, to see the server react.
-	Throttle bool
-
-	// OnFeedback gets each MMF report, and OnDecision each change of what a
-	// viewer is sent. They run on that viewer's goroutine, concurrently with
-	// those of others, and hold up its media until they return.
-	OnFeedback func(Feedback)
-	OnDecision func(Session)
-
-	// Logger defaults to slog.Default.
-	Logger *slog.Logger
-}
+const (
+	// requestTime is for the header of an upload, and for the whole of any other request.
+	requestTime = 10 * time.Second
+	// responseTime lets the WASM cross a link of 20 kbit/s.
+	responseTime = 5 * time.Minute
+)
 
 // A Server holds broadcasts and serves them. It is safe for concurrent use.
 type Server struct {
 	config      Config
 	log         *slog.Logger
+	repeats     repeats
 	protection  *protect.Service
 	access      *access.Authority // nil if anyone may watch
 	certificate certificate
@@ -88,8 +45,8 @@ type Server struct {
 	broadcasts  broadcast.Registry
 	viewers     viewers
 	seats       delivery.Seats
-	fullAt      atomic.Pointer[time.Time] // when the log last said so
-	upstream    *client.Peer              // nil unless it is an edge
+	admission   admission
+	upstream    *client.Peer // nil unless it is an edge
 	throttle    throttle.Throttle
 
 	sourcesCtx  context.Context
@@ -100,8 +57,13 @@ type Server struct {
 // New returns a server with no broadcasts. Close it when done.
 func New(config Config) (*Server, error) {
 	s := &Server{config: config, log: cmp.Or(config.Logger, slog.Default())}
-	if config.MaxViewers < 0 {
-		return nil, errors.New("the limit on viewers is negative; 0 is no limit")
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	s.repeats.log, s.repeats.byMessage = s.log, map[string]*tally{}
+	s.admission.limit, s.admission.repeats = connectionLimit(config.MaxViewers), &s.repeats
+	s.broadcasts.Cache.Size, s.broadcasts.Cache.Cut = config.CacheBytes, func(name, why string) {
+		s.repeats.warn("viewers miss the rest of a group", "broadcast", name, "why", why)
 	}
 	s.seats.Max, s.seats.Refused = config.MaxViewers, s.refusedViewer
 	if config.QlogDir != "" {
@@ -123,30 +85,13 @@ func New(config Config) (*Server, error) {
 		s.log.Warn("the token secret is under 32 bytes, so a viewer may guess it from a token; make one with: openssl rand -hex 32")
 	}
 	s.broadcasts.Protection = s.protection
-	s.metrics = newMetrics(&s.viewers)
+	s.metrics = newMetrics(&s.viewers, &s.broadcasts.Cache)
 	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
 	if err := s.useUpstream(); err != nil {
 		s.stopSources()
 		return nil, err
 	}
 	return s, nil
-}
-
-func newProtection(config Config) (_ *protect.Service, err error) {
-	options := protect.Options{Scheme: config.Protect}
-	for _, text := range config.ContentKeys {
-		key, err := protect.ParseKey(text)
-		if err != nil {
-			return nil, err
-		}
-		options.Keys = append(options.Keys, key)
-	}
-	if config.CPIXFile != "" {
-		if options.CPIX, err = protect.LoadCPIX(config.CPIXFile); err != nil {
-			return nil, err
-		}
-	}
-	return protect.NewService(options)
 }
 
 // AddFile loops a media file, or a folder of renditions, as a live broadcast.
@@ -208,7 +153,7 @@ func (s *Server) Serve(ctx context.Context, tcp net.Listener, udp net.PacketConn
 
 func (s *Server) serveHTTP(ctx context.Context, tcp net.Listener) error {
 	web := &http.Server{
-		Handler: s.routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
+		Handler: s.routes(), ReadTimeout: requestTime, WriteTimeout: responseTime, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug), BaseContext: withServing(ctx),
 	}
 	defer context.AfterFunc(ctx, func() { web.Close() })()

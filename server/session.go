@@ -95,9 +95,11 @@ type Feedback struct {
 }
 
 // Sessions returns the open sessions, oldest first.
-func (s *Server) Sessions() []Session {
+func (s *Server) Sessions() []Session { return snapshots(s.viewers.list()) }
+
+func snapshots(viewers []*viewer) []Session {
 	sessions := []Session{}
-	for _, v := range s.viewers.list() {
+	for _, v := range viewers {
 		sessions = append(sessions, v.session())
 	}
 	return sessions

@@ -4,10 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -88,6 +90,7 @@ func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
 type sim struct {
 	*testing.T
 	server      *Server
+	log         transcript
 	network     *netsim.Network
 	address     string
 	ctx         context.Context
@@ -97,6 +100,25 @@ type sim struct {
 	via         route
 	mayFail     bool     // its viewers may lose their server
 	afterwards  []func() // once all that is running has ended
+}
+
+// A transcript is a log that can be read while it is written.
+type transcript struct {
+	mu    sync.Mutex
+	lines []string
+}
+
+func (l *transcript) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lines = append(l.lines, string(line))
+	return len(line), nil
+}
+
+func (l *transcript) with(text string) []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(l.lines), func(line string) bool { return !strings.Contains(line, text) })
 }
 
 // A route is how clients connect. The zero value is draft 18 over WebTransport.
@@ -134,8 +156,8 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 		if c.link.Queue == 0 {
 			c.link.Queue = 100 * time.Millisecond
 		}
-		c.config.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
 		s := &sim{T: t, via: c.via}
+		c.config.Logger = slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), &s.log), nil))
 		if c.config.OnDecision == nil {
 			c.config.OnDecision = func(d Session) { s.note("%s, %s: %s", d.Decision.Video, d.Decision.Audio, d.Decision.Reason) }
 		}

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"net"
@@ -75,16 +74,12 @@ func (s *Server) serveThrottle(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "the body must be JSON with a key and a whole rateBps", http.StatusBadRequest)
 		return
 	}
-	var newest *ownLink // a session that was replaced may not have timed out yet
-	for _, v := range s.viewers.list() {
-		if v.link != nil && subtle.ConstantTimeCompare([]byte(v.link.key), []byte(request.Key)) == 1 {
-			newest = v.link
-		}
-	}
-	if newest == nil {
+	found := s.viewers.find(keyHandle(request.Key))
+	if len(found) == 0 {
 		http.Error(w, "no session has that key", http.StatusNotFound)
 		return
 	}
+	newest := found[len(found)-1].link // a session that was replaced may not have timed out yet
 	switch stats, err := newest.limit(request.RateBps); {
 	case errors.Is(err, throttle.ErrFull):
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)

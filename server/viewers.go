@@ -2,10 +2,10 @@ package server
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/playahead/playahead/internal/delivery"
 	"github.com/playahead/playahead/internal/ingest"
@@ -17,7 +17,17 @@ type viewers struct {
 	mu     sync.Mutex
 	open   map[*viewer]chan struct{} // closed when the session ends
 	lastID uint64
+	// Each watch page asks for its own session several times a second, so none is searched for.
+	byHandle map[handle][]*viewer // oldest first
 }
+
+// A handle is a label, or the digest of a throttle's key, so that the time of a look-up tells nothing of the key.
+type handle struct {
+	label string
+	key   [sha256.Size]byte
+}
+
+func keyHandle(key string) handle { return handle{key: sha256.Sum256([]byte(key))} }
 
 // A viewer is a session, and the observer of its events.
 type viewer struct {
@@ -28,26 +38,54 @@ type viewer struct {
 	link   *ownLink // nil if it cannot be throttled
 }
 
+func (v *viewer) handles() (handles []handle) {
+	if v.label != "" {
+		handles = append(handles, handle{label: v.label})
+	}
+	if v.link != nil {
+		handles = append(handles, keyHandle(v.link.key))
+	}
+	return handles
+}
+
 func (vs *viewers) add(v *viewer) (remove func()) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	if vs.open == nil {
-		vs.open = map[*viewer]chan struct{}{}
+		vs.open, vs.byHandle = map[*viewer]chan struct{}{}, map[handle][]*viewer{}
 	}
 	vs.lastID++
 	v.id, vs.open[v] = vs.lastID, make(chan struct{})
+	for _, h := range v.handles() {
+		vs.byHandle[h] = append(vs.byHandle[h], v)
+	}
 	return func() {
 		vs.mu.Lock()
 		defer vs.mu.Unlock()
 		close(vs.open[v])
 		delete(vs.open, v)
+		for _, h := range v.handles() {
+			if vs.byHandle[h] = slices.DeleteFunc(vs.byHandle[h], func(other *viewer) bool { return other == v }); len(vs.byHandle[h]) == 0 {
+				delete(vs.byHandle, h)
+			}
+		}
 	}
 }
 
+// list returns the sessions that are not only publishers, oldest first, as does find.
 func (vs *viewers) list() []*viewer {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	list := slices.SortedFunc(maps.Keys(vs.open), func(a, b *viewer) int { return cmp.Compare(a.id, b.id) })
+	return watching(slices.SortedFunc(maps.Keys(vs.open), func(a, b *viewer) int { return cmp.Compare(a.id, b.id) }))
+}
+
+func (vs *viewers) find(h handle) []*viewer {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	return watching(slices.Clone(vs.byHandle[h]))
+}
+
+func watching(list []*viewer) []*viewer {
 	return slices.DeleteFunc(list, func(v *viewer) bool { return v.Status().OnlyPublishes })
 }
 
@@ -61,12 +99,9 @@ func (vs *viewers) awaitNone() {
 	}
 }
 
-// refusedViewer counts each refusal, and logs one a minute.
 func (s *Server) refusedViewer() {
 	s.metrics.refusals.Inc()
-	if last := s.fullAt.Load(); (last == nil || time.Since(*last) >= time.Minute) && s.fullAt.CompareAndSwap(last, new(time.Now())) {
-		s.log.Warn("the server is full and refuses viewers", "limit", s.config.MaxViewers)
-	}
+	s.repeats.warn("the server is full and refuses viewers", "limit", s.config.MaxViewers)
 }
 
 func (v *viewer) Reported(track string, r *mmf.Report) {

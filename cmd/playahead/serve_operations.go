@@ -16,7 +16,8 @@ import (
 
 // operationsFlags are the flags of serve that bound it and look into it.
 type operationsFlags struct {
-	MaxViewers int        `env:"PLAYAHEAD_MAX_VIEWERS" placeholder:"N" help:"Tell viewers beyond this many to come back later. Publishers do not count. The default is no limit."`
+	MaxViewers int        `env:"PLAYAHEAD_MAX_VIEWERS" placeholder:"N" help:"Tell viewers beyond this many to come back later. Publishers do not count. Without it, connections are refused from 11,000."`
+	Cache      uint32     `default:"1024" env:"PLAYAHEAD_CACHE" placeholder:"MIB" help:"Memory for the recent media of all broadcasts together, in MiB (default: ${default})."`
 	LogLevel   slog.Level `default:"info" env:"PLAYAHEAD_LOG_LEVEL" placeholder:"LEVEL" help:"debug, info, warn or error. debug shows each change of rendition."`
 	Qlog       string     `env:"PLAYAHEAD_QLOG" placeholder:"DIR" help:"Write a qlog of each QUIC connection to this folder."`
 	Pprof      string     `env:"PLAYAHEAD_PPROF" placeholder:"HOST:PORT" help:"Serve Go's profiles, to anyone, at this other address, such as 127.0.0.1:6060."`
@@ -24,7 +25,7 @@ type operationsFlags struct {
 
 // apply also takes over the standard logger, whose only users are libraries.
 func (f *operationsFlags) apply(config *server.Config) {
-	config.MaxViewers, config.QlogDir = f.MaxViewers, f.Qlog
+	config.MaxViewers, config.CacheBytes, config.QlogDir = f.MaxViewers, int64(f.Cache)<<20, f.Qlog
 	config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: f.LogLevel}))
 	slog.SetLogLoggerLevel(slog.LevelWarn)
 	slog.SetDefault(config.Logger)

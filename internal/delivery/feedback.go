@@ -15,9 +15,11 @@ import (
 const (
 	// feedbackPriority is below that of media (MMF section 4.4).
 	feedbackPriority = 192
-	// Reports beyond one per reportGap are ignored, after a burst of as many as an outage queues up.
-	reportGap   = 25 * time.Millisecond
-	reportBurst = 100
+	// Reports that come closer than this, on one track or in one session, are
+	// ignored, after a burst of what an outage of reportBurst queues up.
+	trackReportGap   = 25 * time.Millisecond
+	sessionReportGap = time.Millisecond
+	reportBurst      = 2500 * time.Millisecond
 	// A report that took staleAfter longer than the quickest describes the past.
 	staleAfter = 500 * time.Millisecond
 	// Beyond these a report is absurd, and only shown.
@@ -30,11 +32,11 @@ const (
 
 // feedback is the feedback track of one subscription.
 type feedback struct {
-	sub    *subscription
-	report mmf.Report // the latest
-	parsed mmf.Report
-	at     time.Time
-	allow  time.Time // the rate limit's virtual clock
+	sub       *subscription
+	report    mmf.Report // the latest
+	parsed    mmf.Report
+	at        time.Time
+	allowance allowance
 	// skew is the least difference seen between the two clocks.
 	skew time.Duration
 	FeedbackCounts
@@ -59,7 +61,8 @@ func (v *Viewer) acceptFeedback(r *moqt.Request, m *wire.Publish) {
 
 func (f *feedback) receive(payload []byte) {
 	v := f.sub.lane.viewer
-	if !f.admit(v.now) || len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
+	admitted := f.allowance.take(v.now, trackReportGap) && v.reports.take(v.now, sessionReportGap)
+	if !admitted || len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
 		f.Ignored++
 		return
 	}
@@ -97,14 +100,17 @@ func (l *lane) describedBy(sub *subscription, r *mmf.Report) bool {
 	return l.sending == sub && l.reduced == 0 && (l.kind != ingest.Video || pastHole)
 }
 
-func (f *feedback) admit(now time.Time) bool {
-	if earliest := now.Add(-reportBurst * reportGap); f.allow.Before(earliest) {
-		f.allow = earliest
+// An allowance limits the rate of reports. Its zero value has a whole burst left.
+type allowance struct{ next time.Time }
+
+func (a *allowance) take(now time.Time, gap time.Duration) bool {
+	if earliest := now.Add(-reportBurst); a.next.Before(earliest) {
+		a.next = earliest
 	}
-	if f.allow.After(now) {
+	if a.next.After(now) {
 		return false
 	}
-	f.allow = f.allow.Add(reportGap)
+	a.next = a.next.Add(gap)
 	return true
 }
 

@@ -66,6 +66,7 @@ type Viewer struct {
 	flows      []*flow // scratch for the scheduler
 	loop       *loop   // nil without MMF
 	pacer      pacer
+	reports    allowance
 
 	ingress   *relay.Ingress // nil until the peer asks to publish
 	announcer *announcer     // nil unless we are the client

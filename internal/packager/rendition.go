@@ -21,6 +21,12 @@ const (
 	CMAF     Packaging = "cmaf"
 )
 
+// Check fails for a name that is none of the packagings.
+func (p Packaging) Check() error {
+	_, err := p.locmafVersion()
+	return err
+}
+
 // locmafVersion is empty for CMAF.
 func (p Packaging) locmafVersion() (string, error) {
 	switch p {

@@ -30,6 +30,7 @@ type Site struct {
 
 	t       *testing.T
 	address string
+	tcp     *pipeListener
 	mu      sync.Mutex
 	sockets []net.PacketConn
 }
@@ -47,7 +48,7 @@ func Run(t *testing.T, config server.Config, test func(*testing.T, *Site)) {
 		tcp, udp := &pipeListener{conns: make(chan net.Conn), closed: make(chan struct{})}, network.ServerSocket()
 		ctx, stop := context.WithCancel(context.Background())
 		site := &Site{
-			Server: s, Network: network, Stop: stop, t: t, address: udp.LocalAddr().String(),
+			Server: s, Network: network, Stop: stop, t: t, tcp: tcp, address: udp.LocalAddr().String(),
 			HTTP: &http.Client{Transport: &http.Transport{DialContext: tcp.dial, DisableKeepAlives: true}},
 		}
 		served := make(chan error)
@@ -66,6 +67,16 @@ func Run(t *testing.T, config server.Config, test func(*testing.T, *Site)) {
 		}()
 		test(t, site)
 	})
+}
+
+// Dial opens a bare connection to the HTTP server.
+func (s *Site) Dial() net.Conn {
+	s.t.Helper()
+	conn, err := s.tcp.dial(s.t.Context(), "", "")
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	return conn
 }
 
 // Target returns the way to a broadcast over the link.
