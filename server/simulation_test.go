@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -36,11 +37,12 @@ const (
 
 var opusLadder = []int{6e3, 24e3, 64e3}
 
-// madeUp is a live source at 30 fps with 1 s groups. A keyframe is four times
+// madeUp is a live source at 30 fps, by default with 1 s groups. A keyframe is four times
 // another frame, and frames vary by up to a fifth.
 type madeUp struct {
 	tracks []ingest.Track
 	sent   []int64 // samples, by track
+	gop    int64   // frames
 	start  time.Time
 	random *rand.Rand
 }
@@ -48,7 +50,7 @@ type madeUp struct {
 var payload = make([]byte, 1<<20)
 
 func newMadeUp(seed uint64, video, audio []int) *madeUp {
-	s := &madeUp{start: time.Now(), random: rand.New(rand.NewPCG(seed, 1))}
+	s := &madeUp{gop: 30, start: time.Now(), random: rand.New(rand.NewPCG(seed, 1))}
 	for i, bitrate := range video {
 		s.tracks = append(s.tracks, ingest.FakeAVC(180*(i+1), 30, bitrate))
 	}
@@ -77,7 +79,7 @@ func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
 	sample := ingest.Sample{Track: next, DecodeTime: n * int64(t.SampleDuration), Duration: t.SampleDuration, Sync: true}
 	size := float64(t.AvgBitrate) / 8 / 50
 	if t.Kind == ingest.Video {
-		sample.Sync, sample.BeforeSync = n%30 == 0, n%30 == 29
+		sample.Sync, sample.BeforeSync = n%s.gop == 0, n%s.gop == s.gop-1
 		if size = float64(t.AvgBitrate) / 8 / 33 * (0.8 + 0.4*s.random.Float64()); sample.Sync {
 			size *= 4
 		}
@@ -144,6 +146,7 @@ type setup struct {
 	seed         uint64
 	link         netsim.Conditions // RTT and Queue default to 50 and 100 ms
 	video, audio []int
+	gop          int64
 	config       Config
 	via          route
 }
@@ -163,7 +166,9 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 		}
 		server, err := New(c.config)
 		if err == nil && len(c.video)+len(c.audio) > 0 {
-			err = server.add("live", newMadeUp(c.seed, c.video, c.audio))
+			source := newMadeUp(c.seed, c.video, c.audio)
+			source.gop = cmp.Or(c.gop, source.gop)
+			err = server.add("live", source)
 		}
 		if err != nil {
 			t.Fatal(err)

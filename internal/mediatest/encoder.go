@@ -2,6 +2,7 @@ package mediatest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"io"
@@ -16,11 +17,13 @@ import (
 const FrameTime = 40 * time.Millisecond
 
 // An Encoder makes up a live fragmented MP4 whose samples decode to nothing:
-// a video track for each height, with a keyframe every second, and Opus.
+// a video track for each height, and Opus.
 type Encoder struct {
 	Heights []int
 	// FrameSize is the bytes in a frame, 500 by default.
 	FrameSize int
+	// GOP is the time between keyframes, a second by default.
+	GOP time.Duration
 	// Frames is how many it has made, and so the next one's number.
 	Frames int
 }
@@ -52,7 +55,7 @@ func (e *Encoder) Next() (fragments []byte) {
 	frame := make([]byte, max(e.FrameSize, 500))
 	binary.BigEndian.PutUint32(frame, uint32(len(frame)-4))
 	picture := mp4.NewSample(mp4.NonSyncSampleFlags, videoTicks, uint32(len(frame)), 0)
-	if frame[4] = nonIDR; n%uint64(time.Second/FrameTime) == 0 {
+	if frame[4] = nonIDR; n%uint64(cmp.Or(e.GOP, time.Second)/FrameTime) == 0 {
 		frame[4], picture.Flags = idr, mp4.SyncSampleFlags
 	}
 	for i := range e.Heights {
