@@ -13,7 +13,7 @@ const (
 )
 
 // Chunk is the meaning of one CMAF chunk, with every default resolved. Clear
-// media needs only DecodeTime, Samples and Data.
+// media needs only DecodeTime, Samples and Data. Its methods only read it.
 type Chunk struct {
 	DecodeTime uint64   // of the first sample
 	Samples    []Sample // none in an event-only chunk
@@ -43,8 +43,8 @@ type Chunk struct {
 
 // Sample describes one coded frame.
 type Sample struct {
-	Duration          uint32
-	Size              uint32
+	Duration          uint32 // in ticks of [Init.Timescale]
+	Size              uint32 // in bytes
 	Flags             uint32 // sample_flags of ISO BMFF
 	CompositionOffset int32  // presentation time minus decode time
 }
@@ -59,6 +59,7 @@ type Subsample struct {
 }
 
 // Frame is a sample with its share of the chunk, which the slices point into.
+// Appending to one copies it.
 type Frame struct {
 	Sample
 	DecodeTime uint64
@@ -78,16 +79,19 @@ func (c *Chunk) Duration() uint64 {
 
 // Frames yields the samples in decode order, for a decoder that takes frames,
 // such as WebCodecs. In a chunk built by hand whose sizes or counts do not add
-// up, it stops where they run out.
+// up, it stops where they run out. A Raw chunk yields nothing.
 func (c *Chunk) Frames() iter.Seq[Frame] {
 	return func(yield func(Frame) bool) {
+		if len(c.Raw) > 0 {
+			return
+		}
 		time, data, subsamples := c.DecodeTime, c.Data, c.Subsamples
 		for i, s := range c.Samples {
 			ivSize, count := len(c.IVs)/len(c.Samples), c.subsampleCount(i)
 			if uint64(s.Size) > uint64(len(data)) || count > len(subsamples) {
 				return
 			}
-			if !yield(Frame{s, time, data[:s.Size], c.IVs[i*ivSize:][:ivSize], subsamples[:count]}) {
+			if !yield(Frame{s, time, data[:s.Size:s.Size], c.IVs[i*ivSize:][:ivSize:ivSize], subsamples[:count:count]}) {
 				return
 			}
 			time, data, subsamples = time+uint64(s.Duration), data[s.Size:], subsamples[count:]

@@ -5,7 +5,7 @@ import "github.com/playahead/playahead/internal/bmff"
 const errTruncated = malformed("the object ends inside its header")
 
 // Decoder turns the LOCMAF objects of one track, in order, back into chunks. It
-// is not safe for concurrent use.
+// comes from [NewDecoder], and is not safe for concurrent use.
 type Decoder struct {
 	track
 
@@ -20,7 +20,8 @@ type Decoder struct {
 	rawChunk   Chunk
 }
 
-// NewDecoder returns a decoder that waits for a full header.
+// NewDecoder returns a decoder that waits for a full header. The error is
+// [ErrUnsupported], for a version or a protection scheme that it cannot read.
 func NewDecoder(init Init, o Options) (*Decoder, error) {
 	t, err := newTrack(init, o)
 	if err != nil {
@@ -97,7 +98,7 @@ func (d *Decoder) decodeGenBoxes(r *reader, element uint64) error {
 	case element == elementRawBoxes:
 		return malformed("rawBoxes after another element")
 	case element != elementFull && element != elementDelta:
-		return malformed("unknown element type")
+		return malformed("unknown element type, perhaps of a version after 0.3")
 	}
 	if err := checkLeadingBoxes(c.Boxes); err != nil {
 		return err

@@ -11,7 +11,7 @@ const errQUICRange = unsupported("a time of 2^62 or more does not fit a QUIC var
 
 // Encoder turns the chunks of one track, in order, into LOCMAF objects. In
 // version 0.3 without StrictCMF2 they are the draft's canonical encoding. An
-// Encoder is cheap to make, and not safe for concurrent use.
+// Encoder comes from [NewEncoder], is cheap, and is not safe for concurrent use.
 type Encoder struct {
 	track
 	predict bool
@@ -24,7 +24,8 @@ type Encoder struct {
 	prft     prft
 }
 
-// NewEncoder returns an encoder whose first object has a full header.
+// NewEncoder returns an encoder whose first object has a full header. It
+// fails where [NewDecoder] does.
 func NewEncoder(init Init, o Options) (*Encoder, error) {
 	t, err := newTrack(init, o)
 	if err != nil {
@@ -37,7 +38,8 @@ func NewEncoder(init Init, o Options) (*Encoder, error) {
 func (e *Encoder) Reset() { e.anchored = false }
 
 // Encode appends the chunk's object to dst. It neither changes nor keeps the
-// chunk. After an error, dst and the encoder are as they were.
+// chunk. After an error, [ErrMalformed] or [ErrUnsupported], dst and the encoder
+// are as they were.
 func (e *Encoder) Encode(dst []byte, c *Chunk) ([]byte, error) {
 	if len(c.Raw) > 0 {
 		return e.encodeRaw(dst, c.Raw)

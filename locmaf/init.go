@@ -19,7 +19,8 @@ type Init struct {
 	IVSize    uint8  // bytes of IV per sample; 0 where the IV is constant
 }
 
-// ParseInit reads a CMAF header (ftyp and moov) of exactly one track.
+// ParseInit reads a CMAF header (ftyp and moov) of exactly one track, and keeps
+// none of it. The error is [ErrMalformed] or [ErrUnsupported].
 func ParseInit(header []byte) (Init, error) {
 	moov := bmff.Find(header, "moov")
 	if moov == nil {

@@ -7,12 +7,6 @@ import (
 )
 
 const (
-	// A default can stand for any number of samples, so a count is believed
-	// only as far as there are bytes of data for it, give or take some empty
-	// samples. That keeps a decoder's memory in proportion to its input.
-	maxSamples      = 1 << 16
-	maxEmptySamples = 1 << 10
-
 	maxBoxBody = math.MaxUint32 - bmff.HeaderSize
 	maxAuxSize = math.MaxUint8 // a sample's entry in senc, as saiz counts it
 )
@@ -27,7 +21,7 @@ const (
 
 func checkCounts(samples, dataBytes uint64) error {
 	switch {
-	case samples > min(maxSamples, dataBytes+maxEmptySamples):
+	case !bmff.Credible(samples, dataBytes):
 		return errSampleCount
 	case dataBytes > maxBoxBody:
 		return errDataSize
@@ -134,6 +128,9 @@ func checkSubsamples(c *Chunk, ivSize int) error {
 	const errCounts = malformed("the subsample counts do not match the samples and subsamples")
 	if len(c.SubsampleCounts) != 0 && len(c.SubsampleCounts) != len(c.Samples) {
 		return errCounts
+	}
+	if len(c.Subsamples) > len(c.Data)+bmff.MaxEmpty { // a delta header of two bytes inherits them all
+		return malformed("over 1024 more subsamples than bytes of data")
 	}
 	rest := c.Subsamples
 	for i, count := range c.SubsampleCounts {

@@ -3,6 +3,7 @@ package locmaf
 import (
 	"slices"
 
+	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/varint"
 )
 
@@ -123,8 +124,8 @@ func (d *Decoder) applyDeletions() error {
 
 func (d *Decoder) applyLists(full bool) error {
 	f := &d.state
-	samples := int(min(f.scalars[fieldSampleCount/2], maxSamples+1))
-	if samples > maxSamples {
+	samples := int(min(f.scalars[fieldSampleCount/2], bmff.MaxSamples+1))
+	if samples > bmff.MaxSamples {
 		return errSampleCount
 	}
 	for ids := (f.present | d.properties.sent) & listFields; ids != 0; ids = ids.rest() {

@@ -8,8 +8,9 @@ import (
 )
 
 // AppendCMAF appends the chunk as CMAF: its leading boxes, a moof and an mdat,
-// in the canonical form of version 0.3, whichever version it came from. It
-// fails only for a chunk that no Decoder returns, and then leaves dst as it was.
+// in the canonical form of version 0.3, whichever version it came from. init is
+// the track's, and is only read. The error, [ErrMalformed], is for a chunk that no
+// Decoder returns, and leaves dst as it was.
 func (c *Chunk) AppendCMAF(dst []byte, init *Init) ([]byte, error) {
 	if len(c.Raw) > 0 {
 		if err := checkBoxes(c.Raw); err != nil {

@@ -30,6 +30,17 @@ const (
 // NonSync is the sample flag of a sample that decoding cannot start at.
 const NonSync = 0x010000
 
+// MaxSamples is the most samples in a chunk that is taken apart.
+const MaxSamples = 1 << 16
+
+// MaxEmpty is how far a count of samples or subsamples may exceed their bytes.
+const MaxEmpty = 1 << 10
+
+// Credible reports whether a chunk's sample count is within the limits. A
+// default can stand for any number of samples, so a count is believed only as far
+// as there is data for it. That keeps memory in proportion to the input.
+func Credible(samples, dataBytes uint64) bool { return samples <= min(MaxSamples, dataBytes+MaxEmpty) }
+
 var (
 	errBoxes    = errors.New("CMAF object is not a sequence of whole boxes")
 	errNoMoof   = errors.New("CMAF object has no moof")

@@ -98,7 +98,7 @@ func decode[T mp4.Box](boxes []byte, name string) (decoded T) {
 // what the trun says if they start at its first byte.
 func readRun(c *locmaf.Chunk, init *locmaf.Init, traf []byte, tfhd *mp4.TfhdBox, dataOffset int64) error {
 	if bmff.Count(traf, "trun") > 0 {
-		trun := decode[*mp4.TrunBox](traf, "trun")
+		trun := decodeRun(bmff.Find(traf, "trun"), len(c.Data))
 		if trun == nil || len(c.Data) > 0 && int64(trun.DataOffset) != dataOffset {
 			return errOutsideModel
 		}
@@ -122,6 +122,25 @@ func readRun(c *locmaf.Chunk, init *locmaf.Init, traf []byte, tfhd *mp4.TfhdBox,
 		return errOutsideModel
 	}
 	return nil
+}
+
+// decodeRun returns nil for a well-formed trun that LOCMAF cannot express. mp4ff
+// allocates for any number of samples that have a record each, and refuses more
+// than 1024 that have none, so it is told of only one of those.
+func decodeRun(body []byte, dataBytes int) *mp4.TrunBox {
+	flags, count := bmff.Uint32(body), bmff.Uint32(body[4:])
+	if !bmff.Credible(uint64(count), uint64(dataBytes)) {
+		return nil
+	}
+	box := append(bmff.Open(nil, "trun"), body...)
+	if bmff.Close(box, 0); flags&bmff.TrunPerSample == 0 {
+		bmff.PutUint32(box[bmff.HeaderSize+4:], min(count, 1))
+	}
+	trun := decode[*mp4.TrunBox](box, "trun")
+	if trun != nil {
+		trun.Samples = append(trun.Samples, make([]mp4.Sample, int(count)-len(trun.Samples))...)
+	}
+	return trun
 }
 
 func readEncryption(c *locmaf.Chunk, init *locmaf.Init, traf []byte) bool {

@@ -3,7 +3,8 @@
 // the .locmaf file of version 0.3, and [Dump] and [Measure] describe either.
 //
 // Everything streams: memory follows the largest chunk, which may be 256 MiB at
-// most, and not the length of the input.
+// most, and not the length of the input. After an error, what was written
+// before it stays in the destination.
 package cmaf
 
 import "errors"

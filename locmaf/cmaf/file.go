@@ -35,6 +35,9 @@ func Pack(dst io.Writer, src io.Reader) error {
 
 // Unpack writes a .locmaf file as its CMAF header followed by canonical chunks.
 // Files that were concatenated unpack as one, each with its own header.
+//
+// Every later release opens what Pack writes. For a file of a later version
+// than this release knows, the error says so.
 func Unpack(dst io.Writer, src io.Reader) error {
 	for o, err := range decodeObjects(bufio.NewReader(src)) {
 		if err != nil {
@@ -69,9 +72,19 @@ func readObjects(src io.Reader) iter.Seq2[*object, error] {
 	return encodeObjects(buffered)
 }
 
+const rawBoxes = 4 // the type of that element
+
+var errOtherVersion = fmt.Errorf("%w: it looks like a .locmaf file of a version after 0.3, the only one that this release reads", locmaf.ErrUnsupported)
+
+// isOtherVersion recognises a CMAF header that is framed in some other way. The
+// file has no version number, so a later format can differ only by that.
+func isOtherVersion(src *bufio.Reader) bool {
+	start, _ := src.Peek(32)
+	return bytes.Index(start, []byte("ftyp")) > 4 && start[0] != 0 && !isPacked(src)
+}
+
 // isPacked recognises a length, a rawBoxes element and a first box that fits in it.
 func isPacked(src *bufio.Reader) bool {
-	const rawBoxes = 4
 	start, _ := src.Peek(16)
 	length, n := varint.Read64(start)
 	return n > 0 && len(start) >= n+5 && start[n] == rawBoxes && uint64(bmff.Uint32(start[n+1:])) < length
@@ -156,7 +169,9 @@ func decodeObjects(src *bufio.Reader) iter.Seq2[*object, error] {
 			} else if err != nil {
 				return err
 			}
-			if !isPacked(src) {
+			if isOtherVersion(src) {
+				return errOtherVersion
+			} else if !isPacked(src) {
 				return errors.New("not a .locmaf file that starts with its CMAF header")
 			}
 			// Raw boxes decode without knowing the track.

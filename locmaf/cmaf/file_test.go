@@ -24,8 +24,10 @@ func must[T any](v T, err error) T {
 }
 
 // The clip is two seconds of ffmpeg's testsrc2 with B-frames, encrypted as cenc
-// with a key of zeros. It stands for the files that people have stored, so it
-// must never be made again to get a test to pass.
+// with a key of zeros. The other, clear, has three chunks of ffmpeg's sine in AAC,
+// the first after a styp, a prft and an emsg, and the last verbatim for its sample
+// group. They stand for the files that people have stored, so they must never be
+// made again to get a test to pass.
 var (
 	storedFile = must(os.ReadFile("testdata/clip.locmaf"))
 	storedCMAF = must(os.ReadFile("testdata/clip.mp4"))
@@ -45,11 +47,30 @@ func wantCause(t *testing.T, err error, cause string) {
 }
 
 func TestAStoredFileStillOpens(t *testing.T) {
-	if !bytes.Equal(must(convert(cmaf.Unpack, storedFile)), storedCMAF) {
-		t.Error("it unpacks differently")
+	for _, name := range []string{"testdata/clip", "testdata/clear"} {
+		file, track := must(os.ReadFile(name+".locmaf")), must(os.ReadFile(name+".mp4"))
+		if !bytes.Equal(must(convert(cmaf.Unpack, file)), track) {
+			t.Errorf("%s unpacks differently", name)
+		}
+		if !bytes.Equal(must(convert(cmaf.Pack, track)), file) {
+			t.Errorf("the CMAF of %s packs differently", name)
+		}
 	}
-	if !bytes.Equal(must(convert(cmaf.Pack, storedCMAF)), storedFile) {
-		t.Error("its CMAF packs differently")
+}
+
+func TestAFileOfALaterVersionIsRefusedAsSuch(t *testing.T) {
+	const lengthBytes, unknownElement = 2, 5
+	otherElement := slices.Clone(storedFile)
+	otherElement[lengthBytes] = unknownElement
+	for _, work := range []func(io.Writer, io.Reader) error{cmaf.Unpack, cmaf.Dump} {
+		for _, file := range [][]byte{otherElement, append([]byte("LOCMAF\x02"), storedFile...)} {
+			out, err := convert(work, file)
+			if wantCause(t, err, "a version after 0.3"); !errors.Is(err, locmaf.ErrUnsupported) || len(out) > 0 {
+				t.Errorf("got %d bytes and %v", len(out), err)
+			}
+		}
+		_, err := convert(work, storedFile, []byte{1, unknownElement})
+		wantCause(t, err, "object 7: malformed LOCMAF: unknown element type, perhaps of a version after 0.3")
 	}
 }
 
@@ -172,6 +193,7 @@ func TestMemoryDoesNotGrowWithTheInput(t *testing.T) {
 
 func FuzzUnpack(f *testing.F) {
 	f.Add(storedFile)
+	f.Add(must(os.ReadFile("testdata/clear.locmaf")))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		if cmaf.Unpack(io.Discard, bytes.NewReader(file)) != nil {
 			return

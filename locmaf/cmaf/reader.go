@@ -14,7 +14,8 @@ import (
 // Reader reads one CMAF track, a header followed by chunks, from a stream.
 //
 // It leaves out sidx, ssix and mfra boxes: they index byte positions, which do
-// not survive the trip through LOCMAF.
+// not survive the trip through LOCMAF. It reads ahead, and is not safe for
+// concurrent use.
 type Reader struct {
 	src    *bufio.Reader
 	offset int64 // of the next box in src
@@ -23,10 +24,12 @@ type Reader struct {
 	init   locmaf.Init
 }
 
-// NewReader reads the CMAF header from src.
+// NewReader reads the CMAF header from src. The error is [ErrNotCMAF] if
+// remuxing would help.
 func NewReader(src io.Reader) (*Reader, error) {
 	r := &Reader{src: bufio.NewReader(src)}
 	start, err := r.src.Peek(bmff.HeaderSize)
+	startsWithSmallBox := err == nil && start[0] == 0 // the next Peek may move start
 	switch {
 	case err != nil && !errors.Is(err, io.EOF):
 		return nil, err
@@ -34,7 +37,9 @@ func NewReader(src io.Reader) (*Reader, error) {
 		return nil, errEmpty
 	case isPacked(r.src):
 		return nil, errors.New("the input is already a .locmaf file")
-	case err != nil || start[0] != 0:
+	case isOtherVersion(r.src):
+		return nil, errOtherVersion
+	case !startsWithSmallBox:
 		return nil, fmt.Errorf("%w: it is not MP4", ErrNotCMAF)
 	}
 	if _, err := r.Next(); err != nil && !errors.Is(err, io.EOF) {
@@ -52,13 +57,15 @@ var (
 	errNoHeader      = errors.New("no CMAF header (ftyp and moov) comes first; put the init segment before the media segments")
 )
 
-// Header returns the CMAF header, which a catalog carries as init data.
+// Header returns the CMAF header, which a catalog carries as init data. It
+// stays valid, and must not be changed.
 func (r *Reader) Header() []byte { return r.header }
 
 // Init returns what an encoder needs from the header.
 func (r *Reader) Init() locmaf.Init { return r.init }
 
 // Next returns the next chunk, which is valid until the next call, or [io.EOF].
+// After any other error the reader has lost its place, and is of no more use.
 //
 // What LOCMAF's fields cannot express comes as [locmaf.Chunk.Raw]: a chunk with
 // several runs, sample groups or a pssh, say, and boxes after the last chunk. So

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -90,6 +91,37 @@ func TestWhatTheFieldsCannotExpressTravelsVerbatim(t *testing.T) {
 		whole := slices.Concat(header, canonical(0, 0), source, canonical(500, 0))
 		if !bytes.Equal(must(convert(cmaf.Unpack, must(convert(cmaf.Pack, whole)))), whole) {
 			t.Errorf("%s: it does not come back", name)
+		}
+	}
+}
+
+func TestARunOfManyAlikeSamplesIsReadUpToTheLimit(t *testing.T) {
+	for _, count := range []int{1025, bmff.MaxSamples} {
+		want := locmaf.Chunk{Samples: slices.Repeat([]locmaf.Sample{{Duration: 1, Size: 1, Flags: locmaf.NonSyncFlags}}, count), Data: make([]byte, count)}
+		want.Samples[0].Flags = locmaf.SyncFlags
+		r := must(cmaf.NewReader(bytes.NewReader(must(want.AppendCMAF(slices.Clone(header), &track)))))
+		if got := must(r.Next()); !slices.Equal(got.Samples, want.Samples) {
+			t.Errorf("of %d samples, got %d", count, len(got.Samples))
+		}
+	}
+}
+
+func TestASampleCountBeyondTheLimitsAllocatesNothingForItsSamples(t *testing.T) {
+	const count = 1 << 20
+	for name, run := range map[string][]byte{
+		"with records":    box("trun", words(bmff.TrunSizes, count), make([]byte, 4*count)),
+		"without records": box("trun", words(0, 4e9)),
+		"without data":    box("trun", words(0, bmff.MaxSamples)),
+	} {
+		source := slices.Concat(header, box("moof", box("traf", tfhd, tfdt, run)), box("mdat"))
+		r := must(cmaf.NewReader(bytes.NewReader(source)))
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		chunk, err := r.Next()
+		runtime.ReadMemStats(&after)
+		// A buffer that doubles, and a copy.
+		if used := after.TotalAlloc - before.TotalAlloc; err != nil || len(chunk.Raw) == 0 || used > uint64(10*len(source)+100_000) {
+			t.Errorf("%s: %d bytes took %d of memory (%v)", name, len(source), used, err)
 		}
 	}
 }

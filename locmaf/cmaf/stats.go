@@ -12,7 +12,7 @@ import (
 type Stats struct {
 	Chunks   int64
 	Samples  int64
-	Duration time.Duration
+	Duration time.Duration // of the samples, without any gaps between chunks
 
 	SampleBytes int64
 	CMAFBytes   int64 // as read from CMAF; canonical for a .locmaf file
