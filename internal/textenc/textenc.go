@@ -1,5 +1,5 @@
 // Package textenc turns a JSON or XML document, as editors and shells save
-// it, into plain UTF-8.
+// it, into plain UTF-8, and reads the base64 in it however that is spelled.
 package textenc
 
 import (
