@@ -1,12 +1,13 @@
 package record
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"slices"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/bmff"
 )
 
 // movieTimescale makes the movie's duration a count of milliseconds.
@@ -18,28 +19,18 @@ func (m *movie) writeHeader() error {
 	mvhd, mvex := mp4.CreateMvhd(), mp4.NewMvexBox()
 	mvhd.Timescale = movieTimescale
 	var traks, systems []mp4.Box
-	var seen [][]byte
+	seen := map[string]bool{}
 	for kind, source := range m.sources {
 		if source == nil {
 			continue
 		}
-		moov, err := source.parseHeader()
-		if err != nil {
-			return err
-		}
 		trex := mp4.CreateTrex(m.trackID(kind))
 		trex.DefaultSampleDescriptionIndex = max(source.init.DefaultDescriptionIndex, 1)
 		mvex.AddChild(trex)
-		traks, mvhd.NextTrackID = append(traks, m.adopt(kind, moov.Trak)), m.trackID(kind)+1
-		for _, raw := range source.pssh {
-			if pssh, is := decodeBox(raw).(*mp4.PsshBox); is {
-				moov.Psshs = append(moov.Psshs, pssh)
-			}
-		}
-		for _, pssh := range moov.Psshs {
-			var raw bytes.Buffer
-			if pssh.Encode(&raw) == nil && !slices.ContainsFunc(seen, func(other []byte) bool { return bytes.Equal(other, raw.Bytes()) }) {
-				systems, seen = append(systems, pssh), append(seen, raw.Bytes())
+		traks, mvhd.NextTrackID = append(traks, m.adopt(source)), m.trackID(kind)+1
+		for _, pssh := range source.pssh {
+			if !seen[string(pssh)] {
+				systems, seen[string(pssh)] = append(systems, verbatim(pssh)), true
 			}
 		}
 	}
@@ -59,15 +50,26 @@ func (m *movie) writeHeader() error {
 }
 
 // adopt makes a CMAF header's track one of this movie.
-func (m *movie) adopt(kind int, trak *mp4.TrakBox) *mp4.TrakBox {
+func (m *movie) adopt(s *source) *mp4.TrakBox {
 	const enabledAndInMovie = 3
-	trak.Tkhd.TrackID, trak.Tkhd.Flags, trak.Tkhd.Duration, trak.Mdia.Mdhd.Duration = m.trackID(kind), enabledAndInMovie, 0, 0
-	trak.Children = []mp4.Box{trak.Tkhd, trak.Mdia}
-	if kind == video && m.videoLead > 0 {
+	tkhd, mdhd := *s.tkhd, *s.mdhd
+	tkhd.TrackID, tkhd.Flags, tkhd.Duration, mdhd.Duration = m.trackID(s.kind), enabledAndInMovie, 0, 0
+	mdia := &mp4.MdiaBox{Children: []mp4.Box{&mdhd}}
+	for box, rest := bmff.Next(s.mdia); box != nil; box, rest = bmff.Next(rest) {
+		if !box.Is("mdhd") {
+			mdia.Children = append(mdia.Children, verbatim(box))
+		}
+	}
+	trak := &mp4.TrakBox{Children: []mp4.Box{&tkhd, mdia}}
+	if s.kind == video && m.videoLead > 0 {
 		edit := &mp4.ElstBox{Entries: []mp4.ElstEntry{{MediaTime: m.videoLead, MediaRateInteger: 1}}}
 		trak.Children = slices.Insert(trak.Children, 1, mp4.Box(&mp4.EdtsBox{Children: []mp4.Box{edit}}))
 	}
 	return trak
+}
+
+func verbatim(box bmff.Box) mp4.Box {
+	return mp4.CreateUnknownBox(string(box[4:8]), uint64(bmff.HeaderSize+len(box.Body())), box.Body())
 }
 
 // writeDuration keeps the header's duration right, should this fragment be the last.

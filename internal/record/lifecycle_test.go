@@ -1,18 +1,21 @@
 package record
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/servertest"
+	"github.com/playahead/playahead/mmf"
 	"github.com/playahead/playahead/server"
 )
 
@@ -122,4 +125,31 @@ func TestADurationEndsARecordingWhoseMediaHasStopped(t *testing.T) {
 			t.Errorf("got %+v after %v", file, time.Since(start))
 		}
 	})
+}
+
+func TestTimeThatTheRecorderStoodStillIsNotHeldAgainstTheMedia(t *testing.T) {
+	clip, path := makeClip(t, reordered), filepath.Join(t.TempDir(), "out.mp4")
+	broadcastClip(t, server.Config{}, clip, func(t *testing.T, site *servertest.Site) {
+		ctx, stop := context.WithCancel(t.Context())
+		defer stop()
+		r := &recorder{ctx: ctx, stop: stop, options: Options{Duration: time.Second}, out: must(openOutput(ctx, path, false))}
+		if err := site.Target("live", "").Watch(ctx, &drowsy{recorder: r}); err != nil {
+			t.Error(err)
+		}
+		r.closeFile()
+	})
+	if got := play(t, path); len(got.Video) < 22 || len(got.Audio) < 46 {
+		t.Errorf("it has %d pictures and %d audio frames", len(got.Video), len(got.Audio))
+	}
+}
+
+// A drowsy recorder gets no CPU for a while after it has seen the catalog.
+type drowsy struct {
+	*recorder
+	once sync.Once
+}
+
+func (d *drowsy) Playout(now time.Duration, set int) mmf.Playout {
+	d.once.Do(func() { time.Sleep(2 * overtime) })
+	return d.recorder.Playout(now, set)
 }

@@ -28,7 +28,10 @@ const (
 	// aac is the sound that most players can play.
 	aac = "mp4a.40"
 	// overtime is how long after its duration a recording ends whose media has stopped coming.
-	overtime         = 3 * time.Second
+	overtime = 3 * time.Second
+	// longestStep is the most that the clock counts from one look at it to the
+	// next. Any more, and it was the recorder that stood still, not the media.
+	longestStep      = 250 * time.Millisecond
 	progressInterval = 250 * time.Millisecond
 )
 
@@ -63,10 +66,11 @@ type recorder struct {
 	out      *output
 	timeline *timeline // nil until the first sample for out
 
-	files             []File
-	recorded          time.Duration // in files
-	began, progressAt time.Duration
-	hasBegun          bool
+	files    []File
+	recorded time.Duration // in files
+	// elapsed is the time on the clock since the recording began or, until it has, since the last sample.
+	elapsed, lookedAt time.Duration
+	progressAt        time.Duration
 	err               error
 }
 
@@ -110,10 +114,8 @@ func (r *recorder) Select(now time.Duration, c *catalog.Catalog) [][]*catalog.Tr
 	if c != r.catalog && r.err == nil {
 		r.fail(r.choose(c))
 	}
-	if !r.hasBegun {
-		r.hasBegun, r.began = true, now
-	}
-	if d := r.options.Duration; d > 0 && now-r.began-overtime >= d {
+	r.elapsed, r.lookedAt = r.elapsed+min(now-r.lookedAt, longestStep), now
+	if d := r.options.Duration; d > 0 && r.elapsed-overtime >= d {
 		r.stop()
 	}
 	if r.options.Progress != nil && now >= r.progressAt && r.timeline != nil && r.timeline.movie.fragments > 0 {
@@ -175,6 +177,9 @@ func (r *recorder) Event(now time.Duration, e *receiver.Event) {
 		if r.prepareFile(s.source); r.err != nil {
 			return
 		}
+		if !r.timeline.begun() {
+			r.elapsed = 0
+		}
 		if r.fail(r.timeline.add(now, s)); r.timeline.full() {
 			r.stop()
 		}
@@ -202,7 +207,7 @@ func (r *recorder) prepareFile(s *source) {
 		}
 		r.out = out
 	}
-	r.timeline = &timeline{movie: &movie{out: r.out, sources: r.sources}}
+	r.timeline = &timeline{movie: &movie{out: r.out, sources: r.sources}, sequel: len(r.files) > 0}
 	if d := r.options.Duration; d > 0 {
 		r.timeline.limit = max(d-r.recorded, 1)
 	}

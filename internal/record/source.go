@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
@@ -16,14 +18,21 @@ import (
 	"github.com/playahead/playahead/locmaf/cmaf"
 )
 
+// maxObjectSamples is as many as one chunk may have. An object of plain CMAF can
+// have any number of chunks, each claiming a thousand empty samples in 100 bytes.
+const maxObjectSamples = bmff.MaxSamples
+
 // A source is a track of the broadcast. It turns the track's chunks into
 // samples, and leaves out those that depend on something that was lost.
 type source struct {
 	kind   int // video or audio
 	header []byte
-	// pssh are the boxes that the catalog has for the track's DRM systems.
-	pssh [][]byte
-	init locmaf.Init
+	init   locmaf.Init
+	tkhd   *mp4.TkhdBox
+	mdhd   *mp4.MdhdBox
+	mdia   []byte // the body
+	// pssh are the boxes that the header and the catalog have for the track's DRM systems.
+	pssh []bmff.Box
 	// skipped is the media time before the start, by the header's edit list.
 	skipped int64
 
@@ -42,51 +51,58 @@ type sample struct {
 
 func newSource(kind int, c *catalog.Catalog, t *catalog.Track) (*source, error) {
 	s := &source{kind: kind, header: c.Init(t)}
-	moov, err := s.parseHeader()
+	err := s.resetReader()
 	if err == nil {
-		err = s.resetReader()
+		err = s.parseHeader()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("track %q: %w", t.Name, err)
 	}
 	s.init = s.reader.Init()
-	if edts := moov.Trak.Edts; edts != nil && len(edts.Elst) == 1 && len(edts.Elst[0].Entries) == 1 {
-		s.skipped = max(edts.Elst[0].Entries[0].MediaTime, 0)
-	}
 	for _, p := range c.ContentProtections {
-		for _, id := range t.ContentProtectionRefIDs {
-			if id == p.RefID && len(p.DRMSystem.PSSH) > 0 {
-				s.pssh = append(s.pssh, p.DRMSystem.PSSH)
-			}
+		if slices.Contains(t.ContentProtectionRefIDs, p.RefID) {
+			s.addSystems(p.DRMSystem.PSSH)
 		}
 	}
 	return s, nil
 }
 
-// parseHeader returns boxes that the caller may change.
-func (s *source) parseHeader() (*mp4.MoovBox, error) {
-	for box, rest := bmff.Next(s.header); box != nil; box, rest = bmff.Next(rest) {
-		if moov, is := decodeBox(box).(*mp4.MoovBox); is && moov.Trak != nil && moov.Trak.Tkhd != nil && moov.Trak.Mdia != nil && moov.Trak.Mdia.Mdhd != nil {
-			return moov, nil
-		}
+func (s *source) parseHeader() error {
+	moov := bmff.Find(s.header, "moov")
+	trak := bmff.Find(moov, "trak")
+	s.mdia = bmff.Find(trak, "mdia")
+	s.tkhd, s.mdhd = decodeLeaf[*mp4.TkhdBox]("tkhd", bmff.Find(trak, "tkhd")), decodeLeaf[*mp4.MdhdBox]("mdhd", bmff.Find(s.mdia, "mdhd"))
+	if s.tkhd == nil || s.mdhd == nil || !bmff.WellFormed(makeBox("moov", moov)) {
+		return errors.New("its CMAF header is damaged")
 	}
-	return nil, errors.New("its CMAF header is damaged")
+	if elst := decodeLeaf[*mp4.ElstBox]("elst", bmff.Find(trak, "edts", "elst")); elst != nil && len(elst.Entries) == 1 {
+		s.skipped = max(elst.Entries[0].MediaTime, 0)
+	}
+	s.addSystems(moov)
+	return nil
 }
 
-// decodeBox returns nil for a box that mp4ff cannot both read and write.
-func decodeBox(raw []byte) (box mp4.Box) {
-	defer func() {
-		if recover() != nil { // mp4ff trusts the boxes inside to be there
-			box = nil
+// addSystems keeps the valid pssh boxes among boxes.
+func (s *source) addSystems(boxes []byte) {
+	for box, rest := bmff.Next(boxes); box != nil; box, rest = bmff.Next(rest) {
+		if box.Is("pssh") && decodeLeaf[*mp4.PsshBox]("pssh", box.Body()) != nil {
+			s.pssh = append(s.pssh, box)
 		}
-	}()
-	if whole, _ := bmff.Next(raw); whole == nil || !bmff.WellFormed(whole) {
-		return nil
 	}
-	box, err := mp4.DecodeBox(0, bytes.NewReader(raw))
-	if err != nil || box.Encode(new(bytes.Buffer)) != nil {
-		return nil
+}
+
+// decodeLeaf returns nil for a body that mp4ff refuses. It is only for boxes
+// without children: mp4ff follows any depth of nesting, in quadratic time.
+func decodeLeaf[T mp4.Box](name string, body []byte) (decoded T) {
+	if box, err := mp4.DecodeBoxSR(0, bits.NewFixedSliceReader(makeBox(name, body))); err == nil {
+		decoded, _ = box.(T)
 	}
+	return decoded
+}
+
+func makeBox(name string, body []byte) bmff.Box {
+	box := append(bmff.Open(nil, name), body...)
+	bmff.Close(box, 0)
 	return box
 }
 
@@ -101,6 +117,7 @@ func (s *source) resetReader() (err error) {
 func (s *source) samples(at wire.Location, object []byte) (samples []sample, err error) {
 	s.decodable, s.next = s.decodable && at == s.next, at.Next()
 	s.input.Write(object)
+	count := 0
 	for box, rest := bmff.Next(object); box != nil; box, rest = bmff.Next(rest) {
 		if !box.Is("moof") {
 			continue
@@ -113,9 +130,12 @@ func (s *source) samples(at wire.Location, object []byte) (samples []sample, err
 		if len(chunk.Raw) > 0 {
 			return nil, errors.New("the broadcast has chunks with several runs, sample groups or a new header, which cannot be recorded")
 		}
+		if count += len(chunk.Samples); count > maxObjectSamples {
+			return nil, fmt.Errorf("the broadcast has an object with more than the limit of %d samples", maxObjectSamples)
+		}
 		for frame := range chunk.Frames() {
 			if s.decodable = s.decodable || frame.IsSync(); s.decodable {
-				frame.Data = bytes.Clone(frame.Data)
+				frame.Data, frame.IV, frame.Subsamples = bytes.Clone(frame.Data), bytes.Clone(frame.IV), slices.Clone(frame.Subsamples)
 				samples = append(samples, sample{frame, s, chunk.DescriptionIndex})
 			}
 		}

@@ -8,8 +8,8 @@ import (
 
 const (
 	// lookahead is how much media is seen before the start is fixed, to learn how
-	// far frames are reordered. A track that has not come after longestWait by
-	// the clock, or mostWaiting bytes of the other, comes in when it does.
+	// far frames are reordered. A track comes in when it does if the other has gone
+	// on without it for longestWait, by the clock and in media, or for mostWaiting bytes.
 	lookahead   = time.Second
 	longestWait = 3 * time.Second
 	mostWaiting = 32 << 20
@@ -25,11 +25,14 @@ const (
 type timeline struct {
 	movie *movie
 	limit time.Duration // of the file; 0 for none
+	// sequel says that the recording began in an earlier file.
+	sequel bool
 
 	// Until the timeline is anchored, samples wait.
 	anchored          bool
 	waiting           [kinds][]sample
 	waitingCost       int
+	searched          int           // waiting pictures after the first, none of them a keyframe
 	now, waitingSince time.Duration // on the session's clock
 	// shift is what the broadcast's time is ahead of the file's, which was at from when it was fixed.
 	shift, from time.Duration
@@ -75,35 +78,55 @@ func (t *timeline) add(now time.Duration, s sample) error {
 		t.waitingSince = now
 	}
 	t.waiting[kind], t.waitingCost = append(t.waiting[kind], s), t.waitingCost+s.cost()
-	span := s.shown() - t.waiting[kind][0].shown()
-	allCame := true
-	for kind, source := range t.movie.sources {
-		allCame = allCame && (source == nil || len(t.waiting[kind]) > 0)
+	together := t.align() || slices.Contains(t.movie.sources[:], nil)
+	var span time.Duration
+	if waiting := t.waiting[kind]; len(waiting) > 0 {
+		span = (s.shown() - waiting[0].shown()).Abs()
 	}
 	leads := kind == video || t.movie.sources[video] == nil
-	if allCame && leads && span >= lookahead || now-t.waitingSince >= longestWait || t.waitingCost > mostWaiting {
+	if together && leads && span >= lookahead || min(span, now-t.waitingSince) >= longestWait || t.waitingCost > mostWaiting {
 		return t.anchor()
 	}
 	return nil
 }
 
+// begun reports whether the recording has its first sample.
+func (t *timeline) begun() bool { return t.sequel || t.movie.begun }
+
+// align drops what waits before the first keyframe that has sound, and reports
+// whether that has come. The tracks are joined one after the other, so either
+// may begin a group later, and may lose a group while it catches up.
+func (t *timeline) align() bool {
+	pictures, sound := &t.waiting[video], &t.waiting[audio]
+	for len(*pictures) > 0 && len(*sound) > 0 {
+		if t.begun() {
+			return true // from then on, every picture is kept
+		}
+		first := &(*sound)[0]
+		switch late := first.shown() - (*pictures)[0].shown(); {
+		case late < 0:
+			*sound = (*sound)[1:]
+		case late <= max(soundSlack, first.source.duration(int64(first.Duration))):
+			return true
+		case t.searched+1 == len(*pictures):
+			return false
+		case (*pictures)[t.searched+1].IsSync():
+			*pictures, t.searched = (*pictures)[t.searched+1:], 0
+		default:
+			t.searched++
+		}
+	}
+	return false
+}
+
 // anchor fixes the shift, and places the samples that waited for it.
 func (t *timeline) anchor() error {
 	waiting := t.waiting
-	pictures, sound := waiting[video], waiting[audio]
-	if len(pictures) > 0 && len(sound) > 0 {
-		// The tracks are joined one after the other, and a group may begin in between.
-		for i, s := range pictures {
-			if s.IsSync() && s.shown() <= sound[0].shown()+soundSlack && sound[0].shown() > pictures[0].shown()+soundSlack {
-				waiting[video] = pictures[i:]
-			}
-		}
-	}
 	all := slices.Concat(waiting[:]...)
 	if len(all) == 0 {
 		return nil
 	}
-	t.anchored, t.waiting, t.waitingCost = true, [kinds][]sample{}, 0
+	t.anchored, t.waiting, t.waitingCost, t.searched = true, [kinds][]sample{}, 0, 0
 	t.shift, t.from = all[0].shown()-t.length, t.length
 	if l := &t.lanes[video]; !t.movie.begun && len(waiting[video]) > 0 {
 		for _, s := range waiting[video] {
@@ -116,7 +139,7 @@ func (t *timeline) anchor() error {
 		t.lanes[kind].needsSync, t.lanes[kind].resumed = true, false
 	}
 	// In turns, so that the fragments have both tracks.
-	for pictures, sound = waiting[video], waiting[audio]; len(pictures)+len(sound) > 0; {
+	for pictures, sound := waiting[video], waiting[audio]; len(pictures)+len(sound) > 0; {
 		next := &pictures
 		if len(pictures) == 0 || len(sound) > 0 && sound[0].shown() < pictures[0].shown() {
 			next = &sound

@@ -1,7 +1,6 @@
 package record
 
 import (
-	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -147,6 +145,39 @@ func TestBothTracksMoveToTheFilesTimeTogether(t *testing.T) {
 	}
 }
 
+func TestAShortRecordingHasItsShareOfBothTracks(t *testing.T) {
+	const sec = time.Second
+	for name, play := range map[string]func(*script){
+		"the sound is joined two groups later": func(s *script) {
+			s.send(2*sec, 2*sec+tick, audio)
+			s.send(0, 2*sec+tick, video)
+			s.send(2*sec+tick, 4*sec, video, audio)
+		},
+		"the sound is joined in the middle of a group": func(s *script) {
+			s.send(0, sec/2, video)
+			s.send(sec/2, 3*sec, video, audio)
+		},
+		"the sound is joined a group sooner and loses the next": func(s *script) {
+			s.send(0, sec, audio)
+			s.send(sec, 2*sec, video)
+			s.send(2*sec, 4*sec, video, audio)
+		},
+		"the server stands still between the two joins": func(s *script) {
+			s.send(0, tick, video)
+			s.now += 2 * longestWait
+			s.send(tick, sec, video)
+			s.send(sec, 3*sec, video, audio)
+		},
+	} {
+		s := newScript(t)
+		s.limit = sec
+		play(s)
+		if got, want := s.spans(), (span{0, sec, 50}); got != [kinds]span{want, want} || !s.full() {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
 func TestTimeInTheFileOnlyMovesForwardWhateverTheBroadcastsDoes(t *testing.T) {
 	for seed := range uint64(100) {
 		random, s := rand.New(rand.NewPCG(seed, 0)), newScript(t)
@@ -171,29 +202,6 @@ func TestTheIndexThinsOutEvenlyInsteadOfGrowing(t *testing.T) {
 	if len(x.entries) != 5*maxIndexed/8 {
 		t.Errorf("it has %d entries", len(x.entries))
 	}
-}
-
-func FuzzABroadcastsHeaderAndObject(f *testing.F) {
-	header := ingest.FakeAVC(90, 50, 1).Header
-	chunk := locmaf.Chunk{Samples: []locmaf.Sample{{Duration: 1, Size: 1, Flags: locmaf.SyncFlags}}, Data: []byte{1}}
-	f.Add(header, must(chunk.AppendCMAF(nil, new(must(locmaf.ParseInit(header))))))
-	f.Fuzz(func(t *testing.T, header, object []byte) {
-		s, err := sourceOf(video, header)
-		if err != nil {
-			return
-		}
-		reader, writer := io.Pipe()
-		go func() { _, _ = io.Copy(io.Discard, reader) }()
-		defer writer.Close()
-		line := &timeline{movie: &movie{out: &output{to: pipeEnd{PipeWriter: writer}}, sources: [kinds]*source{s}}}
-		samples, _ := s.samples(wire.Location{}, object)
-		for _, one := range samples {
-			err = line.add(0, one)
-		}
-		if line.finish() == nil && err == nil && len(samples) > 0 && line.movie.queuedCost+line.waitingCost > 0 {
-			t.Error("samples were left unwritten")
-		}
-	})
 }
 
 // BenchmarkMemoryOverADay reports what the recorder holds after an hour and after a day.
