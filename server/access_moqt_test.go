@@ -107,7 +107,7 @@ func TestEveryMOQTRequestAgainstEveryKindOfToken(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			eachRoute(t, withTokens(), func(s *sim) {
 				holders := tokenHolders()
-				defer logEverything(s.T, s.server)(holders)
+				defer s.log.wantNoToken(s.T, holders)
 				for _, h := range holders {
 					// An update without a token keeps that of its request, whatever SETUP had.
 					checkAnswer(s, h, "", h.token, c.isUpdate && h.token == "", c.make)
@@ -135,6 +135,26 @@ func checkAnswer(s *sim, h tokenHolder, inSetup, inRequest string, inherits bool
 	case len(e.objects) > objects || !e.ended && !publishes:
 		s.Errorf("%s (in SETUP: %v): the refused request went on", h.name, inSetup != "")
 	}
+}
+
+func TestNoKindOfTokenLetsAPeerPublish(t *testing.T) {
+	c := withTokens()
+	c.config.PublishKey = "key"
+	eachRoute(t, c, func(s *sim) {
+		holders := tokenHolders()
+		defer s.log.wantNoToken(s.T, holders)
+		for _, h := range holders {
+			p := newTokenPeer(s, h.token)
+			for _, token := range []string{"", h.token} {
+				for _, m := range []wire.Request{&wire.PublishNamespace{Namespace: wire.Namespace{"live"}}, &wire.Publish{Track: liveTrack("more")}} {
+					if got := p.ask(m, token).refusal(); got == nil || got.Code != wire.Unauthorized {
+						s.Errorf("%T with %s: %+v", m, h.name, got)
+					}
+				}
+			}
+			p.close()
+		}
+	})
 }
 
 func TestWithoutItsTokenNobodyLearnsWhetherABroadcastExists(t *testing.T) {

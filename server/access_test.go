@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"encoding/json"
 	"log/slog"
 	"net/http"
@@ -70,24 +69,22 @@ func askWithToken(routes http.Handler, method, path, token string) *httptest.Res
 	return w
 }
 
-// logEverything returns a check, for when the server is quiet, that no token or secret was logged.
-func logEverything(t *testing.T, s *Server) (check func(holders []tokenHolder)) {
-	var log bytes.Buffer
-	s.log = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	return func(holders []tokenHolder) {
-		for _, h := range holders {
-			if signature := h.token[strings.LastIndex(h.token, ".")+1:]; signature != "" && strings.Contains(log.String(), signature) {
-				t.Errorf("the log has the token %q:\n%s", h.name, &log)
-			}
+func (l *transcript) wantNoToken(t *testing.T, holders []tokenHolder) {
+	for _, h := range holders {
+		if signature := h.token[strings.LastIndex(h.token, ".")+1:]; signature != "" && len(l.with(signature)) > 0 {
+			t.Errorf("the log has the token %q: %q", h.name, l.with(signature))
 		}
 	}
 }
 
 func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
-	s := must(New(Config{TokenSecret: tokenSecret, ContentKeys: []string{licensedKey}, Protect: "cenc", Throttle: true}))
+	var log transcript
+	s := must(New(Config{
+		TokenSecret: tokenSecret, PublishKey: "key", ContentKeys: []string{licensedKey}, Protect: "cenc", Throttle: true, Logger: slog.New(log.handler()),
+	}))
 	defer s.Close()
 	holders := tokenHolders()
-	defer logEverything(t, s)(holders)
+	defer log.wantNoToken(t, holders)
 	must(s.protection.Broadcast("live").Protect(ingest.FakeOpus(64e3).Header, protect.TrackInfo{}))
 
 	open := func(tokenHolder) int { return http.StatusOK }
@@ -107,6 +104,8 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 		"/api/throttle": {"PUT", "/api/throttle", func(h tokenHolder) int { return map[int]int{200: 404, 401: 401}[h.api] }},
 		"/metrics":      {"GET", "/metrics", func(h tokenHolder) int { return h.metrics }},
 		"/clearkey":     {"POST", "/clearkey", func(h tokenHolder) int { return h.licence }},
+		// No token is a publisher's key.
+		"/ingest/{name:.+}": {"PUT", "/ingest/live", func(tokenHolder) int { return http.StatusUnauthorized }},
 	}
 	for name := range loadAssets() {
 		table["/"+name] = route{"GET", "/" + name, open}
@@ -116,9 +115,7 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 		template := must(r.GetPathTemplate())
 		row, listed := table[template]
 		if !listed {
-			if !strings.HasPrefix(template, "/ingest/") { // a publisher has a key, not a token
-				t.Errorf("the table does not say who may use %s", template)
-			}
+			t.Errorf("the table does not say who may use %s", template)
 			return nil
 		}
 		for _, h := range holders {
@@ -126,7 +123,7 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 			if w.Code != row.want(h) {
 				t.Errorf("%s with %s: status %d, want %d", row.path, h.name, w.Code, row.want(h))
 			}
-			if challenge := w.Header().Get("WWW-Authenticate"); w.Code == http.StatusUnauthorized &&
+			if challenge := w.Header().Get("WWW-Authenticate"); w.Code == http.StatusUnauthorized && row.path != "/ingest/live" &&
 				(!strings.HasPrefix(challenge, "Bearer ") || w.Body.String() != h.refusal.Reason+"\n") {
 				t.Errorf("%s with %s: challenge %q and body %q", row.path, h.name, challenge, w.Body)
 			}

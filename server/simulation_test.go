@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"io"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -110,6 +109,10 @@ type transcript struct {
 	lines []string
 }
 
+func (l *transcript) handler() slog.Handler {
+	return slog.NewTextHandler(l, &slog.HandlerOptions{Level: slog.LevelDebug})
+}
+
 func (l *transcript) Write(line []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -160,7 +163,7 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 			c.link.Queue = 100 * time.Millisecond
 		}
 		s := &sim{T: t, via: c.via}
-		c.config.Logger = slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), &s.log), nil))
+		c.config.Logger = slog.New(slog.NewMultiHandler(slog.NewTextHandler(t.Output(), nil), s.log.handler()))
 		if c.config.OnDecision == nil {
 			c.config.OnDecision = func(d Session) { s.note("%s, %s: %s", d.Decision.Video, d.Decision.Audio, d.Decision.Reason) }
 		}

@@ -238,3 +238,24 @@ func TestRisingDelayStopsAProbeAndBacksOff(t *testing.T) {
 		t.Errorf("gaps between probes: %v", gaps)
 	}
 }
+
+func TestAfterTwoMishapsALossyPathIsNotTriedAgainForAWhile(t *testing.T) {
+	for loseEvery, waits := range map[int]bool{0: false, 150: true} {
+		b := newBench(10e6)
+		b.loseEvery = loseEvery
+		for range 2 {
+			if d := b.run(30 * time.Second); d.Video != 2 {
+				t.Fatalf("before a mishap: %+v", d)
+			}
+			b.state.Abandoned = true
+			b.run(10 * ms)
+			b.state.Abandoned = false
+		}
+		if d := b.run(lossyWait - time.Second); (d.Video < 2) != waits {
+			t.Errorf("losing one packet in %d, it is on rung %d", loseEvery, d.Video)
+		}
+		if d := b.run(2 * time.Second); d.Video != 2 {
+			t.Errorf("losing one packet in %d, it never goes up: %+v", loseEvery, d)
+		}
+	}
+}

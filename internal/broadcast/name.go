@@ -19,10 +19,15 @@ func checkName(name string) error {
 	switch {
 	case len(name) > maxNameLength || len(parts) > maxNameParts:
 		return fmt.Errorf("a broadcast's name has at most %d bytes and %d parts", maxNameLength, maxNameParts)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, upsetsLine):
 		return fmt.Errorf("the broadcast name %q is not printable text", name)
 	case slices.ContainsFunc(parts, func(part string) bool { return part == "" || part[0] == '.' }):
 		return fmt.Errorf("the broadcast name %q is empty, or has a part that is empty or starts with a dot", name)
 	}
 	return nil
+}
+
+// upsetsLine holds for what ends a line of text, or turns the rest of it around.
+func upsetsLine(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) || '\u202a' <= r && r <= '\u202e' || '\u2066' <= r && r <= '\u2069'
 }
