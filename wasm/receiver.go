@@ -113,6 +113,14 @@ func (s *session) reported(e *receiver.Event) {
 		metric(mmf.MetricPlayoutAheadMS), metric(mmf.MetricBandwidthKbps), metric(mmf.MetricSourceLimited))
 }
 
+// namespace splits fields that are joined by NUL.
+func namespace(joined []byte) wire.Namespace {
+	if len(joined) == 0 {
+		return nil
+	}
+	return strings.Split(string(joined), "\x00")
+}
+
 //go:wasmexport receiver_new
 func receiverNew(protocolLength, namespaceLength, tokenLength, flags uint32) int32 {
 	in := parts(protocolLength, namespaceLength, tokenLength)
@@ -120,7 +128,7 @@ func receiverNew(protocolLength, namespaceLength, tokenLength, flags uint32) int
 		return fail(errLength)
 	}
 	config := receiver.Config{
-		Draft: wire.DraftFor(string(in[0])), Namespace: strings.Split(string(in[1]), "\x00"),
+		Draft: wire.DraftFor(string(in[0])), Namespace: namespace(in[1]),
 		Token: string(in[2]), Feedback: flags&offerFeedback != 0,
 	}
 	if config.Draft == nil {
@@ -153,9 +161,9 @@ func receiverTick(handle int32, now float64) float64 {
 }
 
 //go:wasmexport receiver_stage
-func receiverStage(handle, id int32, priority, nameLength, packagingLength, versionLength, headerLength uint32) int32 {
+func receiverStage(handle, id int32, priority, nameLength, packagingLength, versionLength, headerLength, namespaceLength uint32) int32 {
 	s, is := lookup(handle).(*session)
-	in := parts(nameLength, packagingLength, versionLength, headerLength)
+	in := parts(nameLength, packagingLength, versionLength, headerLength, namespaceLength)
 	if !is {
 		return fail(errHandle)
 	} else if in == nil {
@@ -163,7 +171,7 @@ func receiverStage(handle, id int32, priority, nameLength, packagingLength, vers
 	}
 	if len(s.staged) <= receiver.MaxTracks { // one too many makes Select refuse
 		s.staged = append(s.staged, receiver.Track{
-			ID: int(id), Priority: uint8(priority),
+			ID: int(id), Priority: uint8(priority), Namespace: namespace(in[4]),
 			Name: string(in[0]), Packaging: string(in[1]), LOCMAFVersion: string(in[2]), Header: append([]byte(nil), in[3]...),
 		})
 	}

@@ -42,7 +42,7 @@ func (f *feedback) publish() {
 	if !ok || f.sub.format.isCatalog() || !r.negotiated.Has(mmf.OutputFeedback) {
 		return
 	}
-	m := &wire.Publish{Track: wire.Track{Namespace: r.namespaceOf(f.sub.format), Name: name}}
+	m := &wire.Publish{Track: wire.Track{Namespace: f.sub.format.Namespace, Name: name}}
 	m.Params = r.params()
 	f.request = r.session.Request(m)
 	f.request.Value, f.sent, f.paused, f.retryAt = f, 0, false, 0

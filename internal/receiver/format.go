@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/bmff"
@@ -30,6 +31,10 @@ func newFormat(t Track, quicVarints bool) (*format, error) {
 		return nil, errors.New("track " + t.Name + ": " + err.Error())
 	}
 	return f, nil
+}
+
+func (f *format) sameTrack(other *format) bool {
+	return f.Name == other.Name && slices.Equal(f.Namespace, other.Namespace)
 }
 
 func (f *format) isCatalog() bool { return f.Packaging == "" }

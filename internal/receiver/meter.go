@@ -46,6 +46,33 @@ type burst struct {
 	first  int64 // and after it
 }
 
+// handle passes an input to the session, and times it if it is padding.
+func (m *meter) handle(session *moqt.Session, now time.Duration, in moqt.Input) {
+	m.arrived(now, len(in.Data))
+	wasPadding := session.Padding(in.Stream)
+	session.Handle(now, in)
+	switch {
+	case in.Kind == moqt.Bytes && !wasPadding && session.Padding(in.Stream):
+		m.begin(now, in.Stream)
+	case in.Kind == moqt.Finished && wasPadding:
+		m.endProbe(now, in.Stream)
+	case in.Kind == moqt.WasReset:
+		m.forget(in.Stream)
+	}
+}
+
+// data takes what the session tells its handler.
+func (m *meter) data(now time.Duration, d *moqt.Data) {
+	switch d.Kind {
+	case moqt.ObjectBegan:
+		m.begin(now, d.Stream)
+	case moqt.ObjectArrived:
+		m.endObject(now, d.Stream, len(d.Payload))
+	case moqt.StreamAborted:
+		m.forget(d.Stream)
+	}
+}
+
 func (m *meter) arrived(now time.Duration, n int) {
 	if n == 0 {
 		return

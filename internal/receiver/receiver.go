@@ -78,7 +78,7 @@ func New(t moqt.Transport, config Config, callback func(*Event)) *Receiver {
 		r.sets[i] = set{receiver: r, id: i}
 	}
 	catalog := &r.sets[MaxSets]
-	catalog.id, catalog.wanted = CatalogSet, []*format{{Track: Track{Name: "catalog"}}}
+	catalog.id, catalog.wanted = CatalogSet, []*format{{Track: Track{Name: "catalog", Namespace: config.Namespace}}}
 	catalog.reconcile()
 	return r
 }
@@ -93,6 +93,9 @@ func (r *Receiver) Select(now time.Duration, set int, tracks []Track) error {
 	}
 	formats := make([]*format, len(tracks))
 	for i, t := range tracks {
+		if t.Namespace == nil {
+			t.Namespace = r.config.Namespace
+		}
 		f, err := newFormat(t, r.config.Draft.QUICVarints())
 		if err != nil {
 			return err
@@ -114,17 +117,7 @@ func (r *Receiver) Playout(now time.Duration, set int, p mmf.Playout) {
 // Handle takes what the transport received.
 func (r *Receiver) Handle(now time.Duration, in moqt.Input) {
 	r.now = now
-	r.meter.arrived(now, len(in.Data))
-	wasPadding := r.session.Padding(in.Stream)
-	r.session.Handle(now, in)
-	switch {
-	case in.Kind == moqt.Bytes && !wasPadding && r.session.Padding(in.Stream):
-		r.meter.begin(now, in.Stream)
-	case in.Kind == moqt.Finished && wasPadding:
-		r.meter.endProbe(now, in.Stream)
-	case in.Kind == moqt.WasReset:
-		r.meter.forget(in.Stream)
-	}
+	r.meter.handle(r.session, now, in)
 }
 
 // Tick sends the reports that are due and enforces timeouts. It returns when
@@ -145,13 +138,6 @@ func (r *Receiver) Close() { r.session.Close(wire.NoError, "") }
 func (r *Receiver) emit(e Event) {
 	r.event = e
 	r.callback(&r.event)
-}
-
-func (r *Receiver) namespaceOf(f *format) wire.Namespace {
-	if f.Namespace != nil {
-		return f.Namespace
-	}
-	return r.config.Namespace
 }
 
 func (r *Receiver) params() (p wire.Params) {
@@ -193,14 +179,7 @@ func (h handler) Received(r *moqt.Request, m wire.Message) {
 }
 
 func (h handler) Data(r *moqt.Request, d *moqt.Data) {
-	switch d.Kind {
-	case moqt.ObjectBegan:
-		h.meter.begin(h.now, d.Stream)
-	case moqt.ObjectArrived:
-		h.meter.endObject(h.now, d.Stream, len(d.Payload))
-	case moqt.StreamAborted:
-		h.meter.forget(d.Stream)
-	}
+	h.meter.data(h.now, d)
 	if sub, is := r.Value.(*subscription); is {
 		sub.data(r == sub.fetch, d)
 	}

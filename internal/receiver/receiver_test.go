@@ -1,207 +1,16 @@
 package receiver
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt"
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
 )
-
-const (
-	ms = time.Millisecond
-	// The test media has 20 ms frames and 50 in a group.
-	frameTicks = 960
-)
-
-var header = ingest.FakeOpus(24e3).Header
-
-func track(id int, name string) Track {
-	return Track{ID: id, Name: name, Packaging: "locmaf", LOCMAFVersion: locmaf.Version03, Header: header}
-}
-
-// objects returns the first n of a group.
-func objects(group uint64, n, size int) (encoded [][]byte) {
-	init, _ := locmaf.ParseInit(header)
-	encoder, _ := locmaf.NewEncoder(init, locmaf.Options{Version: locmaf.Version03})
-	for i := range uint64(n) {
-		object, _ := encoder.Encode(nil, &locmaf.Chunk{
-			DecodeTime: (group*50 + i) * frameTicks, Data: make([]byte, size),
-			Samples: []locmaf.Sample{{Duration: frameTicks, Size: uint32(size), Flags: locmaf.SyncFlags}},
-		})
-		encoded = append(encoded, object)
-	}
-	return encoded
-}
-
-// A rig is a receiver and a scripted server, whose tracks stand at object 1 of group 5.
-type rig struct {
-	*testing.T
-	*Receiver
-	clock  time.Duration
-	events []string
-
-	end      *moqttest.End
-	server   *moqt.Session
-	requests map[string]*moqt.Request // by track name; joining fetches as "fetch NAME"
-	asked    []string
-	refuse   map[string]wire.RequestCode
-	reports  map[string][]mmf.Report
-}
-
-func newRig(t *testing.T, serverMMF mmf.Capabilities) *rig {
-	ours, theirs := moqttest.Pipe()
-	r := &rig{T: t, end: theirs, requests: map[string]*moqt.Request{}, refuse: map[string]wire.RequestCode{}, reports: map[string][]mmf.Report{}}
-	r.Receiver = New(ours, Config{Draft: wire.Draft18, Namespace: wire.Namespace{"live"}, Feedback: true}, r.onEvent)
-	r.server = moqt.New(theirs, moqt.Config{
-		Server: true, Draft: wire.Draft18, Setup: wire.Setup{Feedback: uint64(serverMMF)},
-		Limits: moqt.Limits{ObjectSize: 2000, Buffered: 1 << 20, Streams: 100, Requests: 100},
-	}, scripted{r})
-	ours.Handle = func(in moqt.Input) { r.Handle(r.clock, in) }
-	theirs.Handle = func(in moqt.Input) { r.server.Handle(r.clock, in) }
-	r.expectAsked("subscribe catalog 2", "fetch catalog")
-	return r
-}
-
-const withMMF = mmf.OutputFeedback | mmf.OptionalMetrics
-
-func (r *rig) onEvent(e *Event) {
-	switch e.Kind {
-	case Chunk:
-		if want := time.Duration(e.Group*50+e.Object) * 20 * ms; e.Start != want || string(e.Data[4:8]) != "moof" {
-			r.events = append(r.events, fmt.Sprint("wrong time ", e.Start))
-		}
-		r.events = append(r.events, fmt.Sprintf("%d:%d.%d", e.Track, e.Group, e.Object))
-	case GroupEnded:
-		r.events = append(r.events, fmt.Sprint("end ", e.Group, e.Complete))
-	case BadObject:
-		r.events = append(r.events, fmt.Sprint("bad ", e.Object))
-	case Catalog, Refused, Ended:
-		r.events = append(r.events, string(e.Data))
-	}
-}
-
-type scripted struct{ *rig }
-
-func (scripted) Ready(*wire.Setup)      {}
-func (scripted) GoingAway(*wire.GoAway) {}
-
-func (s scripted) nameOf(request *moqt.Request) string { return request.Value.(string) }
-
-func (s scripted) Requested(request *moqt.Request) {
-	var name string
-	var reply wire.Message
-	switch m := request.Message.(type) {
-	case *wire.Subscribe:
-		name, reply = m.Track.Name, &wire.SubscribeOK{Params: wire.Params{Largest: &wire.Location{Group: 5, Object: 1}}}
-		s.asked = append(s.asked, fmt.Sprint("subscribe ", name, " ", m.Params.Filter.Type))
-	case *wire.Fetch:
-		for other, subscription := range s.requests {
-			if subscription.ID() == m.JoiningID {
-				name, reply = "fetch "+other, &wire.FetchOK{}
-			}
-		}
-		s.asked = append(s.asked, name)
-	case *wire.Publish:
-		name, reply = m.Track.Name, &wire.RequestOK{}
-		s.asked = append(s.asked, name)
-	}
-	if request.Value, s.requests[name] = name, request; s.refuse[name] != 0 {
-		request.Reject(s.refuse[name], "refused "+name)
-	} else {
-		request.Accept(reply)
-	}
-}
-
-func (s scripted) Received(request *moqt.Request, m wire.Message) {
-	if update, is := m.(*wire.RequestUpdate); is {
-		s.asked = append(s.asked, fmt.Sprint("end ", s.nameOf(request), " at ", update.Params.Filter.EndGroup))
-		request.AcceptUpdate(wire.Params{})
-	}
-}
-
-func (s scripted) Ended(request *moqt.Request) { s.asked = append(s.asked, "left "+s.nameOf(request)) }
-
-func (s scripted) Data(request *moqt.Request, d *moqt.Data) {
-	if d.Kind == moqt.ObjectArrived {
-		var report mmf.Report
-		if err := report.Parse(d.Payload); err != nil {
-			s.Error(err)
-		}
-		name := strings.TrimPrefix(s.nameOf(request), "multimodal-feedback/")
-		s.reports[name] = append(s.reports[name], report)
-	}
-}
-
-func (r *rig) check(got *[]string, want []string) {
-	r.Helper()
-	if r.end.Flush(); !slices.Equal(*got, want) || r.server.Err() != nil || r.session.Err() != nil {
-		r.Fatalf("got %q, want %q; session errors: %v, %v", *got, want, r.server.Err(), r.session.Err())
-	}
-	*got = nil
-}
-
-func (r *rig) expect(want ...string)      { r.Helper(); r.check(&r.events, want) }
-func (r *rig) expectAsked(want ...string) { r.Helper(); r.check(&r.asked, want) }
-
-func (r *rig) wait(d time.Duration) {
-	for end := r.clock + d; r.clock < end; r.clock += ms {
-		r.Tick(r.clock)
-		r.end.Flush()
-	}
-}
-
-func (r *rig) choose(tracks ...Track) {
-	if err := r.Select(r.clock, 0, tracks); err != nil {
-		r.Fatal(err)
-	}
-}
-
-type sender struct {
-	*moqttest.Stream
-	writer *moqt.ObjectWriter
-	group  uint64
-}
-
-func (r *rig) open(name string, group, first uint64) sender {
-	stream := r.end.Open(moqt.OpenedUni)
-	if strings.HasPrefix(name, "fetch ") {
-		return sender{stream, r.requests[name].SendFetched(stream, 0), group}
-	}
-	return sender{stream, r.requests[name].SendGroup(stream, group, first, 0), group}
-}
-
-func (s sender) send(ids ...int) sender {
-	for _, id := range ids {
-		s.sendBytes(id, objects(s.group, id+1, 10)[id])
-	}
-	return s
-}
-
-func (s sender) sendBytes(id int, payload []byte) sender {
-	s.writer.Begin(wire.Location{Group: s.group, Object: uint64(id)}, len(payload))
-	s.writer.Write(payload)
-	return s
-}
-
-// playing returns a rig that has had all of group 5 on the first track.
-func playing(t *testing.T, serverMMF mmf.Capabilities, tracks ...Track) *rig {
-	r := newRig(t, serverMMF)
-	r.choose(tracks...)
-	r.end.Flush()
-	r.open("fetch "+tracks[0].Name, 5, 0).send(0, 1).Finish()
-	r.open(tracks[0].Name, 5, 2).send(2).Finish()
-	r.end.Flush()
-	r.asked, r.events = nil, nil
-	return r
-}
 
 func TestJoinPutsTheFetchBeforeTheLiveObjectsThatOvertookIt(t *testing.T) {
 	r := newRig(t, withMMF)
@@ -417,38 +226,6 @@ func TestARefusedFeedbackTrackIsOfferedAgainWithBackOff(t *testing.T) {
 	}
 }
 
-// The script is records of stream, action, length and bytes, on streams that a real server has begun.
-func FuzzReceiver(f *testing.F) {
-	object := objects(6, 2, 10)[1]
-	f.Add(slices.Concat([]byte{0, 0, byte(len(object) + 2), 0, byte(len(object))}, object, []byte{0, 1, 0, 1, 3, 200, 2, 2, 0}))
-	f.Fuzz(func(t *testing.T, script []byte) {
-		r := newRig(t, withMMF)
-		r.choose(track(0, "a"), Track{ID: 1, Name: "b", Packaging: "cmaf", Header: header})
-		r.end.Flush()
-		var last wire.Location
-		r.callback = func(e *Event) {
-			if e.Kind == Chunk {
-				if e.Group < last.Group {
-					t.Errorf("chunk %v follows %v", e.Location, last)
-				}
-				last = e.Location
-			}
-		}
-		streams := []moqt.Stream{
-			r.open("a", 6, 0).send(0), r.open("b", 7, 0).send(0), r.open("fetch a", 5, 0).send(0), r.end.OpenUni(), r.end.OpenUni(),
-		}
-		for len(script) >= 3 {
-			stream, n := streams[int(script[0])%len(streams)], min(int(script[2]), len(script)-3)
-			[...]func(){
-				func() { stream.Write(script[3:3+n], nil) }, stream.Finish, func() { stream.Reset(0) },
-				func() { r.clock += time.Duration(script[2]) * 10 * ms },
-			}[script[1]%4]()
-			script = script[3+n:]
-			r.wait(ms)
-		}
-	})
-}
-
 func TestATrackCanBeChosenAgainThoughTheServerNeverEndedIt(t *testing.T) {
 	r := playing(t, withMMF, track(0, "a"), track(1, "b"))
 	current := r.open("a", 6, 0).send(0)
@@ -462,4 +239,38 @@ func TestATrackCanBeChosenAgainThoughTheServerNeverEndedIt(t *testing.T) {
 	r.expectAsked("left a", "left multimodal-feedback/a")
 	r.choose(track(0, "a"))
 	r.expectAsked("subscribe a 1", "multimodal-feedback/a", "end b at 7")
+}
+
+func TestTracksOfOneNameAreToldApartByNamespace(t *testing.T) {
+	r, foreign := playing(t, withMMF, track(0, "a")), track(1, "a")
+	foreign.Namespace = wire.Namespace{"guest", "cam"}
+	r.choose(track(0, "a"), foreign)
+	r.expectAsked("subscribe guest/cam/a 1", "guest/cam/multimodal-feedback/a")
+	r.open("guest/cam/a", 6, 0).send(0)
+	r.expect("1:6.0")
+}
+
+func TestGroupsThatNeverEndAreNotHeldWithoutLimit(t *testing.T) {
+	r := playing(t, 0, track(0, "a"))
+	for group := range uint64(maxHeldGroups) {
+		r.open("a", 6+group, 0).send(0)
+	}
+	r.expect("0:6.0")
+	r.open("a", 6+maxHeldGroups, 0).send(0)
+	r.expect("end 6 false", "0:7.0")
+}
+
+func TestObjectsBehindAGapAreNotHeldWithoutLimit(t *testing.T) {
+	r := playing(t, 0, track(0, "a"))
+	r.open("a", 6, 0).send(0)
+	behind, junk := r.open("a", 6, 2), slices.Repeat([]byte{9}, maxHeldBytes/4)
+	for id := 2; id < 5; id++ {
+		behind.sendBytes(id, junk)
+	}
+	r.expect("0:6.0")
+	behind.sendBytes(5, junk)
+	r.end.Flush()
+	if g := r.sets[0].groups[0]; g.held != 0 || g.next != 6 {
+		t.Errorf("%d bytes still wait for object %d", g.held, g.next)
+	}
 }

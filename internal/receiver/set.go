@@ -40,31 +40,31 @@ func (s *set) reconcile() {
 	}
 	settled := true
 	for _, f := range wanted {
-		sub := s.find(f.Name)
+		sub := s.find(f)
 		if sub == nil && !f.dropped {
 			sub = s.subscribe(f)
 		}
 		settled = settled && (sub == nil || sub.accepted)
 	}
 	for i := len(s.subs) - 1; i >= 0 && settled; i-- {
-		if sub := s.subs[i]; findFormat(wanted, sub.format.Name) == nil {
+		if sub := s.subs[i]; findFormat(wanted, sub.format) == nil {
 			sub.retire()
 		}
 	}
 }
 
-func (s *set) find(name string) *subscription {
+func (s *set) find(f *format) *subscription {
 	for _, sub := range s.subs {
-		if sub.format.Name == name {
+		if sub.format.sameTrack(f) {
 			return sub
 		}
 	}
 	return nil
 }
 
-func findFormat(formats []*format, name string) *format {
+func findFormat(formats []*format, like *format) *format {
 	for _, f := range formats {
-		if f.Name == name {
+		if f.sameTrack(like) {
 			return f
 		}
 	}
@@ -75,7 +75,7 @@ func findFormat(formats []*format, name string) *format {
 // others start with the next group, in whatever order the requests arrive.
 func (s *set) subscribe(f *format) *subscription {
 	r, joins := s.receiver, !s.joined
-	m := &wire.Subscribe{Track: wire.Track{Namespace: r.namespaceOf(f), Name: f.Name}}
+	m := &wire.Subscribe{Track: wire.Track{Namespace: f.Namespace, Name: f.Name}}
 	m.Params = r.params()
 	m.Params.Priority, m.Params.Filter = &f.Priority, &wire.Filter{Type: wire.NextGroupStart}
 	if joins {

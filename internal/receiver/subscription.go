@@ -89,7 +89,7 @@ func (sub *subscription) ended(r *moqt.Request) {
 		return
 	}
 	sub.cancel()
-	wanted := findFormat(s.wanted, sub.format.Name)
+	wanted := findFormat(s.wanted, sub.format)
 	switch {
 	case sub.refusal != nil && sub.refusal.Code == wire.DuplicateSubscription:
 		s.retryAt = s.receiver.now + duplicateRetry
