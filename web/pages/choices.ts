@@ -16,7 +16,9 @@ export function offerChoices(player: Player, query: URLSearchParams): void {
     let pinned = '';
     const list = () => {
       const renditions = player.renditions.filter((rendition) => rendition.kind === kind);
-      const options = renditions.map((r) => new Option(describe(r), r.name, false, r.name === pinned));
+      const options = renditions.map(
+        (r) => new Option([describe(r), r.label].filter(Boolean).join(', '), r.name, false, r.name === pinned),
+      );
       byId(kind).replaceChildren(new Option('Automatic', ''), ...options);
     };
     bind(kind, query.get(kind), (name) => {

@@ -12,7 +12,7 @@ export class Attention {
   update(video: HTMLVideoElement, ready: boolean): void {
     const running = !(video.paused && ready);
     const floating = (video.getRootNode() as Document | ShadowRoot).pictureInPictureElement === video;
-    const visible = !document.hidden || floating;
+    const visible = !video.ownerDocument.hidden || floating;
     this.#paid.video = running && visible;
     this.#paid.audio = running && (visible || (!video.paused && !video.muted && video.volume > 0));
     if (this.#paid.video) this.#lastPaid.video = performance.now();

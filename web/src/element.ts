@@ -27,11 +27,11 @@ export class PlayaheadPlayerElement extends Base {
 
   readonly player = new Player(document.createElement('video'));
   /** Read at each request, so its members can be set at any time. */
-  readonly drm: DrmHooks = {};
+  readonly drm: DrmHooks = Reflect.get(this, 'drm') ?? {}; // the page may have set it before this script loaded
 
   readonly #message = document.createElement('p');
   #loadQueued = false;
-  #loaded = '';
+  #loaded?: string = '';
 
   constructor() {
     super();
@@ -40,12 +40,8 @@ export class PlayaheadPlayerElement extends Base {
     video.part.add('video');
     this.#message.part.add('message');
     this.#message.role = 'alert';
-    const root = this.attachShadow({ mode: 'open' });
-    // Unlike a style element, an adopted sheet needs nothing of the page's Content Security Policy.
-    const sheet = new CSSStyleSheet();
-    sheet.replaceSync(STYLE);
-    root.adoptedStyleSheets = [sheet];
-    root.append(video, this.#message);
+    this.attachShadow({ mode: 'open' }).append(video, this.#message);
+    this.#adoptStyle();
 
     const forward = ({ type }: Event) => this.dispatchEvent(new Event(type));
     for (const type of VIDEO_EVENTS.split(' ')) video.addEventListener(type, forward);
@@ -68,6 +64,22 @@ export class PlayaheadPlayerElement extends Base {
       Reflect.set(this, name, value);
     }
     this.#queueLoad();
+  }
+
+  /** In another document, such as a picture-in-picture window, the element has lost its style and its source. */
+  adoptedCallback(): void {
+    this.#adoptStyle();
+    this.#loaded = undefined;
+    this.#queueLoad();
+  }
+
+  /** Unlike a style element, an adopted sheet needs nothing of the page's Content Security Policy. */
+  #adoptStyle(): void {
+    const view = this.ownerDocument.defaultView;
+    if (!view || !this.shadowRoot) return;
+    const sheet = new view.CSSStyleSheet();
+    sheet.replaceSync(STYLE);
+    this.shadowRoot.adoptedStyleSheets = [sheet];
   }
 
   disconnectedCallback(): void {

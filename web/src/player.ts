@@ -1,7 +1,7 @@
 import { KINDS, type Kind, ladders, type Packaging, type Rendition } from './catalog/tracks';
 import type { DrmHooks } from './drm/license';
 import { explain, type PlayerError } from './errors';
-import { parseAddress } from './net/address';
+import { checkViewer, parseAddress } from './net/address';
 import { checkBrowser } from './net/connect';
 import { emptyStats, type Stats } from './stats';
 import { type Settings, Viewing } from './viewing';
@@ -44,6 +44,7 @@ export class Player extends EventTarget {
     this.unload();
     try {
       checkBrowser();
+      checkViewer(viewer);
       const address = parseAddress(src, document.baseURI);
       Object.assign(this.#settings, { token: token || address.token, viewer, wasmUrl, drm });
       this.#viewing = new Viewing(this.video, address, this.#settings, {

@@ -1,7 +1,7 @@
 import { Attention } from './attention';
 import type { Catalog } from './catalog/catalog';
 import { choose, KINDS, type Kind, ladders, type Packaging, playableTracks, type Track } from './catalog/tracks';
-import { attachKeys } from './drm/keys';
+import { attachKeys, hasKeys } from './drm/keys';
 import type { DrmHooks } from './drm/license';
 import type { PlayerError } from './errors';
 import { Playback, seconds } from './media/playback';
@@ -37,6 +37,12 @@ const PICTURE_WAIT = 2;
 const MAX_RESTARTS = 2;
 const RESTART_WINDOW = 30;
 
+/** Whether any of the tracks is clear, and what protects the others. */
+const protectionOf = (tracks: readonly Track[]) => [
+  tracks.some(({ protections }) => protections.length === 0),
+  ...new Set(tracks.flatMap(({ protections }) => protections)),
+];
+
 /** One broadcast on one element: it joins a link to a playback, and replaces the playback when it breaks. */
 export class Viewing {
   tracks: Record<Kind, Track[]> = { audio: [], video: [] };
@@ -65,11 +71,11 @@ export class Viewing {
     private readonly listener: ViewingListener,
   ) {
     // A source set later would reject a play() that follows load(). But old keys must go before any source comes.
-    if (!video.mediaKeys) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
+    if (!hasKeys(video)) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
     this.#timer = setInterval(() => this.#tick(), UPDATE_MS);
     const { signal } = this.#lifetime;
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
-    document.addEventListener('visibilitychange', () => this.update(), { signal });
+    video.ownerDocument.addEventListener('visibilitychange', () => this.update(), { signal });
     this.#link = this.#connect();
   }
 
@@ -123,7 +129,9 @@ export class Viewing {
   /** Only the timer raises events: a listener may stop the viewing, which other callers of update do not expect. */
   #tick(): void {
     this.update();
-    for (const event of this.#events.takeDue(this.video.currentTime)) this.listener.reached(event);
+    for (const event of this.#events.takeDue(this.video.currentTime)) {
+      if (!this.#lifetime.signal.aborted) this.listener.reached(event);
+    }
   }
 
   #sendPlayout(kind: Kind): void {
@@ -165,9 +173,7 @@ export class Viewing {
       audio: playableTracks(catalog, 'audio', canPlay),
       video: playableTracks(catalog, 'video', canPlay),
     };
-    const layout = JSON.stringify(
-      KINDS.map((kind) => [...new Set(this.tracks[kind].map((track) => JSON.stringify(track.protections)))]),
-    );
+    const layout = JSON.stringify(KINDS.map((kind) => protectionOf(this.tracks[kind])));
     if (layout !== this.#layout) {
       this.#layout = layout;
       this.#soundOnly = false;

@@ -3,6 +3,7 @@ import { type Bytes, concat, fromUtf8 } from '../bytes';
 /** The fields of an MSF track that the player reads. */
 export interface CatalogTrack {
   name: string;
+  /** Absent for the catalog's own, however the catalog spelled that. */
   namespace?: string;
   packaging?: string;
   locmafVersion?: string;
@@ -18,6 +19,7 @@ export interface CatalogTrack {
   height?: number;
   contentProtectionRefIDs?: string[];
   parentName?: string;
+  parentNamespace?: string;
 }
 
 export type Service = string | { url: string; type?: string };
@@ -61,24 +63,40 @@ export async function catalogText(object: Bytes): Promise<string> {
   return fromUtf8(concat(parts));
 }
 
-export function parseCatalog(text: string): Catalog {
+/** What tells a track from every other. */
+export const keyOf = ({ namespace, name }: CatalogTrack): string => JSON.stringify([namespace, name]);
+
+function relativeTo(own: readonly string[], { namespace, ...track }: CatalogTrack): CatalogTrack {
+  return namespace && namespace !== own.join('/') ? { ...track, namespace } : track;
+}
+
+/** A catalog spells a namespace as one string and MSF does not say where its fields end, so it is cut as its own is. */
+export function namespaceOf({ namespace }: CatalogTrack, own: readonly string[]): readonly string[] {
+  if (namespace === undefined) return own;
+  return own.length === 1 && own[0]?.includes('/') ? [namespace] : namespace.split('/');
+}
+
+/** `own` is the namespace that the catalog came in. */
+export function parseCatalog(text: string, own: readonly string[]): Catalog {
   const { version, tracks, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
   if (!VERSIONS.includes(version)) throw new Error(`its version is ${JSON.stringify(version)}, not "draft-01"`);
   if (!tracks) throw new Error('it has no tracks');
-  return checked({ tracks, initDataList, contentProtections });
+  const catalog = checked({ tracks, initDataList, contentProtections });
+  return { ...catalog, tracks: tracks.map((track) => relativeTo(own, track)) };
 }
 
 /** Returns the catalog after a delta update, and leaves the one given as it was. */
-export function applyDelta(catalog: Catalog, text: string): Catalog {
+export function applyDelta(catalog: Catalog, text: string, own: readonly string[]): Catalog {
   const { deltaUpdate, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
   if (!Array.isArray(deltaUpdate)) throw new Error('an update has no deltaUpdate');
-  const tracks = new Map(catalog.tracks.map((track) => [track.name, track]));
+  const tracks = new Map(catalog.tracks.map((track) => [keyOf(track), track]));
   for (const { op, tracks: changes } of deltaUpdate) {
-    for (const { parentName, ...track } of changes) {
-      const parent = tracks.get(parentName ?? '');
-      if (op === 'add') tracks.set(track.name, track);
-      else if (op === 'remove') tracks.delete(track.name);
-      else if (op === 'clone' && parent) tracks.set(track.name, { ...parent, ...track });
+    for (const { parentName = '', parentNamespace, ...fields } of changes) {
+      const parent =
+        op === 'clone' && tracks.get(keyOf(relativeTo(own, { name: parentName, namespace: parentNamespace })));
+      const track = relativeTo(own, { ...parent, ...fields });
+      if (op === 'add' || parent) tracks.set(keyOf(track), track);
+      else if (op === 'remove') tracks.delete(keyOf(track));
       else throw new Error(`an update cannot ${op} ${track.name}`);
     }
   }
@@ -99,6 +117,9 @@ function checked(catalog: Catalog): Catalog {
       throw new Error(`${name} is not a list of at most ${MAX_ENTRIES} entries`);
     }
   }
-  if (catalog.tracks.some((track) => typeof track.name !== 'string')) throw new Error('a track has no name');
+  for (const { name, namespace = '' } of catalog.tracks) {
+    if (typeof name !== 'string') throw new Error('a track has no name');
+    if (typeof namespace !== 'string') throw new Error(`the namespace of ${name} is not a string`);
+  }
   return catalog;
 }

@@ -1,4 +1,4 @@
-import { PlayerError } from '../errors';
+import { PlayerError, sentence } from '../errors';
 import type { Catalog, CatalogTrack, ContentProtection } from './catalog';
 
 export const KINDS = ['audio', 'video'] as const;
@@ -18,7 +18,7 @@ const MAX_RUNGS = 16;
 
 /** One quality of the picture or the sound. */
 export interface Rendition {
-  /** The same in every packaging. */
+  /** The same in every packaging. For a track outside the catalog's namespace, `NAMESPACE/NAME`. */
   readonly name: string;
   readonly kind: Kind;
   readonly packaging: Packaging;
@@ -62,11 +62,12 @@ function resolve(
   if (!canPlay(mimeType)) return `the codec ${codec}`;
   const header = catalog.initDataList.find((init) => init.id === entry.initRef && init.type === 'inline')?.data;
   if (!header) return 'a track without a CMAF header';
-  const references = entry.contentProtectionRefIDs ?? [];
-  const protections = catalog.contentProtections.filter(({ refID }) => references.includes(refID));
-  if (references.length > 0 && protections.length === 0) return 'protection that the catalog does not describe';
+  const references = new Set(entry.contentProtectionRefIDs);
+  const protections = catalog.contentProtections.filter(({ refID }) => references.has(refID));
+  if (references.size > 0 && protections.length === 0) return 'protection that the catalog does not describe';
 
-  const name = entry.name.endsWith(`.${packaging}`) ? entry.name.slice(0, -packaging.length - 1) : entry.name;
+  const stem = entry.name.endsWith(`.${packaging}`) ? entry.name.slice(0, -packaging.length - 1) : entry.name;
+  const name = entry.namespace ? `${entry.namespace}/${stem}` : stem;
   const bitrate = entry.avgBitrate ?? entry.bitrate ?? 0;
   const rendition = { name, kind, packaging, codec, bitrate, width, height, label, language };
   return { rendition, entry, mimeType, header, protections };
@@ -80,7 +81,7 @@ export function playableTracks(catalog: Catalog, kind: Kind, canPlay: (type: str
   const tracks = resolved.filter((track) => typeof track !== 'string');
   if (tracks.length === 0 && resolved.length > 0) {
     const needs = [...new Set(resolved)].slice(0, 3).join(' or ').replaceAll(' or the codec ', ' or ');
-    throw new PlayerError('unsupported-media', `The ${kind} cannot be played here: it uses ${needs}.`);
+    throw new PlayerError('unsupported-media', sentence(`The ${kind} cannot be played here`, `it uses ${needs}`));
   }
   return tracks;
 }
@@ -90,7 +91,8 @@ export function ladders(tracks: readonly Track[], preferred: Packaging | null): 
   const groups = new Map<number | string, Track[]>();
   for (const track of tracks) {
     const key = track.entry.altGroup ?? track.rendition.name;
-    groups.set(key, [...(groups.get(key) ?? []), track]);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key)?.push(track);
   }
   return [...groups.values()].map((group) => {
     const packaging = [preferred, ...PACKAGINGS].find((p) => group.some((track) => track.rendition.packaging === p));

@@ -1,12 +1,15 @@
 import { type Bytes, toBase64Url } from '../bytes';
 import type { ContentProtection } from '../catalog/catalog';
 import type { Track } from '../catalog/tracks';
-import { explain, PlayerError } from '../errors';
+import { explain, PlayerError, sentence } from '../errors';
 import { catalogInitData, chooseKeySystem } from './key-system';
 import { LicenseClient, type LicenseContext } from './license';
 
 /** Longer than a licence request may take, so that its own failure is the one reported. */
 const KEY_WAIT_MS = 12_000;
+
+/** Each is a request to a URL that the publisher chooses. */
+const MAX_SESSIONS = 256;
 
 const BAD_STATUSES: Partial<Record<MediaKeyStatus, string>> = {
   expired: 'The licence has expired.',
@@ -14,15 +17,21 @@ const BAD_STATUSES: Partial<Record<MediaKeyStatus, string>> = {
   'internal-error': "The browser's DRM module has failed.",
 };
 
-const lastChange = new WeakMap<HTMLVideoElement, Promise<void>>();
+/** An element's last change of keys, until that has been made. */
+const changing = new WeakMap<HTMLVideoElement, Promise<void>>();
 
 /** An element takes one change of keys at a time, and Chromium's gives none up while it has a source. */
 function setKeys(video: HTMLVideoElement, keys: MediaKeys | null): Promise<void> {
   const set = () => video.setMediaKeys(keys);
-  const change = (lastChange.get(video) ?? Promise.resolve()).then(set, set);
-  lastChange.set(video, change);
+  const change = (changing.get(video) ?? Promise.resolve()).then(set, set);
+  const done = () => changing.get(video) === change && changing.delete(video);
+  changing.set(video, change);
+  change.then(done, done);
   return change;
 }
+
+/** Whether the element has keys or is about to. They must go before it gets a source. */
+export const hasKeys = (video: HTMLVideoElement): boolean => !!video.mediaKeys || changing.has(video);
 
 export interface KeyContext extends LicenseContext {
   failed(error: PlayerError): void;
@@ -37,7 +46,7 @@ export async function attachKeys(
   tracks: readonly Track[],
   context: KeyContext,
 ): Promise<void> {
-  if (tracks.every((track) => track.protections.length === 0)) return lastChange.get(video)?.catch(() => {});
+  if (tracks.every((track) => track.protections.length === 0)) return changing.get(video)?.catch(() => {});
   const { signal } = context;
   const { system, protections, access } = await chooseKeySystem(tracks, (keySystem, configurations) =>
     navigator.requestMediaKeySystemAccess(keySystem, configurations),
@@ -59,25 +68,42 @@ export async function attachKeys(
     throw explain(thrown, 'key-system', `${system.name} cannot start`);
   }
 
-  const requested = new Set<string>();
-  const request = (protection: ContentProtection, initDataType: string, initData: Bytes) => {
+  const sessions = new Map<string, MediaKeySession>();
+  const request = async (protection: ContentProtection, initDataType: string, initData: Bytes) => {
     const id = toBase64Url(initData);
-    if (requested.has(id) || signal.aborted) return;
-    requested.add(id);
+    if (sessions.has(id) || signal.aborted) return;
+    if (sessions.size === MAX_SESSIONS) {
+      throw new PlayerError('license', `The broadcast needs more than ${MAX_SESSIONS} licences.`);
+    }
     const session = keys.createSession('temporary');
+    sessions.set(id, session);
     serve(session, (message) => client.license(protection, message), fail, signal);
-    session.generateRequest(initDataType, initData).catch(fail);
+    session.onkeystatuseschange = () => {
+      // One restricted key among usable ones belongs to a rendition that may never be played.
+      const problems = problemsOf(sessions.values());
+      if (problems[0] && problems.every(Boolean)) fail(new PlayerError('license', problems[0]));
+    };
+    await session.generateRequest(initDataType, initData);
   };
   for (const protection of protections) {
     const initData = catalogInitData(system, protection);
-    if (initData) request(protection, system.initDataType, initData);
+    if (initData) request(protection, system.initDataType, initData).catch(fail);
     else {
       const fromMedia = ({ initDataType, initData }: MediaEncryptedEvent) =>
-        initData && request(protection, initDataType, new Uint8Array(initData));
+        initData && request(protection, initDataType, new Uint8Array(initData)).catch(fail);
       video.addEventListener('encrypted', fromMedia, { signal });
     }
   }
-  watchForMissingKey(video, fail, signal);
+  const missing = () =>
+    problemsOf(sessions.values()).find(Boolean) ?? 'The licence has no usable key for this broadcast.';
+  watchForMissingKey(video, () => fail(new PlayerError('license', missing())), signal);
+}
+
+/** What is wrong with each key, if anything. A session that awaits its licence counts as a good key. */
+function problemsOf(sessions: Iterable<MediaKeySession>): (string | undefined)[] {
+  return [...sessions].flatMap(({ keyStatuses }) =>
+    keyStatuses.size === 0 ? [undefined] : [...keyStatuses.values()].map((status) => BAD_STATUSES[status]),
+  );
 }
 
 /** Answers a session's messages, renewals too. */
@@ -92,22 +118,20 @@ function serve(
       .then((answer) => session.update(answer))
       .catch(fail);
   };
-  session.onkeystatuseschange = () => {
-    // One restricted key among usable ones belongs to a rendition that may never be played.
-    const problems = [...session.keyStatuses.values()].map((status) => BAD_STATUSES[status]);
-    if (problems[0] && problems.every(Boolean)) fail(new PlayerError('license', problems[0]));
-  };
+  // A CDM closes its sessions when the device sleeps, for one. A decode error gets a fresh CDM and new licences.
+  session.closed.then((reason) =>
+    fail(new PlayerError('decode', sentence('The DRM module has let go of its keys', reason ?? ''))),
+  );
   signal.addEventListener('abort', () => session.close().catch(() => {}));
 }
 
-function watchForMissingKey(video: HTMLVideoElement, fail: (thrown: unknown) => void, signal: AbortSignal): void {
+function watchForMissingKey(video: HTMLVideoElement, missing: () => void, signal: AbortSignal): void {
   let timer = 0;
   const stop = () => clearTimeout(timer);
   const start = () => {
     stop();
     timer = setTimeout(() => {
-      const error = new PlayerError('license', 'The licence has no usable key for this broadcast.');
-      if (video.readyState < video.HAVE_FUTURE_DATA) fail(error);
+      if (video.readyState < video.HAVE_FUTURE_DATA) missing();
     }, KEY_WAIT_MS);
   };
   video.addEventListener('waitingforkey', start, { signal });

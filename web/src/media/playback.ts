@@ -61,7 +61,6 @@ export class Playback {
       const holds = rendition.kind === 'video' && tracks.length > 1 && canHoldFrames();
       this.#buffers[rendition.kind] = new TrackBuffer(holds, (thrown) => this.#fail(thrown));
     }
-    video.addEventListener('error', () => this.#fail(), { signal });
     signal.addEventListener('abort', () => {
       video.preservesPitch = true;
     });
@@ -70,6 +69,7 @@ export class Playback {
 
   #open(source: MediaSource, tracks: readonly Track[]): void {
     this.#signal.throwIfAborted();
+    this.#video.addEventListener('error', () => this.#fail(), { signal: this.#signal });
     source.duration = Infinity;
     for (const track of tracks) {
       const { kind } = track.rendition;
@@ -82,7 +82,10 @@ export class Playback {
     if (this.#signal.aborted) return;
     const what = 'The browser cannot decode this broadcast';
     const { error } = this.#video;
-    const cause = error ? new PlayerError('decode', sentence(what, error.message), error) : thrown;
+    const cause =
+      error && !(thrown instanceof PlayerError)
+        ? new PlayerError('decode', sentence(what, error.message), error)
+        : thrown;
     this.#listener.failed(explain(cause, 'decode', what));
   }
 

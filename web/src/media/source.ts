@@ -20,7 +20,7 @@ export function keepingPlayState(video: HTMLVideoElement, change: () => void): v
   if (!paused) video.play().catch(() => {});
 }
 
-/** Gives the element a new source, until the signal aborts. Resolves when it is open. */
+/** Gives the element a new source, until the signal aborts. Resolves when it is open, or rejects if it cannot be. */
 export function attachSource(video: HTMLVideoElement, signal: AbortSignal): Promise<MediaSource> {
   signal.throwIfAborted();
   const source = new (implementation())();
@@ -33,5 +33,14 @@ export function attachSource(video: HTMLVideoElement, signal: AbortSignal): Prom
     video.removeAttribute('src');
     video.load();
   });
-  return new Promise((resolve) => source.addEventListener('sourceopen', () => resolve(source), { once: true, signal }));
+  const opened = new Promise<MediaSource>((resolve, reject) => {
+    const refused = () => {
+      const advice = "the page's Content Security Policy may lack blob: in media-src";
+      reject(new PlayerError('unsupported-browser', `The video cannot open its source: ${advice}.`, video.error));
+    };
+    source.addEventListener('sourceopen', () => resolve(source), { once: true, signal });
+    video.addEventListener('error', refused, { once: true, signal });
+  });
+  opened.catch(() => {}); // nobody waits for it until the catalog has come
+  return opened;
 }

@@ -12,6 +12,9 @@ const KEEP_BEHIND = 4;
 const MAX_QUEUED_SECONDS = 30;
 const MAX_QUEUED_BYTES = 64 << 20;
 
+/** With fewer seconds than this left to play, waiting makes no room in a full SourceBuffer. */
+const PLAYED_OUT = 0.25;
+
 /** Further back than a repeated group goes. Only a new MediaSource can follow that. */
 const MAX_REWIND = 60;
 
@@ -31,13 +34,16 @@ export class TrackBuffer {
   #source?: MediaSource;
   #buffer?: SourceBuffer;
   #mimeType = '';
-  #header = { base64: '', bytes: new Uint8Array() };
+  /** The one that the SourceBuffer has had last. */
+  #header?: { base64: string; bytes: Bytes };
   #queue: Item[] = [];
   #queuedBytes = 0;
   /** The last chunk taken, while the next can build on it. */
   #previous?: Item;
   #track?: Track;
   #position = 0;
+  /** The browser has refused an append for want of room, and the queue has not caught up since. */
+  #full = false;
 
   /** With `holds`, each chunk's last frame stays on screen until the next one comes. */
   constructor(holds: boolean, failed: (thrown: unknown) => void) {
@@ -113,33 +119,46 @@ export class TrackBuffer {
     const buffer = this.#buffer;
     if (!buffer || buffer.updating) return;
     try {
-      const keyframe = this.#timeline.trim(this.#position - KEEP_BEHIND, KEEP_BEHIND);
+      const keep = this.#full ? 0 : KEEP_BEHIND;
+      const keyframe = this.#timeline.trim(this.#position - keep, Math.max(keep, 2 * EPSILON));
       if (keyframe !== undefined) buffer.remove(0, keyframe - EPSILON);
       else this.#append(buffer);
     } catch (thrown) {
-      this.#failed(thrown);
+      if (this.#canWaitOut(thrown)) this.#full = true;
+      else this.#failed(thrown);
     }
   }
 
-  /** Appends the chunks at the front of the queue that share a track and an offset. */
+  /** A full buffer gives up all that has been played, and is tried again chunk by chunk as the playhead moves. */
+  #canWaitOut(thrown: unknown): boolean {
+    const unplayed = (this.#timeline.spans.at(-1)?.end ?? 0) - this.#position;
+    return thrown instanceof Error && thrown.name === 'QuotaExceededError' && (!this.#full || unplayed > PLAYED_OUT);
+  }
+
+  /** Appends the chunks at the front of the queue that share a track and an offset. If it throws, they stay there. */
   #append(buffer: SourceBuffer): void {
     // The first header does not wait for media, so that the decoder starts while that is on its way.
-    const { track = this.#header.base64 ? undefined : this.#track, offset } = this.#queue[0] ?? {};
+    const { track = this.#header ? undefined : this.#track, offset } = this.#queue[0] ?? {};
     if (!track) return;
     if (buffer.timestampOffset !== (offset ?? 0)) buffer.timestampOffset = offset ?? 0;
-    const parts: Bytes[] = [];
-    if (track.mimeType !== this.#mimeType) buffer.changeType(track.mimeType);
-    if (track.mimeType !== this.#mimeType || track.header !== this.#header.base64) {
+    if (track.mimeType !== this.#mimeType) {
+      buffer.changeType(track.mimeType);
       this.#mimeType = track.mimeType;
-      this.#header = { base64: track.header, bytes: fromBase64(track.header) };
-      parts.push(this.#header.bytes);
+      this.#header = undefined;
     }
-    const other = this.#queue.findIndex((item) => item.track !== track || item.offset !== offset);
-    for (const { chunk } of this.#queue.splice(0, other < 0 ? Infinity : other)) {
+    const known = this.#header?.base64 === track.header ? this.#header.bytes : undefined;
+    const header = known ?? fromBase64(track.header);
+    const other = this.#full ? 1 : this.#queue.findIndex((item) => item.track !== track || item.offset !== offset);
+    const chunks = this.#queue.slice(0, other < 0 ? Infinity : other).map(({ chunk }) => chunk);
+    const media = chunks.map(({ data }) => (this.holds ? holdLastFrame(data, header) : data));
+    buffer.appendBuffer(concat(known ? media : [header, ...media]));
+
+    this.#header = { base64: track.header, bytes: header };
+    this.#queue.splice(0, chunks.length);
+    this.#full &&= this.#queue.length > 0;
+    for (const chunk of chunks) {
       this.#queuedBytes -= chunk.data.length;
       if (offset === undefined) this.#timeline.add(chunk);
-      parts.push(this.holds ? holdLastFrame(chunk.data, this.#header.bytes) : chunk.data);
     }
-    buffer.appendBuffer(concat(parts));
   }
 }

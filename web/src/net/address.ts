@@ -54,6 +54,13 @@ export function redirected(address: Address, uri: string): Address {
 
 export const portOf = (server: URL): string => server.port || (server.protocol === 'http:' ? '80' : '443');
 
+/** The server refuses any other, and a browser cannot tell that from a blocked port. A key may follow the dot. */
+export function checkViewer(viewer = ''): void {
+  if (!/^[\w-]{0,32}(\.[\w-]{16,64})?$/.test(viewer)) {
+    throw new PlayerError('bad-source', "The viewer's label must be at most 32 letters, digits, _ and -.");
+  }
+}
+
 export function transportUrl(server: URL, viewer?: string): string {
   const query = viewer ? `?${new URLSearchParams({ viewer })}` : '';
   return `https://${server.hostname}:${portOf(server)}/moq${query}`;

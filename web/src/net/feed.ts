@@ -1,5 +1,13 @@
 import { type Bytes, fromBase64 } from '../bytes';
-import { applyDelta, type Catalog, catalogText, parseCatalog } from '../catalog/catalog';
+import {
+  applyDelta,
+  type Catalog,
+  type CatalogTrack,
+  catalogText,
+  keyOf,
+  namespaceOf,
+  parseCatalog,
+} from '../catalog/catalog';
 import { KINDS, type Kind, type Track } from '../catalog/tracks';
 import { BusyError, explain, PlayerError, sentence } from '../errors';
 import { Wasm } from '../wasm/module';
@@ -47,15 +55,18 @@ function refusal(code: number, reason: string, retry: number): PlayerError {
   return new PlayerError('protocol', sentence('The server refused the broadcast', reason));
 }
 
+const sameName = (a: CatalogTrack, b: CatalogTrack) => a.name === b.name && a.namespace === b.namespace;
+
 /** Each catalog brings new objects for the same tracks. */
 const same = (a: Track, b: Track) =>
-  a.entry.name === b.entry.name && a.rendition.packaging === b.rendition.packaging && a.header === b.header;
+  sameName(a.entry, b.entry) && a.rendition.packaging === b.rendition.packaging && a.header === b.header;
 
 /** One connection to a broadcast: its catalog, and a set of tracks for each kind. It lasts until the signal aborts. */
 export class Feed {
   readonly #listener: FeedListener;
   readonly #signal: AbortSignal;
   readonly #hasToken: boolean;
+  readonly #namespace: readonly string[];
   #session?: Session;
   #catalog?: Catalog;
   #catalogQueue = Promise.resolve();
@@ -69,6 +80,7 @@ export class Feed {
     this.#listener = listener;
     this.#signal = signal;
     this.#hasToken = !!options.token;
+    this.#namespace = address.namespace;
     this.#open(address, options).catch((thrown) =>
       this.#fail(explain(thrown, 'unreachable', 'The player cannot load')),
     );
@@ -91,20 +103,19 @@ export class Feed {
     const isOld = (track: Track) => before.some((old) => same(old, track));
     if (tracks.length === before.length && tracks.every(isOld)) return;
     // The receiver keeps a running subscription as it is, so a new header under an old name needs a fresh one.
-    const redefined = tracks.some(
-      (track) => !isOld(track) && before.some((old) => old.entry.name === track.entry.name),
-    );
+    const redefined = tracks.some((track) => !isOld(track) && before.some((old) => sameName(old.entry, track.entry)));
     // The successors of removed tracks join their current group, where a switch would wait for the next.
-    const removed = !before.some((old) => this.#catalog?.tracks.some(({ name }) => name === old.entry.name));
+    const removed = !before.some((old) => this.#catalog?.tracks.some((entry) => sameName(entry, old.entry)));
     const set = KINDS.indexOf(kind);
     this.#selected[kind] = tracks;
     this.#dueSince = performance.now();
-    for (const track of tracks) this.#gone.delete(track.entry.name);
+    for (const track of tracks) this.#gone.delete(keyOf(track.entry));
     this.#session?.use((receiver) => {
       if (redefined || removed) receiver.select(set, []);
       const staged = tracks.map((track) => {
         const { name, packaging = '', locmafVersion: version = '' } = track.entry;
-        return { id: this.#idOf(track), priority: set, name, packaging, version, header: fromBase64(track.header) };
+        const [namespace, header] = [namespaceOf(track.entry, this.#namespace), fromBase64(track.header)];
+        return { id: this.#idOf(track), priority: set, namespace, name, packaging, version, header };
       });
       receiver.select(set, staged);
     });
@@ -162,7 +173,8 @@ export class Feed {
     this.#catalogQueue = this.#catalogQueue
       .then(async () => {
         const text = await catalogText(object);
-        this.#catalog = delta && this.#catalog ? applyDelta(this.#catalog, text) : parseCatalog(text);
+        const own = this.#namespace;
+        this.#catalog = delta && this.#catalog ? applyDelta(this.#catalog, text, own) : parseCatalog(text, own);
         if (!this.#signal.aborted) this.#listener.catalog(this.#catalog);
       })
       .catch((thrown) => this.#fail(explain(thrown, 'protocol', 'The catalog cannot be read')));
@@ -170,9 +182,9 @@ export class Feed {
 
   /** A set carries on while any of its tracks is left. Without a track, it is the catalog that is gone. */
   #lose(track: Track | undefined, error: PlayerError): void {
-    if (track) this.#gone.add(track.entry.name);
+    if (track) this.#gone.add(keyOf(track.entry));
     const set = track ? this.#selected[track.rendition.kind] : [];
-    if (set.every(({ entry }) => this.#gone.has(entry.name))) this.#fail(error);
+    if (set.every(({ entry }) => this.#gone.has(keyOf(entry)))) this.#fail(error);
   }
 
   #fail(error: PlayerError): void {

@@ -7,6 +7,12 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
 /** A failed write or cancel needs no handling: the stream's or the session's end is reported once, elsewhere. */
 const ignore = () => {};
 
+/** Without this, a server's limit on streams would fail a request that need only wait. */
+const PATIENTLY = { waitUntilAvailable: true } as WebTransportSendStreamOptions;
+
+/** A server that closes a session resets its streams first, and Chromium shows those as any other resets. */
+const CLOSE_GRACE_MS = 250;
+
 function streamError(streamErrorCode: number): WebTransportError {
   try {
     return new WebTransportError('', { streamErrorCode });
@@ -41,8 +47,8 @@ export class Streams {
     const writer = this.#writers.get(id);
     switch (command.type) {
       case 'open':
-        if (command.bidirectional) this.#attach(id, this.#transport.createBidirectionalStream());
-        else this.#write(id, this.#transport.createUnidirectionalStream());
+        if (command.bidirectional) this.#attach(id, this.#transport.createBidirectionalStream(PATIENTLY));
+        else this.#write(id, this.#transport.createUnidirectionalStream(PATIENTLY));
         break;
       case 'write':
         writer?.then((w) => w.write(command.data)).catch(ignore);
@@ -99,7 +105,12 @@ export class Streams {
 
   /** Passes on what the server did to one stream, but not our own doing or the end of the whole session. */
   #broke(open: Map<number, unknown>, id: number, kind: number, error: unknown): void {
-    const ofSession = error instanceof WebTransportError && error.source === 'session';
-    if (open.delete(id) && !ofSession) this.#deliver(id, kind);
+    // A session that has closed refuses to open a stream with InvalidStateError.
+    const { name, source } = Object(error) as Partial<WebTransportError>;
+    const ofSession = source === 'session' || name === 'InvalidStateError';
+    if (!open.delete(id) || ofSession) return;
+    // The server's first stream is its control stream. Its others carry media, whose resets cannot wait.
+    if (id % 2 === 1 && id !== 1) this.#deliver(id, kind);
+    else setTimeout(() => this.#deliver(id, kind), CLOSE_GRACE_MS);
   }
 }

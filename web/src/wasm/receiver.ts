@@ -46,6 +46,7 @@ export interface Report {
 export interface StagedTrack {
   id: number;
   priority: number;
+  namespace: readonly string[];
   name: string;
   packaging: string;
   version: string;
@@ -116,6 +117,8 @@ function readCommand(kind: number, data: Bytes, [stream = 0, code = 0]: number[]
   return undefined;
 }
 
+const joined = (namespace: readonly string[]) => utf8(namespace.join('\0'));
+
 /** The Go receiver: a MOQT session without the I/O. Call `drain` after anything else. */
 export class Receiver {
   readonly #wasm: Wasm;
@@ -124,7 +127,7 @@ export class Receiver {
 
   constructor(wasm: Wasm, protocol: string, namespace: readonly string[], token: string) {
     this.#wasm = wasm;
-    const lengths = wasm.input(utf8(protocol), utf8(namespace.join('\0')), utf8(token));
+    const lengths = wasm.input(utf8(protocol), joined(namespace), utf8(token));
     this.#handle = wasm.call('receiver_new', ...lengths, OFFER_FEEDBACK);
   }
 
@@ -143,8 +146,8 @@ export class Receiver {
   }
 
   select(set: number, tracks: readonly StagedTrack[]): void {
-    for (const { id, priority, name, packaging, version, header } of tracks) {
-      const lengths = this.#wasm.input(utf8(name), utf8(packaging), utf8(version), header);
+    for (const { id, priority, namespace, name, packaging, version, header } of tracks) {
+      const lengths = this.#wasm.input(utf8(name), utf8(packaging), utf8(version), header, joined(namespace));
       this.#wasm.call('receiver_stage', this.#handle, id, priority, ...lengths);
     }
     this.#wasm.call('receiver_select', this.#handle, this.#now, set);
