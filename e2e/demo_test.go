@@ -9,15 +9,6 @@ import (
 	"github.com/chromedp/chromedp/kb"
 )
 
-// says waits until an element's text has a part.
-func (p *page) says(selector, part string) {
-	p.t.Helper()
-	eventually(p.t, fmt.Sprintf("%s says %q", selector, part), func() (bool, any) {
-		text := p.text(selector)
-		return strings.Contains(text, part), text
-	})
-}
-
 func (p *page) holds(what, script string) {
 	p.t.Helper()
 	eventually(p.t, what, func() (bool, any) { return evaluate[bool](p, "Boolean("+script+")"), script })
@@ -86,28 +77,4 @@ func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T)
 		return data.some((red, i) => i % 4 === 0 && data[i + 3] > 200 && Math.abs(data[i + 2] - red) > 60);
 	})()`)
 	p.staysHome()
-}
-
-func TestPagesShowTheServersWordsAsText(t *testing.T) {
-	s := serve(t)
-	const markup = `<img id=injected>`
-	const hostileAPI = `{
-		const real = fetch;
-		globalThis.fetch = async (url, options) => {
-			if (String(url).startsWith('/api/broadcasts')) return Response.json([{ name: '` + markup + `', viewers: 1, tracks: ['` + markup + `'] }]);
-			if (String(url).startsWith('/api/sessions')) return Response.json([{ decision: { video: '', audio: '', reason: 'down: ` + markup + `' } }]);
-			return real(url, options);
-		};
-	}`
-	for path, selectors := range map[string][]string{"/": {"#broadcasts a", ".tags"}, "/watch/demo": {"#others", "#decisions"}} {
-		t.Run(path, func(t *testing.T) {
-			p := open(t, "http://"+s.addr+path, hostileAPI)
-			p.holds("the lists are filled", fmt.Sprintf("document.querySelector(%q)", selectors[0]))
-			for _, selector := range selectors {
-				p.says(selector, markup)
-			}
-			p.holds("no markup was made", `!document.querySelector('#injected')`)
-			p.staysHome()
-		})
-	}
 }

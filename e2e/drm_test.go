@@ -66,3 +66,33 @@ func TestMissingKeySystemIsNamed(t *testing.T) {
 		t.Errorf("the page says %q", v.Message)
 	}
 }
+
+func TestKeysAreFetchedAgainWhenTheCDMClosesItsSession(t *testing.T) {
+	t.Parallel()
+	p := small(t, serve(t, "--protect", "cenc").addr, "", `{
+		const { createSession } = MediaKeys.prototype;
+		MediaKeys.prototype.createSession = function (type) { return globalThis.session = createSession.call(this, type) };
+	}`)
+	p.plays()
+	p.do("globalThis.first = session; first.close()")
+	p.until("session !== first")
+	p.plays()
+	p.raised()
+}
+
+func TestLoadingAgainWhileKeysAreBeingSetPlays(t *testing.T) {
+	t.Parallel()
+	p := small(t, serve(t, "--protect", "cenc").addr, "", `{
+		const { setMediaKeys } = HTMLMediaElement.prototype;
+		HTMLMediaElement.prototype.setMediaKeys = async function (keys) {
+			HTMLMediaElement.prototype.setMediaKeys = setMediaKeys;
+			const { host } = this.getRootNode();
+			host.load();
+			// A slow CDM: the new source is open before the old keys are in place.
+			await new Promise((resolve) => host.addEventListener('renditionschange', resolve));
+			return this.setMediaKeys(keys);
+		};
+	}`)
+	p.plays()
+	p.raised()
+}

@@ -24,6 +24,7 @@ func publishTo(t *testing.T, s *server, name string) {
 }
 
 func TestViewerRidesOutTheDeathOfAnEdgeAndThenOfTheOrigin(t *testing.T) {
+	t.Parallel()
 	origin := serve(t)
 	publishTo(t, origin, "cam")
 	first, second := serve(t, "--upstream", "http://"+origin.addr), serve(t, "--upstream", "http://"+origin.addr)
@@ -53,6 +54,7 @@ func TestViewerRidesOutTheDeathOfAnEdgeAndThenOfTheOrigin(t *testing.T) {
 }
 
 func TestEdgePlaysAnEncryptedBroadcastWithTheOriginsKeys(t *testing.T) {
+	t.Parallel()
 	p := watch(t, serve(t, "--upstream", "http://"+serve(t, "--protect", "cbcs").addr).addr, "demo?video=video-216p")
 	if p.plays(); !p.look().Encrypted {
 		t.Error("it played without a CDM")

@@ -42,6 +42,22 @@ func TestManagedMediaSourceStandsInForMediaSource(t *testing.T) {
 	}
 }
 
+func TestHooksThatAreSetBeforeTheScriptLoadsAreKept(t *testing.T) {
+	t.Parallel()
+	p := embedded(t, serve(t, "--protect", "cenc"), element("demo", `id="early"`)+`<script>early.drm = { request() { globalThis.hooked = true } }</script>`)
+	p.until("globalThis.hooked")
+}
+
+func TestElementPlaysOnInAnotherDocument(t *testing.T) {
+	t.Parallel()
+	p := small(t, serve(t).addr, "")
+	p.plays()
+	p.do("document.body.appendChild(document.createElement('iframe')).contentDocument.body.append(element)")
+	p.plays()
+	p.until("element.ownerDocument.defaultView.getComputedStyle(element).display === 'block'")
+	p.raised()
+}
+
 func TestSeveralElementsShareAPageAndRemovingOneFreesIt(t *testing.T) {
 	s := serve(t)
 	// The third is given its source before the script has loaded.

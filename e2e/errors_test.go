@@ -30,6 +30,7 @@ func TestWhatTheBrowserLacksIsNamed(t *testing.T) {
 	for _, c := range []struct{ name, prelude, code, words string }{
 		{"WebTransport", "delete globalThis.WebTransport", "unsupported-browser", "no WebTransport"},
 		{"MSE", "delete globalThis.MediaSource; delete globalThis.ManagedMediaSource", "unsupported-browser", "no Media Source"},
+		{"blob", "URL.createObjectURL = () => 'data:,'", "unsupported-browser", "blob: in media-src"},
 		{"codec", "MediaSource.isTypeSupported = (type) => type.startsWith('audio')", "unsupported-media", "the codec avc1"},
 	} {
 		t.Run(c.name, func(t *testing.T) { small(t, s.addr, "", c.prelude).fails(c.code, c.words) })
@@ -38,6 +39,11 @@ func TestWhatTheBrowserLacksIsNamed(t *testing.T) {
 		addr := strings.Replace(s.addr, "127.0.0.1", insecureHost, 1)
 		watch(t, addr, "demo").fails("insecure-context", "HTTPS")
 	})
+}
+
+func TestAViewerLabelThatTheServerWouldRefuseIsNamed(t *testing.T) {
+	t.Parallel()
+	small(t, serve(t).addr, `viewer="two words"`).fails("bad-source", "label")
 }
 
 func TestTokenThatExpiresDuringPlaybackIsNamed(t *testing.T) {

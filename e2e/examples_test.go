@@ -47,11 +47,6 @@ func examples(t *testing.T, s *server) (dir, url string) {
 	return dir, site.URL
 }
 
-func (p *page) until(script string) {
-	p.t.Helper()
-	eventually(p.t, script, func() (bool, any) { return evaluate[bool](p, script), p.text("body") })
-}
-
 const videoAdvances = "document.querySelector('video')?.getVideoPlaybackQuality().totalVideoFrames > 45"
 
 func TestExamplesRunOnAnotherOrigin(t *testing.T) {

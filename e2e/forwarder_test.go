@@ -10,32 +10,27 @@ import (
 	"testing"
 	"time"
 
+	"github.com/playahead/playahead/internal/throttle"
 	playahead "github.com/playahead/playahead/server"
-)
-
-const (
-	// A packet is dropped if it finds queueTime of others ahead of it, and more than minQueue bytes.
-	queueTime = 150 * time.Millisecond
-	minQueue  = 3000
-	// headerBytes is what IP and UDP add to a packet.
-	headerBytes = 28
 )
 
 // A forwarder stands between the browser and a server on one port, TCP and
 // UDP. It can cut the UDP path, and limit its rate towards the browser.
 type forwarder struct {
+	t    testing.TB
 	addr string
 	// routes passes on every HTTP request for which a test adds no handler.
 	routes *http.ServeMux
 	// roundTrip is added to the server's UDP packets.
 	roundTrip time.Duration
+	throttle  throttle.Throttle
 
-	mu        sync.Mutex
-	server    string // where new connections go
-	epoch     int    // connections from an earlier one are dead
-	isCut     bool
-	rate      float64 // bit/s; 0 is unlimited
-	busyUntil time.Time
+	mu      sync.Mutex
+	server  string // where new connections go
+	epoch   int    // connections from an earlier one are dead
+	isCut   bool
+	rate    int // bit/s; 0 is unlimited
+	clients []net.Addr
 }
 
 type packet struct {
@@ -53,7 +48,7 @@ func forwardThrough(t testing.TB, s *server, roundTrip time.Duration, wrap func(
 	t.Helper()
 	tcp, udp, err := playahead.Listen("127.0.0.1:0")
 	check(t, err)
-	f := &forwarder{addr: tcp.Addr().String(), routes: http.NewServeMux(), roundTrip: roundTrip, server: s.addr}
+	f := &forwarder{t: t, addr: tcp.Addr().String(), routes: http.NewServeMux(), roundTrip: roundTrip, server: s.addr}
 	f.routes.Handle("/", &httputil.ReverseProxy{
 		Rewrite: func(r *httputil.ProxyRequest) {
 			server, _ := f.route()
@@ -69,9 +64,10 @@ func forwardThrough(t testing.TB, s *server, roundTrip time.Duration, wrap func(
 		close(link)
 	})
 	running.Go(func() {
+		slowed := f.throttle.Wrap(udp)
 		for p := range link {
 			time.Sleep(time.Until(p.due))
-			_, _ = udp.WriteTo(p.data, p.to)
+			_, _ = slowed.WriteTo(p.data, p.to)
 		}
 	})
 	t.Cleanup(func() {
@@ -99,6 +95,7 @@ func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 				continue
 			}
 			upstreams[client.String()] = upstream
+			f.admit(client)
 			returning.Go(func() { f.relayBack(upstream, client, epoch, link) })
 		}
 		if f.connected() {
@@ -116,30 +113,10 @@ func (f *forwarder) relayBack(upstream net.Conn, client net.Addr, epoch int, lin
 		if err != nil {
 			return
 		}
-		if _, now := f.route(); now != epoch {
-			continue
-		}
-		if due, admitted := f.admit(n + headerBytes); admitted {
-			link <- packet{slices.Clone(buffer[:n]), client, due}
+		if _, now := f.route(); now == epoch && f.connected() {
+			link <- packet{slices.Clone(buffer[:n]), client, time.Now().Add(f.roundTrip)}
 		}
 	}
-}
-
-// admit puts a packet in the tail-drop queue, and says when it comes out of the link.
-func (f *forwarder) admit(size int) (due time.Time, admitted bool) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	now := time.Now()
-	if f.rate == 0 {
-		return now.Add(f.roundTrip), !f.isCut
-	}
-	timeFor := func(bytes int) time.Duration { return time.Duration(float64(8*bytes) / f.rate * float64(time.Second)) }
-	backlog := max(f.busyUntil.Sub(now), 0)
-	if f.isCut || backlog > max(queueTime, timeFor(minQueue)) {
-		return now, false
-	}
-	f.busyUntil = now.Add(backlog + timeFor(size))
-	return f.busyUntil.Add(f.roundTrip), true
 }
 
 func (f *forwarder) route() (server string, epoch int) {
@@ -174,9 +151,27 @@ func (f *forwarder) cut(isCut bool) {
 	f.isCut = isCut
 }
 
-// limit sets the rate in kbit/s. 0 lifts the limit.
-func (f *forwarder) limit(kbps float64) {
+// limit sets the rate towards each of the browser's sockets, in kbit/s.
+func (f *forwarder) limit(kbps int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.rate = 1000 * kbps
+	f.slow(f.clients...)
+}
+
+func (f *forwarder) admit(client net.Addr) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.clients = append(f.clients, client); f.rate > 0 {
+		f.slow(client)
+	}
+}
+
+// slow needs mu.
+func (f *forwarder) slow(clients ...net.Addr) {
+	for _, client := range clients {
+		if _, err := f.throttle.Limit(client, f.rate); err != nil {
+			f.t.Error(err)
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"os"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -62,8 +63,8 @@ func (p *page) showsEncoder(height int, e *encoder) {
 	p.plays()
 }
 
-// The keyframes of the encoders that return are 8 s apart, as OBS's are by
-// default, so a viewer that missed the first would be late.
+// The keyframes of the encoders that return are further apart than the test
+// waits, so the viewer must get the first.
 func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
 	t.Parallel()
 	s, byRTMP := serveRTMP(t)
@@ -76,10 +77,10 @@ func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
 	}{{180, byHTTP(s)}, {288, byHTTP(s)}, {144, "-bf 2 " + byRTMP}} {
 		e.kill()
 		p.await("playback stalls", func(v view) bool { return !v.Playing })
-		e = encode(t, next.height, "-g 240 "+next.output)
+		e = encode(t, next.height, "-g "+strconv.Itoa(30*int(patience.Seconds()+10))+" "+next.output)
 		p.showsEncoder(next.height, e)
-		if v := p.look(); v.Time-float64(e.started.UnixMilli())/1000 > 7 || v.ErrorCode != "" {
-			t.Errorf("it waited for the second keyframe, or shows an error: %+v", v)
+		if v := p.look(); v.ErrorCode != "" {
+			t.Errorf("it shows an error: %+v", v)
 		}
 	}
 }
@@ -89,9 +90,9 @@ func TestEarlyViewerStartsByItselfAndAgainAfterTheEnd(t *testing.T) {
 	s, byRTMP := serveRTMP(t)
 	p := watch(t, s.addr, "cam")
 	p.await("it says that nothing is live", func(v view) bool { return v.ErrorCode == "not-found" })
-	e := encode(t, 180, "-g 30 -t 5 "+byRTMP)
+	e := encode(t, 180, "-g 30 "+byRTMP)
 	p.showsEncoder(180, e)
-	check(t, e.Wait())
+	check(t, e.Process.Signal(os.Interrupt)) // it ends the stream cleanly
 	p.await("it says that the broadcast is over", func(v view) bool { return v.ErrorCode == "ended" && !v.Playing })
 	p.showsEncoder(144, encode(t, 144, "-g 30 "+byHTTP(s)))
 }
@@ -115,24 +116,17 @@ func TestEmsgIsRaisedOnceAtItsMediaTime(t *testing.T) {
 			response.Body.Close()
 		}
 	}()
-	p := watch(t, s.addr, "cam")
+	p := watch(t, s.addr, "cam?latency=1000")
 	p.plays()
 	p.do(`globalThis.raised = []; element.addEventListener('emsg', ({ detail }) =>
 		raised.push({ id: detail.id, time: detail.time, late: video.currentTime - detail.time, text: new TextDecoder().decode(detail.data) }))`)
-	p.playsFor(3.3)
+	p.until("raised.length >= 3 && raised.some(({ late }) => late <= 0.2)") // a busy machine may delay the others
 	raised := evaluate[[]map[string]any](p, "raised")
 	t.Log(raised)
-	if len(raised) < 3 {
-		t.Fatal("too few were raised")
-	}
-	soonest := math.Inf(1) // a busy machine may delay the others
 	for i, event := range raised {
 		id, at := event["id"].(float64)-raised[0]["id"].(float64), event["time"].(float64)-raised[0]["time"].(float64)
-		if soonest = min(soonest, event["late"].(float64)); id != float64(i) || math.Abs(at-id) > 0.11 || event["text"] != "goal" {
+		if event["late"].(float64) < 0 || id != float64(i) || math.Abs(at-id) > 0.11 || event["text"] != "goal" {
 			t.Errorf("event %d is out of place", i)
 		}
-	}
-	if soonest < 0 || soonest > 0.2 {
-		t.Errorf("the promptest came %v s after its time", soonest)
 	}
 }

@@ -149,6 +149,21 @@ func (p *page) do(script string) {
 	evaluate[chromedp.Void](p, script)
 }
 
+// until waits for a script's value to be truthy.
+func (p *page) until(script string) {
+	p.t.Helper()
+	eventually(p.t, script, func() (bool, any) { return evaluate[bool](p, "Boolean("+script+")"), p.text("body") })
+}
+
+// says waits until an element's text has a part.
+func (p *page) says(selector, part string) {
+	p.t.Helper()
+	eventually(p.t, fmt.Sprintf("%s says %q", selector, part), func() (bool, any) {
+		text := p.text(selector)
+		return strings.Contains(text, part), text
+	})
+}
+
 func (p *page) text(selector string) string {
 	p.t.Helper()
 	return evaluate[string](p, fmt.Sprintf("document.querySelector(%q).textContent", selector))
@@ -190,11 +205,13 @@ func (p *page) plays() {
 }
 
 // settlesAt waits until the page plays at normal speed with about that many milliseconds buffered.
-func (p *page) settlesAt(ms float64) view {
+func (p *page) settlesAt(ms float64) {
 	p.t.Helper()
-	return p.await(fmt.Sprintf("the buffer settles at %v ms", ms), func(v view) bool {
-		return v.Playing && math.Abs(v.Rate-1) < 0.01 && v.Frames > 0 && math.Abs(v.AheadMs-ms) < 80
-	})
+	p.await(fmt.Sprintf("the buffer settles at %v ms", ms), func(v view) bool { return v.settledAt(ms) })
+}
+
+func (v view) settledAt(ms float64) bool {
+	return v.Playing && math.Abs(v.Rate-1) < 0.01 && v.Frames > 0 && math.Abs(v.AheadMs-ms) < 80
 }
 
 // playsFor waits until the playhead has moved on by some seconds.

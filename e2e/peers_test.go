@@ -61,6 +61,7 @@ type shakaView struct {
 }
 
 func TestShakaPlaysTheCMAFTracks(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		args      []string
 		keySystem string
@@ -122,6 +123,7 @@ func TestMoqNetReadsTheCatalogAndMediaOverDraft18(t *testing.T) {
 }
 
 func TestMoqNetPublishesATrackThatWeRelay(t *testing.T) {
+	t.Parallel()
 	s, publisher, reader := serve(t, "--publish-key", "a-key-for-this-test"), openPeer(t, "moqnet.js"), openPeer(t, "moqnet.js")
 	evaluate[string](publisher, fmt.Sprintf("connect(%q, 'room/alice', '?key=a-key-for-this-test')", s.addr))
 	publisher.do("publish('room/alice')")
@@ -158,6 +160,7 @@ func rebuild(t *testing.T, c *catalog.Catalog, name string, g moqGroup) (chunks 
 }
 
 func TestPlayerTakesAnMSFURLOnEitherDraft(t *testing.T) {
+	t.Parallel()
 	for _, protocol := range []string{"moqt-18", "moqt-16"} {
 		t.Run(protocol, func(t *testing.T) {
 			s := serve(t, "--packaging", "locmaf-0.2") // whose bytes depend on the draft

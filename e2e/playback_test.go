@@ -16,9 +16,9 @@ func TestEachPackagingPlays(t *testing.T) {
 			s := serve(t)
 			p := watch(t, s.addr, "demo?packaging="+packaging)
 			p.plays()
-			if tracks := s.session().Tracks; !slices.Contains(tracks, "video-216p"+suffix) || !slices.Contains(tracks, "audio-opus-6k"+suffix) {
-				t.Errorf("subscribed to %v", tracks)
-			}
+			s.await("the ladders are subscribed in that packaging", func(now session) bool {
+				return slices.Contains(now.Tracks, "video-216p"+suffix) && slices.Contains(now.Tracks, "audio-opus-6k"+suffix)
+			})
 			want := map[bool]string{false: "LOCMAF, against", true: "CMAF"}[packaging == "cmaf"]
 			eventually(t, "the page shows its figures", func() (bool, any) {
 				return strings.HasPrefix(p.text("#headers-note"), want) && strings.HasSuffix(p.text("#latency"), " ms") &&
@@ -34,18 +34,20 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 			s := serve(t)
 			p := watch(t, s.addr, "demo?video=video-216p&latency="+strconv.Itoa(target))
 			// The two figures cannot be read at one instant, so a busy machine is allowed its outliers.
-			var errors []float64
-			eventually(t, "there are 30 samples", func() (bool, any) {
-				p.settlesAt(float64(target))
-				p.mark()
-				p.playsFor(0.1) // a report's interval
-				reported, v := s.session().PlayoutAheadMs, p.look()
-				// Across a stall or a hang, the two are figures of different buffers.
-				if reported != nil && v.Waits == 0 && v.HungMs < 150 {
-					errors = append(errors, math.Abs(*reported-v.AheadMs))
-				}
-				return len(errors) == 30, errors
-			})
+			errors := make([]float64, 30)
+			for i := range errors {
+				eventually(t, "both figures are of one steady buffer", func() (bool, any) {
+					p.settlesAt(float64(target))
+					p.mark()
+					p.playsFor(0.1) // a report's interval
+					reported, v := s.session().PlayoutAheadMs, p.look()
+					if reported == nil || v.Waits > 0 || v.HungMs >= 150 {
+						return false, v
+					}
+					errors[i] = math.Abs(*reported - v.AheadMs)
+					return true, v
+				})
+			}
 			slices.Sort(errors)
 			median, p90 := errors[len(errors)/2], errors[len(errors)*9/10-1]
 			t.Logf("the server's figure is off by %.0f ms (median), %.0f ms (90th percentile)", median, p90)
@@ -65,10 +67,9 @@ func TestOutageIsReportedAndPlaybackRecovers(t *testing.T) {
 	stalledBefore, lateBefore := s.session().trouble()
 
 	path.cut(true)
-	time.Sleep(2 * time.Second) // the length of the outage
-	if v := p.look(); v.Playing {
-		t.Errorf("still playing with the path cut: %+v", v)
-	}
+	outage := time.After(2 * time.Second)
+	p.await("the buffer has run out", func(v view) bool { return !v.Playing })
+	<-outage
 	path.cut(false)
 
 	s.await("reports show an empty buffer and objects late or lost", func(now session) bool {
@@ -76,7 +77,19 @@ func TestOutageIsReportedAndPlaybackRecovers(t *testing.T) {
 		return stalled > stalledBefore && late > lateBefore
 	})
 	p.plays()
-	if v := p.settlesAt(300); v.DelayMs > 600 {
-		t.Errorf("playing %.0f ms behind the source", v.DelayMs)
+	p.await("it is live again, at its target", func(v view) bool { return v.settledAt(300) && v.DelayMs <= 600 })
+}
+
+// Nothing plays, so no stall can lift the target.
+func TestAFixedTargetIsAtLeast140MsOnlyWithSound(t *testing.T) {
+	t.Parallel()
+	s := serve(t, "sound="+clip(t, "-c:v libx264 -g 30 -c:a aac"), "silent="+clip(t, "-an -c:v libx264 -g 30"))
+	for name, want := range map[string]int{"sound": 140, "silent": 50} {
+		p := embedded(t, s, strings.Replace(element(name, `latency="50"`), "autoplay", "", 1))
+		p.do(probe)
+		p.until("player.stats.video.objects > 0")
+		if got := evaluate[int](p, "player.stats.targetLatencyMs"); got != want {
+			t.Errorf("%s: the target is %d ms, want %d", name, got, want)
+		}
 	}
 }

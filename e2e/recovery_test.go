@@ -9,12 +9,13 @@ import (
 //go:embed tamper.js
 var tamper string
 
-// small embeds the demo's cheapest picture, and counts the error events in `errors`.
+// small embeds the demo's cheapest picture, and notes the error events in `errors` and `messages`.
 func small(t *testing.T, addr, attributes string, preludes ...string) *page {
 	t.Helper()
 	p := embedded(t, &server{addr: addr}, element("demo", attributes), preludes...)
 	p.do(probe + `player.pin('video', 'video-216p');
-		globalThis.errors = []; element.addEventListener('error', () => errors.push(element.error.code))`)
+		globalThis.errors = []; globalThis.messages = [];
+		element.addEventListener('error', () => { errors.push(element.error.code); messages.push(element.error.message) })`)
 	return p
 }
 
@@ -49,12 +50,12 @@ func TestDeadPathIsGivenUpForANewOne(t *testing.T) {
 	p.plays()
 	path.forget()
 	p.until("errors.length > 0")
+	// The player itself has noticed, where QUIC would have taken 30 s.
+	if got := evaluate[string](p, "messages[0]"); got != "The server has stopped sending." {
+		t.Errorf("the page said %q", got)
+	}
 	p.await("it is live again", func(v view) bool { return v.Message == "" && v.DelayMs < 1000 })
 	p.plays()
-	// QUIC would have taken 30 s.
-	if v := p.look(); v.WaitedMs > 20000 {
-		t.Errorf("it stood still for %.0f ms", v.WaitedMs)
-	}
 	p.raised("connection-lost")
 }
 
@@ -92,6 +93,24 @@ func TestCatalogDeltasAreFollowed(t *testing.T) {
 	p.do("deltas.push({ deltaUpdate: [{ op: 'add', tracks: low }] })")
 	p.shows(216)
 	p.raised()
+}
+
+func TestATrackIsTakenFromTheNamespaceThatTheCatalogNames(t *testing.T) {
+	t.Parallel()
+	// Their tracks have the same names. Only the guest's picture is square.
+	s := serve(t, "host="+clip(t, "-an -c:v libx264 -g 30"), "guest/cam="+clip(t, "-an -s 180x180 -aspect 1 -c:v libx264 -g 30"))
+	p := embedded(t, s, element("guest/cam", ""), tamper)
+	p.do(probe)
+	p.until("video.videoWidth === 180")
+	p.do("globalThis.guest = catalog; element.src = element.src.replace('guest/cam', 'host')")
+	p.until("video.videoWidth === 320")
+	p.do(`mark(); deltas.push({ initDataList: guest.initDataList, deltaUpdate: [
+		{ op: 'remove', tracks: catalog.tracks.map(({ name }) => ({ name })) },
+		{ op: 'add', tracks: guest.tracks.map((track) => ({ ...track, namespace: 'guest/cam' })) },
+	] })`)
+	p.until("video.videoWidth === 180 && player.stats.video.rendition.name === 'guest/cam/video-180p'")
+	from := p.look()
+	p.await("the guest's picture moves", func(v view) bool { return v.Frames > from.Frames+10 && v.ErrorCode == "" })
 }
 
 func TestDecodeErrorRestartsPlaybackUntilItIsHopeless(t *testing.T) {

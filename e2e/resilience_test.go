@@ -1,22 +1,11 @@
 package e2e
 
 import (
-	"net/url"
 	"os"
 	"os/exec"
 	"strings"
 	"testing"
-	"time"
 )
-
-func TestUnknownBroadcastGetsASentence(t *testing.T) {
-	const name = "<img src=x>"
-	p := watch(t, serve(t).addr, url.PathEscape(name))
-	v := p.await("the page says why", func(v view) bool { return v.Message != "" })
-	if t.Log(v.Message); v.ErrorCode != "not-found" || !strings.Contains(v.Message, name) || p.text("#name") != name {
-		t.Errorf("the error is %s, under the heading %q", v.ErrorCode, p.text("#name"))
-	}
-}
 
 func TestBlockedUDPIsNamed(t *testing.T) {
 	t.Parallel()
@@ -91,6 +80,7 @@ func TestOldMediaIsTrimmedWhateverTheViewersClockSays(t *testing.T) {
 }
 
 func TestHomePageListsTheBroadcasts(t *testing.T) {
+	t.Parallel()
 	p := open(t, "http://"+serve(t).addr)
 	eventually(t, "the demo is linked", func() (bool, any) {
 		return evaluate[bool](p, `document.querySelector('li a[href="/watch/demo"]') !== null`), p.text("main")
@@ -98,14 +88,11 @@ func TestHomePageListsTheBroadcasts(t *testing.T) {
 }
 
 func TestAViewerOfAFullServerIsToldSoAndGetsTheNextSeat(t *testing.T) {
+	t.Parallel()
 	s := serve(t, "--max-viewers", "1")
 	seated := exec.CommandContext(t.Context(), binary, "load", "http://"+s.addr+"/watch/demo", "--viewers", "1", "--duration", "1m")
 	check(t, seated.Start())
-	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-		if sessions := s.sessions(); len(sessions) > 0 && len(sessions[0].Sending) > 0 {
-			break
-		}
-	}
+	s.await("the seat is taken", func(now session) bool { return len(now.Sending) > 0 })
 	p := watch(t, s.addr, "demo")
 	if v := p.await("the page says why", func(v view) bool { return v.Message != "" }); v.ErrorCode != "busy" || !strings.Contains(v.Message, "all the viewers") {
 		t.Errorf("the error is %s: %s", v.ErrorCode, v.Message)

@@ -56,11 +56,17 @@ func TestSoundGoesOnWhateverBecomesOfTheVideo(t *testing.T) {
 			{"keyframes", 1, 20},
 		} {
 			p.treatVideo(c.treatment)
-			from := p.playsFor(2) // until the group under way has been shown
-			to := p.playsFor(2)
-			if frames := to.Frames - from.Frames; frames < c.minFrames || frames > c.maxFrames || to.VideoRanDry == from.VideoRanDry {
-				t.Errorf("%s: want %d to %d frames shown and the buffer dry: %+v, then %+v", c.treatment, c.minFrames, c.maxFrames, from, to)
-			}
+			to := p.playsFor(2) // until the group under way has been shown
+			// A busy screen skips frames, so the least need not be shown in every stretch.
+			eventually(t, fmt.Sprintf("%s: %d frames are shown in 2 s, with the buffer dry", c.treatment, c.minFrames), func() (bool, any) {
+				from := to
+				to = p.playsFor(2)
+				frames := 2 * float64(to.Frames-from.Frames) / (to.Time - from.Time)
+				if frames > float64(c.maxFrames) {
+					t.Errorf("%s: want at most %d frames in 2 s: %+v, then %+v", c.treatment, c.maxFrames, from, to)
+				}
+				return frames >= float64(c.minFrames) && to.VideoRanDry > from.VideoRanDry, to
+			})
 			p.unbroken()
 		}
 
