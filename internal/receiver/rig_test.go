@@ -121,6 +121,10 @@ func (s scripted) Requested(request *moqt.Request) {
 				name, reply = "fetch "+other, &wire.FetchOK{}
 			}
 		}
+		if reply == nil {
+			request.Reject(wire.DoesNotExist, "its subscription has been replaced")
+			return
+		}
 		s.asked = append(s.asked, name)
 	case *wire.Publish:
 		name, reply = nameIn(m.Track), &wire.RequestOK{}
