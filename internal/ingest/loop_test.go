@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -184,28 +183,6 @@ func TestLongFileStartsFromItsIndexAndPlaysToTheEnd(t *testing.T) {
 			if took := run.Tracks[0].Time(video[2*9000+30].DecodeTime - video[9000+30].DecodeTime); took < 300*time.Second || !bytes.Equal(video[0].Data, video[9000].Data) {
 				t.Errorf("a round of 9000 frames took %v", took)
 			}
-		})
-	}
-}
-
-// BenchmarkOpenTwoHours measures the time to the first sample, and the memory that stays.
-func BenchmarkOpenTwoHours(b *testing.B) {
-	for name, layout := range map[string]string{"progressive": layouts["progressive"], "fragmented": layouts["fragmented"], "matroska": " a.mkv"} {
-		b.Run(name, func(b *testing.B) {
-			path := makeFile(b, clip+"part.mkv", "-stream_loop 3599 -i part.mkv -c copy"+layout)
-			var memory runtime.MemStats
-			for b.Loop() {
-				source, err := ingest.Open(path, quiet)
-				check(b, err)
-				_, err = source.Next(b.Context())
-				check(b, err)
-				b.StopTimer()
-				runtime.GC()
-				runtime.ReadMemStats(&memory)
-				source.Close()
-				b.StartTimer()
-			}
-			b.ReportMetric(float64(memory.HeapAlloc)/1e6, "MB-held")
 		})
 	}
 }

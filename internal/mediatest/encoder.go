@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
@@ -24,6 +25,8 @@ type Encoder struct {
 	FrameSize int
 	// GOP is the time between keyframes, a second by default.
 	GOP time.Duration
+	// Turn is how many frames of one track File writes before those of the next, 1 by default.
+	Turn int
 	// Frames is how many it has made, and so the next one's number.
 	Frames int
 }
@@ -48,7 +51,9 @@ func (e *Encoder) Header() []byte {
 }
 
 // Next returns the fragments of the next FrameTime: one for each track.
-func (e *Encoder) Next() (fragments []byte) {
+func (e *Encoder) Next() []byte { return slices.Concat(e.nextByTrack()...) }
+
+func (e *Encoder) nextByTrack() (fragments [][]byte) {
 	const videoTicks, audioTicks, idr, nonIDR, opus20ms = 3600, 960, 0x65, 0x41, 0xfc
 	n := uint64(e.Frames)
 	e.Frames++
@@ -59,18 +64,27 @@ func (e *Encoder) Next() (fragments []byte) {
 		frame[4], picture.Flags = idr, mp4.SyncSampleFlags
 	}
 	for i := range e.Heights {
-		fragments = append(fragments, fragment(i+1, mp4.FullSample{Sample: picture, DecodeTime: n * videoTicks, Data: frame})...)
+		fragments = append(fragments, fragment(i+1, mp4.FullSample{Sample: picture, DecodeTime: n * videoTicks, Data: frame}))
 	}
 	packet := append([]byte{opus20ms}, make([]byte, 79)...)
 	sound := mp4.FullSample{Sample: mp4.NewSample(mp4.SyncSampleFlags, audioTicks, uint32(len(packet)), 0), DecodeTime: 2 * n * audioTicks, Data: packet}
-	return append(fragments, fragment(len(e.Heights)+1, sound, sound)...)
+	return append(fragments, fragment(len(e.Heights)+1, sound, sound))
 }
 
 // File returns a stream of that length, all at once.
 func (e *Encoder) File(length time.Duration) []byte {
 	file := e.Header()
-	for range length / FrameTime {
-		file = append(file, e.Next()...)
+	for left := int(length / FrameTime); left > 0; {
+		turn := make([][][]byte, min(max(e.Turn, 1), left))
+		for i := range turn {
+			turn[i] = e.nextByTrack()
+		}
+		for track := range turn[0] {
+			for _, fragments := range turn {
+				file = append(file, fragments[track]...)
+			}
+		}
+		left -= len(turn)
 	}
 	return file
 }

@@ -1,0 +1,42 @@
+package mediatest
+
+import (
+	"runtime"
+	"runtime/metrics"
+	"testing"
+)
+
+// Allocated returns how many bytes the process allocates while do runs, so the
+// test must not be a parallel one.
+func Allocated(do func()) int {
+	total := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(total)
+	before := total[0].Value.Uint64()
+	do()
+	metrics.Read(total)
+	return int(total[0].Value.Uint64() - before)
+}
+
+// CheckAllocation fails the test if read allocates far more than an input of that
+// size accounts for. A sample can be one byte long, and takes a thousand to publish.
+func CheckAllocation(t testing.TB, inputSize int, read func()) {
+	t.Helper()
+	const atAnySize, perByte = 4 << 20, 2 << 10
+	if got := Allocated(read); got > atAnySize+perByte*inputSize {
+		t.Errorf("%d bytes of input led to the allocation of %d", inputSize, got)
+	}
+}
+
+// Held returns the size of the heap after a collection.
+func Held() int {
+	var memory runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&memory)
+	return int(memory.HeapAlloc)
+}
+
+// ReportPerSample reports a benchmark's time, and the bytes that it allocated, for each of all its samples.
+func ReportPerSample(b *testing.B, samples, allocated int) {
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(samples), "ns/sample")
+	b.ReportMetric(float64(allocated)/float64(samples), "B/sample")
+}
