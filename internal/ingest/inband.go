@@ -12,6 +12,8 @@ import (
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
 	"github.com/Eyevinn/mp4ff/vp9"
+
+	"github.com/playahead/playahead/internal/bitstream"
 )
 
 // EntryOfRecord returns the sample entry "avc1" or "hvc1" for a decoder configuration record.
@@ -23,6 +25,9 @@ func EntryOfRecord(format string, record []byte) (_ mp4.Box, err error) {
 			return nil, err
 		}
 		return avcEntry(format, config.SPSnalus, config.PPSnalus)
+	}
+	if err := bitstream.CheckHEVCRecord(record); err != nil {
+		return nil, err
 	}
 	config, err := hevc.DecodeHEVCDecConfRec(record)
 	if err != nil {
@@ -42,6 +47,9 @@ func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 		vps, sps, pps := nalUnits(family, frame, byte(hevc.NALU_VPS)), nalUnits(family, frame, byte(hevc.NALU_SPS)), nalUnits(family, frame, byte(hevc.NALU_PPS))
 		if len(vps) == 0 || len(sps) == 0 || len(pps) == 0 {
 			return nil, errNoConfiguration
+		}
+		if _, err := bitstream.HEVCSequence(sps[0]); err != nil {
+			return nil, err
 		}
 		complete := format == "hvc1"
 		config, err := mp4.CreateHvcC(vps, sps, pps, complete, complete, complete, true)
@@ -123,7 +131,7 @@ func avcEntry(format string, spss, ppss [][]byte) (mp4.Box, error) {
 	if len(spss) == 0 || len(ppss) == 0 {
 		return nil, errNoConfiguration
 	}
-	sps, err := avc.ParseSPSNALUnit(spss[0], false)
+	sps, err := bitstream.AVCSequence(spss[0])
 	config, configErr := mp4.CreateAvcC(spss, ppss, true)
 	if err := cmp.Or(err, configErr); err != nil {
 		return nil, err
@@ -136,7 +144,7 @@ func hevcEntry(format string, config *mp4.HvcCBox) (mp4.Box, error) {
 	if len(spss) == 0 {
 		return nil, errNoConfiguration
 	}
-	sps, err := hevc.ParseSPSNALUnit(spss[0])
+	sps, err := bitstream.HEVCSequence(spss[0])
 	if err != nil {
 		return nil, err
 	}
@@ -145,7 +153,7 @@ func hevcEntry(format string, config *mp4.HvcCBox) (mp4.Box, error) {
 }
 
 func av1Entry(frame []byte) (mp4.Box, error) {
-	obus, err := av1.SplitOBUs(frame)
+	obus, err := bitstream.SplitOBUs(frame)
 	if err != nil {
 		return nil, err
 	}

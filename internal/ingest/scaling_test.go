@@ -8,6 +8,7 @@ import (
 
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
 )
 
@@ -23,9 +24,9 @@ func BenchmarkScaling(b *testing.B) {
 					clip+fmt.Sprintf("-b:v %dk -maxrate %[1]dk -bufsize %[1]dk -x264-params filler=1 part.mkv", c.kbits),
 					fmt.Sprintf("-stream_loop %d -i part.mkv -c copy", c.seconds/2-1)+strings.Repeat(" -map 0:v", c.videos)+" -map 0:a"+layouts[layout])
 				var samples, held int
-				before := mediatest.Held()
+				before := memtest.Held()
 				var opening time.Duration
-				allocated := mediatest.Allocated(func() {
+				allocated := memtest.Allocated(func() {
 					for b.Loop() {
 						began := time.Now()
 						source, err := ingest.Open(path, quiet)
@@ -33,12 +34,12 @@ func BenchmarkScaling(b *testing.B) {
 						opening += time.Since(began)
 						samples += packageUntil(b, source, time.Duration(c.seconds)*time.Second)
 						b.StopTimer()
-						held += mediatest.Held() - before
+						held += memtest.Held() - before
 						source.Close()
 						b.StartTimer()
 					}
 				})
-				mediatest.ReportPerSample(b, samples, allocated)
+				memtest.ReportPerSample(b, samples, allocated)
 				b.ReportMetric(float64(held)/float64(samples), "held-B/sample")
 				b.ReportMetric(opening.Seconds()*1000/float64(b.N), "ms/open")
 			})
@@ -75,7 +76,7 @@ func BenchmarkOpenTwoHours(b *testing.B) {
 				_, err = source.Next(b.Context())
 				check(b, err)
 				b.StopTimer()
-				held = mediatest.Held()
+				held = memtest.Held()
 				source.Close()
 				b.StartTimer()
 			}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
 )
 
@@ -34,12 +35,12 @@ func BenchmarkScaling(b *testing.B) {
 			}
 			upload := e.File(time.Duration(c.seconds) * time.Second)
 			var samples int
-			allocated := mediatest.Allocated(func() {
+			allocated := memtest.Allocated(func() {
 				for b.Loop() {
 					samples += packageUnpaced(b, upload)
 				}
 			})
-			mediatest.ReportPerSample(b, samples, allocated)
+			memtest.ReportPerSample(b, samples, allocated)
 		})
 	}
 }

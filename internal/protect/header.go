@@ -23,7 +23,8 @@ type TrackInfo struct {
 }
 
 // Protect prepares one track, given its CMAF header, which it does not modify.
-// Call it again, for a new Track, whenever the header changes.
+// Call it again, for a new Track, whenever the header changes. The header must be
+// one that ingest has built: mp4ff, which reads it whole, sets no limit on nesting.
 //
 // Clear audio and video are encrypted if the service has a scheme. Input that
 // is already encrypted keeps its header and samples, and is only described.

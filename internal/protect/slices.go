@@ -4,35 +4,35 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/bits"
 	"slices"
 
 	"github.com/Eyevinn/mp4ff/avc"
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/bitstream"
 )
 
 const (
 	lengthSize = 4
 	// maxParameterSetID bounds the sets that a stream can make us keep.
 	maxParameterSetID = 255
-	// maxSliceHeader is as much of a slice as is searched for its header's end.
-	maxSliceHeader = 2048
-	// assumedSliceHeader stays clear of a slice whose header cannot be measured.
-	// Too much does not harm decryption, which follows the subsamples.
-	assumedSliceHeader = 256
 )
 
 var errParameterSetID = errors.New("a parameter set has an ID above 255")
 
 // sliceParser is the videoParser of AVC and HEVC. It returns how many leading
 // bytes of a NAL unit stay clear, and learns the parameter sets among them, so
-// those sent in band (avc3, hev1) work too.
+// those sent in band (avc3, hev1) work too. Leaving too much clear does not harm
+// decryption, which follows the subsamples.
 type sliceParser func(unit []byte) (int, error)
 
 func (clearBytes sliceParser) codedSpans(sample []byte) ([]span, error) {
 	var spans []span
-	for at := 0; at < len(sample); {
+	for at, units := 0, 1; at < len(sample); units++ {
+		if units > bitstream.MaxUnits {
+			return nil, fmt.Errorf("it has more than %d NAL units", bitstream.MaxUnits)
+		}
 		if len(sample)-at < lengthSize || uint64(binary.BigEndian.Uint32(sample[at:])) > uint64(len(sample)-at-lengthSize) {
 			return nil, errors.New("a NAL unit runs past the end of the sample")
 		}
@@ -65,21 +65,15 @@ func newAVCParser(config *mp4.AvcCBox) (videoParser, error) {
 	return sliceParser(func(unit []byte) (int, error) {
 		switch kind := avc.GetNaluType(unit[0]); {
 		case kind == avc.NALU_SPS:
-			sps, err := avc.ParseSPSNALUnit(unit, false)
+			sps, err := bitstream.AVCSequence(unit)
 			return len(unit), keep(sequences, sps, err, func() uint32 { return sps.ParameterID })
 		case kind == avc.NALU_PPS:
-			pps, err := avc.ParsePPSNALUnit(unit, sequences)
+			pps, err := bitstream.AVCPicture(unit, sequences)
 			return len(unit), keep(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
 		case kind == 0 || !avc.IsVideoNaluType(kind):
 			return len(unit), nil
 		}
-		return sliceHeaderSize(unit, func(prefix []byte) (uint32, error) {
-			header, err := avc.ParseSliceHeader(prefix, sequences, pictures)
-			if err != nil {
-				return 0, err
-			}
-			return header.Size, nil
-		})
+		return bitstream.AVCSliceHeaderSize(unit, sequences, pictures)
 	}).primed(slices.Concat(config.SPSnalus, config.PPSnalus))
 }
 
@@ -89,23 +83,15 @@ func newHEVCParser(config *mp4.HvcCBox) (videoParser, error) {
 		baseLayer := unit[0]&1 == 0 && unit[1]>>3 == 0
 		switch kind := hevc.GetNaluType(unit[0]); {
 		case kind == hevc.NALU_SPS && baseLayer:
-			sps, err := hevc.ParseSPSNALUnit(unit)
+			sps, err := bitstream.HEVCSequence(unit)
 			return len(unit), keep(sequences, sps, err, func() uint32 { return uint32(sps.SpsID) })
 		case kind == hevc.NALU_PPS && baseLayer:
-			pps, err := hevc.ParsePPSNALUnit(unit, sequences)
+			pps, err := bitstream.HEVCPicture(unit, sequences)
 			return len(unit), keep(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
 		case !hevc.IsVideoNaluType(kind):
 			return len(unit), nil
-		case !baseLayer:
-			return assumedSliceHeader, nil
 		}
-		return sliceHeaderSize(unit, func(prefix []byte) (uint32, error) {
-			header, err := hevc.ParseSliceHeader(prefix, sequences, pictures)
-			if err != nil {
-				return 0, err
-			}
-			return header.Size, nil
-		})
+		return bitstream.HEVCSliceHeaderSize(unit, sequences, pictures)
 	}).primed(slices.Concat(config.GetNalusForType(hevc.NALU_SPS), config.GetNalusForType(hevc.NALU_PPS)))
 }
 
@@ -119,36 +105,4 @@ func keep[Set any](sets map[uint32]*Set, set *Set, err error, id func() uint32) 
 	}
 	sets[id()] = set
 	return nil
-}
-
-// sliceHeaderSize shows mp4ff a slice only up to its first run of 24 zero bits.
-// Such a run starts an Exp-Golomb number of millions or more, for which mp4ff
-// would loop or allocate without limit, and running out of memory cannot be
-// caught. A valid header has one only in wide fixed-length fields, and rarely.
-func sliceHeaderSize(unit []byte, parse func([]byte) (uint32, error)) (int, error) {
-	prefix := unit[:beforeLongZeroRun(unit[:min(len(unit), maxSliceHeader)])]
-	size, err := parse(prefix)
-	if len(prefix) < min(len(unit), maxSliceHeader) && (err != nil || int(size) >= len(prefix)) {
-		return len(prefix) + assumedSliceHeader, nil
-	}
-	if err != nil {
-		return 0, fmt.Errorf("slice header: %w", err)
-	}
-	return int(size), nil
-}
-
-func beforeLongZeroRun(unit []byte) int {
-	run := 0
-	for i, b := range unit {
-		if b == 3 && i >= 2 && unit[i-1] == 0 && unit[i-2] == 0 {
-			continue // emulation prevention
-		}
-		if run += bits.LeadingZeros8(b); run >= 24 {
-			return i
-		}
-		if b != 0 {
-			run = bits.TrailingZeros8(b)
-		}
-	}
-	return len(unit)
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/av1"
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/bitstream"
 )
 
 // span is a range of a sample's bytes.
@@ -44,7 +46,7 @@ type tileParser struct {
 
 // learn follows the sequence header, in the configuration or in a sample.
 func (p *tileParser) learn(data []byte) error {
-	units, err := av1.SplitOBUs(data)
+	units, err := bitstream.SplitOBUs(data)
 	if err != nil {
 		return fmt.Errorf("AV1: %w", err)
 	}

@@ -1,4 +1,5 @@
-package mediatest
+// Package memtest measures memory in tests, fuzz targets and benchmarks.
+package memtest
 
 import (
 	"runtime"
