@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/bitstream"
 )
 
 // Limits on what an input can make us allocate.
@@ -17,7 +20,13 @@ const (
 	maxFragmentBox = 16 << 20  // moof, emsg, prft
 	maxSampleSize  = 32 << 20
 	maxSamples     = 20 << 20 // in one file
-	maxTracks      = 64
+
+	// What a track's header, and so the catalog, takes from its input.
+	maxConfiguration = 64 << 10 // the boxes that are kept of a sample entry
+	maxPSSHBoxes     = 32
+	maxPSSHBytes     = 64 << 10
+	// maxEsdsBox also bounds the nesting of its descriptors, into which mp4ff recurses.
+	maxEsdsBox = 1 << 10
 )
 
 // box is a box in memory. We walk containers ourselves and hand mp4ff only the
@@ -109,6 +118,21 @@ func (b box) find(path ...string) box {
 
 func (b box) exists() bool { return b.raw != nil }
 
+// clone is for what is kept: mp4ff's boxes point into the bytes that they were
+// decoded from, and would hold on to the whole moov box.
+func (b box) clone() box {
+	raw := bytes.Clone(b.raw)
+	return box{b.name, raw, raw[len(raw)-len(b.body):], b.offset}
+}
+
+// uint32At reads a field of a box's body, 0 past its end.
+func (b box) uint32At(at int) uint32 {
+	if at+4 > len(b.body) {
+		return 0
+	}
+	return binary.BigEndian.Uint32(b.body[at:])
+}
+
 // decoder keeps its first error, so that parsers read straight down.
 type decoder struct{ err error }
 
@@ -141,7 +165,23 @@ func required[T mp4.Box](d *decoder, parent box, name string) T {
 	return optional[T](d, b)
 }
 
+// decodeLeaf relies on mp4ff to check the counts in sample tables against their box's size.
 func decodeLeaf(b box) (decoded mp4.Box, err error) {
 	defer recoverAsError(&err)
+	switch {
+	case b.name == "esds" && len(b.raw) > maxEsdsBox:
+		return nil, fmt.Errorf("an esds box has at most %d bytes, and this one %d", maxEsdsBox, len(b.raw))
+	case b.name == "hvcC":
+		if err := bitstream.CheckHEVCRecord(b.body); err != nil {
+			return nil, err
+		}
+	}
 	return mp4.DecodeBoxSR(uint64(b.offset), bits.NewFixedSliceReader(b.raw))
+}
+
+// recoverAsError turns a panic, which mp4ff raises on some malformed boxes, into an error.
+func recoverAsError(err *error) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("malformed MP4 data (%v)", r)
+	}
 }

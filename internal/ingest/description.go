@@ -18,7 +18,9 @@ type description struct {
 	track   Track // as far as the entry tells
 	tenc    *mp4.TencBox
 	bitrate *mp4.BtrtBox
-	err     error // why samples that use it cannot be played
+	// parameterSets are those of an AVC or HEVC entry, as they stand in a sample.
+	parameterSets []byte
+	err           error // why samples that use it cannot be played
 }
 
 const (
@@ -46,20 +48,30 @@ func parseDescription(kind Kind, b box) (desc description) {
 
 	var d decoder
 	var children []mp4.Box
+	room := maxConfiguration
+	kept := func(child box) box {
+		if room -= len(child.raw); room < 0 {
+			d.fail("its codec configuration has more than %d bytes", maxConfiguration)
+			return box{}
+		}
+		return child.clone()
+	}
 	for child := range b.children(fields) {
 		switch {
+		case d.err != nil:
 		case child.name == "wave":
-			children = append(children, optional[mp4.Box](&d, child.find("esds")))
+			children = append(children, optional[mp4.Box](&d, kept(child.find("esds"))))
 		case child.name == "btrt":
 			desc.bitrate = optional[*mp4.BtrtBox](&decoder{}, child)
 		case child.name == "sinf" && desc.tenc == nil:
 			var sinf *mp4.SinfBox
-			sinf, desc.tenc = parseProtection(&d, child)
+			sinf, desc.tenc = parseProtection(&d, kept(child))
 			children = append(children, sinf)
-		case child.name == "colr" && !bytes.HasPrefix(child.body, []byte("nclx")):
-			children = append(children, isoColour(child))
+		case child.name == "colr" && bytes.HasPrefix(child.body, []byte("nclc")):
+			children = append(children, isoColour(kept(child)))
+		case child.name == "colr" && !bytes.HasPrefix(child.body, []byte("nclx")): // an ICC profile
 		case slices.Contains(keptInEntry, child.name):
-			children = append(children, optional[mp4.Box](&d, child))
+			children = append(children, optional[mp4.Box](&d, kept(child)))
 		}
 	}
 	if d.err != nil {
@@ -74,7 +86,7 @@ func parseDescription(kind Kind, b box) (desc description) {
 		for _, child := range children {
 			entry.AddChild(child)
 		}
-		desc.entry = entry
+		desc.entry, desc.parameterSets = entry, parameterSetsOf(entry)
 		desc.track, desc.err = describeEntry(entry)
 		return desc
 	}
@@ -122,9 +134,9 @@ func agreeWithCodec(e *mp4.AudioSampleEntryBox, t *Track) {
 	}
 }
 
-// isoColour converts QuickTime's colour box. It returns nil for an ICC profile.
+// isoColour converts QuickTime's colour box. It returns nil if that is cut short.
 func isoColour(b box) mp4.Box {
-	if len(b.body) < 10 || string(b.body[:4]) != "nclc" {
+	if len(b.body) < 10 {
 		return nil
 	}
 	return &mp4.ColrBox{
@@ -172,11 +184,9 @@ func (desc *description) mismatch(main *description) error {
 	return nil
 }
 
-// parameterSets returns those of an AVC or HEVC entry as they stand in a sample.
-func (desc *description) parameterSets() []byte {
+func parameterSetsOf(e *mp4.VisualSampleEntryBox) []byte {
 	var units [][]byte
-	switch e, _ := desc.entry.(*mp4.VisualSampleEntryBox); {
-	case e == nil:
+	switch {
 	case e.AvcC != nil:
 		units = slices.Concat(e.AvcC.SPSnalus, e.AvcC.PPSnalus)
 	case e.HvcC != nil:

@@ -151,12 +151,10 @@ func (f *file) use(b box) (err error) {
 	case b.name == "moov":
 		return errors.New("a second movie follows the first")
 	case b.name == "emsg":
-		if event := optional[*mp4.EmsgBox](&decoder{}, b); event != nil && len(f.events) < maxBoxesBeforeFragment {
-			f.events = append(f.events, *event)
-		}
+		f.events = appendEmsg(f.events, b)
 		return nil
 	}
-	var indexed [maxTracks]int
+	var indexed [MaxTracks]int
 	for i, t := range f.traks {
 		indexed[i] = len(t.entries)
 	}
@@ -176,8 +174,6 @@ func (f *file) mostSamples() int {
 	}
 	return int(min(f.reach(0), maxSamples))
 }
-
-const maxBoxesBeforeFragment = 64
 
 // markMissing keeps the entries whose data the file lacks: their times tell which
 // frames before them can be shown without a hole.

@@ -1,8 +1,10 @@
 package ingest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
@@ -32,6 +34,10 @@ func (m *movie) indexFragment(moof box, events []mp4.EmsgBox) error {
 		case tfhd.DefaultBaseIfMoof():
 			base = moof.offset
 		}
+		if t.leftOut != nil {
+			dataEnd = t.skipTraf(traf, tfhd, base)
+			continue
+		}
 		first := len(t.entries)
 		var err error
 		if dataEnd, err = m.indexTraf(t, traf, tfhd, base); err != nil {
@@ -46,22 +52,20 @@ func (m *movie) indexFragment(moof box, events []mp4.EmsgBox) error {
 	return nil
 }
 
-// indexTraf returns where the data of its last run ends, also for a track that is left out.
+// indexTraf returns where the data of its last run ends.
 func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64, err error) {
 	var d decoder
-	var description uint8
-	if t.leftOut == nil {
-		number := tfhd.SampleDescriptionIndex
-		if !tfhd.HasSampleDescriptionIndex() && t.trex != nil {
-			number = t.trex.DefaultSampleDescriptionIndex
-		}
-		if description, err = t.descriptionIndex(number); err != nil {
-			return 0, err
-		}
-		if tfdt := optional[*mp4.TfdtBox](&d, traf.find("tfdt")); tfdt != nil {
-			// The field is unsigned, but ffmpeg writes negative times into it.
-			t.startFragmentAt(min(max(int64(tfdt.BaseMediaDecodeTime()), -maxMediaTime), maxMediaTime))
-		}
+	number := tfhd.SampleDescriptionIndex
+	if !tfhd.HasSampleDescriptionIndex() && t.trex != nil {
+		number = t.trex.DefaultSampleDescriptionIndex
+	}
+	description, err := t.descriptionIndex(number)
+	if err != nil {
+		return 0, err
+	}
+	if tfdt := optional[*mp4.TfdtBox](&d, traf.find("tfdt")); tfdt != nil {
+		// The field is unsigned, but ffmpeg writes negative times into it.
+		t.startFragmentAt(min(max(int64(tfdt.BaseMediaDecodeTime()), -maxMediaTime), maxMediaTime))
 	}
 	first, offset := len(t.entries), base
 	var runs []int
@@ -69,23 +73,16 @@ func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dat
 		if child.name != "trun" {
 			continue
 		}
+		if err := m.reserve(int(min(child.uint32At(4), math.MaxInt32))); err != nil {
+			return 0, err
+		}
 		trun := optional[*mp4.TrunBox](&d, child)
 		if trun == nil {
-			if t.leftOut != nil {
-				return offset, nil // mp4ff refuses the long bare runs of PCM
-			}
 			break
 		}
 		trun.AddSampleDefaultValues(tfhd, t.trex)
 		if trun.HasDataOffset() {
 			offset = base + int64(trun.DataOffset)
-		}
-		if t.leftOut != nil {
-			offset += int64(trun.SizeOfData())
-			continue
-		}
-		if err := m.reserve(len(trun.Samples)); err != nil {
-			return 0, err
 		}
 		if offset < 0 {
 			return 0, errors.New("a fragment points before the start of the input")
@@ -104,10 +101,35 @@ func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dat
 		}
 		runs = append(runs, len(trun.Samples))
 	}
-	if d.err != nil || t.leftOut != nil {
+	if d.err != nil {
 		return offset, d.err
 	}
 	return offset, t.indexAuxiliary(traf, first, base, runs)
+}
+
+// skipTraf is indexTraf for a track that is left out. It keeps runs without sizes
+// from mp4ff, which makes a list of each, and refuses the long ones of PCM.
+func (t *trak) skipTraf(traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64) {
+	size := tfhd.DefaultSampleSize
+	if !tfhd.HasDefaultSampleSize() && t.trex != nil {
+		size = t.trex.DefaultSampleSize
+	}
+	dataEnd = base
+	for run := range traf.children(0) {
+		if run.name != "trun" {
+			continue
+		}
+		flags, count := run.uint32At(0), run.uint32At(4)
+		if flags&mp4.TrunDataOffsetPresentFlag != 0 {
+			dataEnd = base + int64(int32(run.uint32At(8)))
+		}
+		length := uint64(count) * uint64(size)
+		if flags&mp4.TrunSampleSizePresentFlag != 0 {
+			length = cmp.Or(optional[*mp4.TrunBox](&decoder{}, run), new(mp4.TrunBox)).SizeOfData()
+		}
+		dataEnd = min(dataEnd+int64(min(length, maxMediaTime)), maxMediaTime)
+	}
+	return dataEnd
 }
 
 // startFragmentAt believes a fragment's time unless it jumps, as where recordings
@@ -120,35 +142,4 @@ func (t *trak) startFragmentAt(decodeTime int64) {
 		return
 	}
 	t.nextDecodeTime, t.sawFragment = t.nextDecodeTime+step, true
-}
-
-// addEvents converts events to version 1, on the track's own media timeline.
-func (t *trak) addEvents(i int, events []mp4.EmsgBox) {
-	if t.events == nil {
-		t.events = map[int][]mp4.EmsgBox{}
-	}
-	for _, event := range events {
-		if event.TimeScale == 0 {
-			continue
-		}
-		if event.Version == 0 {
-			start := Rescale(t.entries[i].presentationTime(), t.timescale, event.TimeScale)
-			event.PresentationTime = uint64(start) + uint64(event.PresentationTimeDelta)
-			event.Version, event.PresentationTimeDelta = 1, 0
-		} else {
-			event.PresentationTime -= uint64(Rescale(t.jumps, t.timescale, event.TimeScale))
-		}
-		t.events[i] = append(t.events[i], event)
-	}
-}
-
-// eventsOf returns the events before an entry, moved along with it to shownAt.
-func (t *trak) eventsOf(i int, shownAt time.Duration) []mp4.EmsgBox {
-	var moved []mp4.EmsgBox
-	for _, event := range t.events[i] {
-		shift := shownAt - toDuration(t.entries[i].presentationTime(), t.timescale)
-		event.PresentationTime += uint64(nearestTicks(shift, event.TimeScale))
-		moved = append(moved, event)
-	}
-	return moved
 }

@@ -2,6 +2,7 @@ package ingest_test
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -9,7 +10,9 @@ import (
 
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/protect"
 )
 
 // addSeeds adds tiny files of each layout, which are mostly header.
@@ -20,10 +23,49 @@ func addSeeds(f *testing.F) {
 		"-movflags faststart a.mov",
 		"-c:a ac3 -b:a 32k a.mp4",
 		"-c:a libopus" + fragmented + "a.mp4",
+		"-an -c:v libx265 -x265-params log-level=none:info=0:repeat-headers=1 -bsf:v null" + fragmented + "a.mp4",
+		"-c:a flac -strict experimental -ar 8000 -c:v libaom-av1 -usage realtime -bsf:v null -movflags cmaf+delay_moov a.mp4",
 		"-write_prft wallclock -movflags cmaf+frag_every_frame a.mp4",
 		"-encryption_scheme cenc-aes-ctr -encryption_key " + key + " -encryption_kid " + keyID + " a.mp4",
 	} {
 		f.Add(readFile(f, makeFile(f, tiny+layout)))
+	}
+	for _, data := range excesses() {
+		if len(data) < 4<<10 {
+			f.Add(data)
+		}
+	}
+	f.Add(slices.Concat(headerOf(trakOf(1, "vide", avcEntry(8), avcEntry(4)), trakOf(2, "soun", nestedEsds(3))), fragmentOf(make([]byte, 9), trafOf(2, 1, 3), trafOf(1, 2, 3))))
+}
+
+// pack takes a source's samples through the packager, with and without encryption, and encodes them.
+func pack(t *testing.T, source ingest.Source, most int, each func(n int, s ingest.Sample)) {
+	service, err := protect.NewService(protect.Options{Scheme: protect.CBCS})
+	check(t, err)
+	var packagers []*packager.Packager
+	for _, protector := range []*protect.Protector{nil, service.Broadcast("fuzz")} {
+		if p, err := packager.New(source.Tracks(), packager.Options{Start: mediatest.Start, Protector: protector}); err == nil {
+			packagers = append(packagers, p)
+		}
+	}
+	var object []byte
+	for n := range most {
+		s, err := source.Next(t.Context())
+		if err != nil {
+			return
+		}
+		if each(n, s); s.Sync {
+			source.Tracks()[s.Track].Reconfigured(s.Data)
+		}
+		packagers = slices.DeleteFunc(packagers, func(p *packager.Packager) bool {
+			pieces, err := p.Push(s)
+			for _, piece := range pieces {
+				for _, encoding := range p.Renditions()[piece.Rendition].Encodings {
+					object, _ = encoding.NewEncoder()(object[:0], piece.Chunk)
+				}
+			}
+			return err != nil // which ends a broadcast
+		})
 	}
 }
 
@@ -32,29 +74,22 @@ func FuzzOpen(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		t.Setenv("PATH", "") // other containers are ffmpeg's to parse
 		synctest.Test(t, func(t *testing.T) {
-			source, err := ingest.OpenFS(inMemory(data), quiet)
-			if err != nil {
-				return
-			}
-			defer source.Close()
-			p, _ := packager.New(source.Tracks(), packager.Options{Start: mediatest.Start})
-			latest := map[int]int64{}
-			for n := range 200 {
-				if n == 100 {
-					time.Sleep(time.Minute)
-				}
-				s, err := source.Next(t.Context())
+			memtest.CheckAllocation(t, len(data), func() {
+				source, err := ingest.OpenFS(inMemory(data), quiet)
 				if err != nil {
 					return
 				}
-				if before, ok := latest[s.Track]; ok && s.DecodeTime <= before {
-					t.Fatalf("track %d goes from %d to %d", s.Track, before, s.DecodeTime)
-				}
-				latest[s.Track] = s.DecodeTime
-				if p != nil {
-					_, _ = p.Push(s)
-				}
-			}
+				defer source.Close()
+				latest := map[int]int64{}
+				pack(t, source, 200, func(n int, s ingest.Sample) {
+					if before, ok := latest[s.Track]; ok && s.DecodeTime <= before {
+						t.Fatalf("track %d goes from %d to %d", s.Track, before, s.DecodeTime)
+					}
+					if latest[s.Track] = s.DecodeTime; n == 100 {
+						time.Sleep(time.Minute)
+					}
+				})
+			})
 		})
 	})
 }
@@ -62,16 +97,16 @@ func FuzzOpen(f *testing.F) {
 func FuzzStream(f *testing.F) {
 	addSeeds(f)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		run, _ := readStream(t, bytes.NewReader(data))
-		p, err := packager.New(run.Tracks, packager.Options{Start: mediatest.Start})
-		if err != nil {
-			return
-		}
-		for _, s := range run.InOrder {
-			if len(s.Data) > len(data) {
-				t.Fatalf("a sample has %d bytes of %d", len(s.Data), len(data))
+		memtest.CheckAllocation(t, len(data), func() {
+			stream, err := ingest.NewStream(bytes.NewReader(data), quiet)
+			if err != nil {
+				return
 			}
-			_, _ = p.Push(s)
-		}
+			pack(t, stream, len(data), func(_ int, s ingest.Sample) {
+				if len(s.Data) > len(data) {
+					t.Fatalf("a sample has %d bytes of %d", len(s.Data), len(data))
+				}
+			})
+		})
 	})
 }

@@ -154,7 +154,7 @@ func (l *loop) checkAlignment() error {
 	shared := has.longestGap(has.isSync).Round(time.Millisecond)
 	if shared > longestGroup && shared > has.longestGap(has.isKeyframe)+time.Second {
 		return fmt.Errorf("%s has a keyframe at %v where %s has none, and they share none for %v; %s",
-			has.file.name, first, lacks.file.name, shared, remedy)
+			quoteIfOdd(has.file.name), first, quoteIfOdd(lacks.file.name), shared, remedy)
 	}
 	l.log.Warn("keyframes differ between renditions, so viewers join and switch only where they coincide; "+remedy,
 		"keyframe_in", has.file.name, "not_in", lacks.file.name, "at", first, "longest_wait", shared)

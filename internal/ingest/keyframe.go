@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"io"
-	"slices"
 
 	"github.com/Eyevinn/mp4ff/av1"
 	"github.com/Eyevinn/mp4ff/avc"
@@ -133,15 +132,4 @@ func (t *trak) accessOf(input io.ReaderAt, i int) access {
 		e.access = classify(familyOf(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
 	}
 	return e.access
-}
-
-// addParameterSets puts them at the start of a frame, behind its access unit
-// delimiter if it has one.
-func addParameterSets(s *Sample, family string, sets []byte) {
-	at := 0
-	if len(s.Data) > 8 && (family == "avc" && avc.GetNaluType(s.Data[4]) == avc.NALU_AUD ||
-		family == "hevc" && hevc.GetNaluType(s.Data[4]) == hevc.NALU_AUD) {
-		at = 4 + int(min(binary.BigEndian.Uint32(s.Data), 3))
-	}
-	s.Data = slices.Concat(s.Data[:at], sets, s.Data[at:])
 }

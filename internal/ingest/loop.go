@@ -35,6 +35,7 @@ type loop struct {
 	audio  []*audioReel
 	reels  []reel // in the order of tracks, video first
 	tracks []Track
+	due    []time.Duration // what each reel last said
 
 	// plannedUntil is how far the reels can play before more has to be indexed.
 	plannedUntil time.Duration
@@ -52,14 +53,16 @@ func (l *loop) Next(ctx context.Context) (Sample, error) {
 		return Sample{}, err
 	}
 	if l.timer == nil {
-		l.zero, l.timer = time.Now().Add(-l.reels[l.earliest()].due()), time.NewTimer(0)
+		l.askReels()
+		l.zero, l.timer = time.Now().Add(-slices.Min(l.due)), time.NewTimer(0)
 	}
 	for {
-		track := l.earliest()
+		// Video wins a tie, so that a group is open before its audio comes.
+		track := slices.Index(l.due, slices.Min(l.due))
 		r := l.reels[track]
 		now := time.Since(l.zero)
-		l.keepIndexAhead(max(now, r.due()))
-		switch wait := r.due() - now; {
+		l.keepIndexAhead(max(now, l.due[track]))
+		switch wait := l.due[track] - now; {
 		case wait < -maxLateness:
 			l.log.Warn("the source fell behind the clock, as after a suspend, and skips ahead", "source", l.name, "behind", (-wait).Round(time.Millisecond))
 			l.skipTo(now)
@@ -73,23 +76,20 @@ func (l *loop) Next(ctx context.Context) (Sample, error) {
 		default:
 			s, err := r.take()
 			if err != nil {
-				return Sample{}, fmt.Errorf("cannot go on playing %s: %w", r.base().file.name, err)
+				return Sample{}, fmt.Errorf("cannot go on playing %s: %w", quoteIfOdd(r.base().file.name), err)
 			}
-			s.Track = track
+			s.Track, l.due[track] = track, r.due()
 			return s, nil
 		}
 	}
 }
 
-// earliest prefers video in a tie, so that a group is open before its audio comes.
-func (l *loop) earliest() (track int) {
-	soonest := l.reels[0].due()
-	for i, r := range l.reels {
-		if due := r.due(); due < soonest {
-			track, soonest = i, due
-		}
+// askReels is for when they may all have moved.
+func (l *loop) askReels() {
+	l.due = l.due[:0]
+	for _, r := range l.reels {
+		l.due = append(l.due, r.due())
 	}
-	return track
 }
 
 // skipTo resumes all tracks at the next keyframe.
@@ -105,6 +105,7 @@ func (l *loop) skipTo(now time.Duration) {
 	for _, a := range l.audio {
 		a.skipTo(target)
 	}
+	l.askReels()
 }
 
 // keepIndexAhead reads a little of each unfinished index, which then is nearly
@@ -124,6 +125,7 @@ func (l *loop) keepIndexAhead(position time.Duration) {
 			v.timeline = buildTimeline(v.trak, v.first, v.clock)
 		}
 		l.plan()
+		l.askReels()
 	}
 }
 

@@ -84,15 +84,19 @@ func parseMovie(moov box, mostSamples int) (*movie, error) {
 		return nil, d.err
 	}
 	m := &movie{fragmented: moov.find("mvex").exists(), room: mostSamples}
+	var psshBytes int
 	for child := range moov.children(0) {
 		switch child.name {
 		case "pssh":
-			if pssh := optional[*mp4.PsshBox](&decoder{}, child); pssh != nil {
+			if psshBytes += len(child.raw); len(m.pssh) == maxPSSHBoxes || psshBytes > maxPSSHBytes {
+				return nil, fmt.Errorf("it has more than %d pssh boxes, or more than %d bytes of them", maxPSSHBoxes, maxPSSHBytes)
+			}
+			if pssh := optional[*mp4.PsshBox](&decoder{}, child.clone()); pssh != nil {
 				m.pssh = append(m.pssh, pssh)
 			}
 		case "trak":
-			if len(m.traks) == maxTracks {
-				return nil, fmt.Errorf("it has more than %d tracks", maxTracks)
+			if len(m.traks) == MaxTracks {
+				return nil, fmt.Errorf("it has more than %d tracks", MaxTracks)
 			}
 			t := &trak{}
 			t.leftOut = m.parseTrak(t, child, max(mvhd.Timescale, 1))
@@ -216,7 +220,7 @@ func (t *trak) parseDescriptions(stsd box) error {
 		if desc.err = desc.mismatch(t.main); desc.err != nil {
 			continue
 		}
-		t.inBand = t.inBand || !bytes.Equal(desc.parameterSets(), t.main.parameterSets())
+		t.inBand = t.inBand || !bytes.Equal(desc.parameterSets, t.main.parameterSets)
 		if rank(desc) > rank(t.main) {
 			t.main = desc
 		}
@@ -252,7 +256,8 @@ func parseEdit(elst *mp4.ElstBox, movieTimescale, timescale uint32) edit {
 }
 
 func trakLanguage(mdia box, mdhd *mp4.MdhdBox) string {
-	if elng := optional[*mp4.ElngBox](&decoder{}, mdia.find("elng")); elng != nil {
+	const longest = 100
+	if elng := optional[*mp4.ElngBox](&decoder{}, mdia.find("elng")); elng != nil && len(elng.Language) <= longest {
 		return elng.Language
 	}
 	// QuickTime numbers languages. These are the first of its list.

@@ -10,7 +10,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Open loops a media file, or a folder whose files are the renditions of one
@@ -48,7 +51,26 @@ func cannotPlay(name string, cause error) error {
 	if pathError, ok := errors.AsType[*fs.PathError](cause); ok {
 		cause = pathError.Err
 	}
-	return fmt.Errorf("cannot play %s: %w", name, cause)
+	return fmt.Errorf("cannot play %s: %w", quoteIfOdd(name), cause)
+}
+
+// quoteIfOdd keeps a file's name from breaking an error's line, or from steering a terminal.
+func quoteIfOdd(name string) string {
+	if !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }) {
+		return strconv.QuoteToGraphic(name)
+	}
+	return name
+}
+
+// shellWord quotes a path for a command that a person will paste.
+func shellWord(path string) string {
+	if quoteIfOdd(path) != path {
+		return "FILE"
+	}
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }
 
 var mediaExtensions = strings.Fields(".mp4 .m4v .m4a .mov .cmfv .cmfa .ismv .isma .mkv .mka .webm .ts .mts .m2ts .flv .avi .ogg .opus .flac .aac")
@@ -68,8 +90,8 @@ func openFolder(fsys fs.FS, folder string, log *slog.Logger) (Source, error) {
 	switch {
 	case len(entries) == 0:
 		return nil, cannotPlay(folder, errors.New("the folder has no media files"))
-	case len(entries) > maxTracks:
-		return nil, cannotPlay(folder, fmt.Errorf("the folder has %d media files, and a broadcast at most %d renditions", len(entries), maxTracks))
+	case len(entries) > MaxTracks:
+		return nil, cannotPlay(folder, fmt.Errorf("the folder has %d media files, and a broadcast at most %d renditions", len(entries), MaxTracks))
 	}
 	var files []*file
 	var failures []error

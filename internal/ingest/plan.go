@@ -40,6 +40,9 @@ func (l *loop) prepare() error {
 		a.measure()
 	}
 	l.dropRepeatedAudio()
+	if count := len(l.video) + len(l.audio); count > MaxTracks {
+		return fmt.Errorf("its files have %d tracks, and a broadcast at most %d", count, MaxTracks)
+	}
 	l.plan()
 	if length, _ := l.length(); length.duration() < time.Millisecond {
 		return errors.New("it is less than a millisecond long")

@@ -78,14 +78,6 @@ func openForeign(name, format string, original input, log *slog.Logger) (*file, 
 	return nil, firstFailure
 }
 
-// shellWord quotes a path for a command that a person will paste.
-func shellWord(path string) string {
-	if strings.HasPrefix(path, "-") {
-		path = "./" + path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
-}
-
 // spool is a temporary file that a running ffmpeg fills.
 type spool struct {
 	temporary  *os.File

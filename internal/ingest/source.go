@@ -13,6 +13,9 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 )
 
+// MaxTracks is the most tracks that a source may have.
+const MaxTracks = 64
+
 // Source is a running input with a fixed list of tracks.
 type Source interface {
 	Tracks() []Track
@@ -45,6 +48,19 @@ type Sample struct {
 	ProducerTimes []mp4.PrftBox
 	// Changed describes the track from this sync sample on, if it is no longer as it was.
 	Changed *Track
+}
+
+// Size is about how many bytes the sample holds, for whoever queues it.
+func (s *Sample) Size() int {
+	const prftSize, subsampleSize = 32, 8
+	size := len(s.Data) + eventBytes(s.Events) + prftSize*len(s.ProducerTimes)
+	if s.Encryption != nil {
+		size += subsampleSize * len(s.Encryption.Subsamples)
+	}
+	if s.Changed != nil {
+		size += len(s.Changed.Header)
+	}
+	return size
 }
 
 // Encryption is a sample's entry in a senc box.

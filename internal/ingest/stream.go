@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -21,13 +20,14 @@ const (
 	maxStreamSamples = 1 << 16
 	// trackPatience is how much media may pass before a track has its first sample.
 	trackPatience = 5 * time.Second
+	// enoughSamples describe a track. They outvote the first, which muxers stretch to cover a late start.
+	enoughSamples = 3
 )
 
 // Stream is the Source for a fragmented MP4 that cannot seek, such as a pipe or
 // an upload. It yields a fragment's samples as soon as the fragment is in.
 type Stream struct {
-	input  io.Reader
-	offset int64 // of the next byte of input
+	boxReader
 	*movie
 	tracks []Track
 	inputs []*trak // parallel to tracks, once they are known
@@ -35,13 +35,22 @@ type Stream struct {
 
 	events []mp4.EmsgBox
 	times  []mp4.PrftBox
-	ready  []Sample // Track counts in movie.traks until Next returns them
+	ready  []readySample
+	// counts has how many samples each of movie.traks has had, up to enoughSamples.
+	counts [MaxTracks]int
+}
+
+type readySample struct {
+	Sample // Track counts in movie.traks
+	at     time.Duration
+	// parameterSets are added as it leaves, or each keyframe of a fragment would hold a copy.
+	parameterSets []byte
 }
 
 // NewStream reads until it has the header and a few samples of each track. Bitrates
 // are those that the header states, or else a guess from those first samples.
 func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
-	s := &Stream{input: r}
+	s := &Stream{boxReader: boxReader{input: r}}
 	for s.movie == nil || s.lacksSamples() {
 		err := s.readFragment()
 		if errors.Is(err, io.EOF) {
@@ -73,32 +82,23 @@ func (s *Stream) lacksSamples() bool {
 	if s.offset > maxStreamData || len(s.ready) > maxStreamSamples {
 		return false
 	}
-	if n := len(s.ready); n > 0 && s.timeOf(s.ready[n-1])-s.timeOf(s.ready[0]) > trackPatience {
+	if n := len(s.ready); n > 0 && s.ready[n-1].at-s.ready[0].at > trackPatience {
 		return false
 	}
-	const enough = 3 // to outvote the first, which muxers stretch to cover a late start
-	var seen [maxTracks]int
-	for _, sample := range s.ready {
-		seen[sample.Track]++
-	}
 	for i, t := range s.traks {
-		if t.leftOut == nil && seen[i] < enough {
+		if t.leftOut == nil && s.counts[i] < enoughSamples {
 			return true
 		}
 	}
 	return false
 }
 
-func (s *Stream) timeOf(sample Sample) time.Duration {
-	return toDuration(sample.DecodeTime, s.traks[sample.Track].timescale)
-}
-
 func (s *Stream) addTrack(index int, t *trak) error {
 	var meter bitrateMeter
 	var durations []uint32
 	var length time.Duration
-	for _, sample := range s.ready {
-		if sample.Track == index {
+	for i := range s.ready {
+		if sample := &s.ready[i]; sample.Track == index {
 			meter.add(length, uint32(len(sample.Data)))
 			durations = append(durations, sample.Duration)
 			length += toDuration(int64(sample.Duration), t.timescale)
@@ -137,9 +137,10 @@ func (s *Stream) Next(ctx context.Context) (Sample, error) {
 			}
 			continue
 		}
-		sample := s.ready[0]
-		s.ready[0], s.ready = Sample{}, s.ready[1:]
-		if sample.Track = slices.Index(s.inputs, s.traks[sample.Track]); sample.Track >= 0 {
+		sample, sets, t := s.ready[0].Sample, s.ready[0].parameterSets, s.traks[s.ready[0].Track]
+		s.ready[0], s.ready = readySample{}, s.ready[1:]
+		if sample.Track = slices.Index(s.inputs, t); sample.Track >= 0 {
+			t.addParameterSets(&sample, sets)
 			// ffmpeg writes 0 where it cannot see the next sample, and MSE drops such a frame.
 			sample.Duration = cmp.Or(sample.Duration, s.tracks[sample.Track].SampleDuration)
 			s.checks[sample.Track].Check(&sample)
@@ -160,7 +161,7 @@ func (s *Stream) Close() error {
 func (s *Stream) readFragment() error {
 	var moof box
 	for {
-		b, err := s.readBox()
+		b, err := s.next(s.movie != nil)
 		if err != nil {
 			return err
 		}
@@ -168,10 +169,8 @@ func (s *Stream) readFragment() error {
 		case b.name == "moov":
 			return s.useHeader(b)
 		case s.movie == nil:
-		case b.name == "emsg" && len(s.events) < maxBoxesBeforeFragment:
-			if event := optional[*mp4.EmsgBox](&decoder{}, b); event != nil {
-				s.events = append(s.events, *event)
-			}
+		case b.name == "emsg":
+			s.events = appendEmsg(s.events, b)
 		case b.name == "prft" && len(s.times) < maxBoxesBeforeFragment:
 			if prft := optional[*mp4.PrftBox](&decoder{}, b); prft != nil {
 				s.times = append(s.times, *prft)
@@ -204,15 +203,23 @@ func (s *Stream) useHeader(moov box) error {
 func (s *Stream) useFragment(moof, mdat box) error {
 	// Samples that the header itself lists are dropped with the last fragment's.
 	for _, t := range s.traks {
-		t.entries, t.auxiliary, t.events = t.entries[:0], t.auxiliary[:0], nil
+		if len(t.entries) > 0 {
+			// Not reused: every track could keep room for the longest of fragments.
+			t.entries, t.auxiliary, t.events = nil, nil, nil
+		}
 	}
-	s.room = maxStreamSamples
+	s.room = min(len(moof.raw)+len(mdat.raw), maxStreamSamples) // no real sample takes less than a byte
 	if err := s.indexFragment(moof, s.events); err != nil {
 		return err
 	}
+	fragment := &window{moof, mdat}
 	first, unclaimed := len(s.ready), len(mdat.body)
 	for index, t := range s.traks {
-		shift := toTicks(t.edit.delay, max(t.timescale, 1)) - t.edit.start
+		if len(t.entries) == 0 {
+			continue
+		}
+		s.counts[index] = min(s.counts[index]+len(t.entries), enoughSamples)
+		shift := toTicks(t.edit.delay, t.timescale) - t.edit.start
 		for i, e := range t.entries {
 			if unclaimed -= int(e.size); unclaimed < 0 {
 				return errOutsideFragment
@@ -220,7 +227,7 @@ func (s *Stream) useFragment(moof, mdat box) error {
 			if err := t.descriptions[e.description].err; err != nil {
 				return fmt.Errorf("%s: %w", t, err)
 			}
-			sample, err := t.readSample(window{moof, mdat}, i)
+			sample, err := t.readSample(fragment, i)
 			if err != nil {
 				return fmt.Errorf("%s: %w", t, err)
 			}
@@ -230,11 +237,11 @@ func (s *Stream) useFragment(moof, mdat box) error {
 			if i == 0 {
 				sample.ProducerTimes = s.producerTimes(t, shift-t.jumps)
 			}
-			s.ready = append(s.ready, sample)
+			s.ready = append(s.ready, readySample{sample, toDuration(sample.DecodeTime, t.timescale), t.parameterSetsFor(fragment, i)})
 		}
 	}
 	s.events, s.times = nil, nil
-	slices.SortStableFunc(s.ready[first:], func(a, b Sample) int { return cmp.Compare(s.timeOf(a), s.timeOf(b)) })
+	slices.SortStableFunc(s.ready[first:], func(a, b readySample) int { return cmp.Compare(a.at, b.at) })
 	return nil
 }
 
@@ -248,50 +255,12 @@ func (s *Stream) producerTimes(t *trak, shift int64) (own []mp4.PrftBox) {
 	return own
 }
 
-// readBox grows its buffer with the bytes that arrive, not with the size they claim.
-func (s *Stream) readBox() (box, error) {
-	var raw bytes.Buffer
-	var h boxHeader
-	err := io.ErrUnexpectedEOF
-	for errors.Is(err, io.ErrUnexpectedEOF) {
-		if err := s.read(&raw, 8); err != nil {
-			return box{}, err
-		}
-		h, err = parseBoxHeader(raw.Bytes())
-	}
-	if err != nil || !h.isPrintable() || s.offset == 0 && !startsLikeMP4(raw.Bytes()) {
-		return box{}, fmt.Errorf("the stream has %w at byte %d", errNotABox, s.offset)
-	}
-	if h.size == 0 || h.name == "mdat" && s.movie == nil {
-		return box{}, errNotFragmented
-	}
-	limit := cmp.Or(map[string]int64{"moov": maxStreamMovieBox, "mdat": maxStreamData}[h.name], maxFragmentBox)
-	if err := h.checkSize(limit); err != nil {
-		return box{}, err
-	}
-	raw.Grow(int(min(h.size, 256<<10)) + bytes.MinRead)
-	if err := s.read(&raw, h.size-h.length); err != nil {
-		return box{}, err
-	}
-	b := box{h.name, raw.Bytes(), raw.Bytes()[h.length:], s.offset}
-	s.offset += h.size
-	return b, nil
-}
-
-func (s *Stream) read(into *bytes.Buffer, n int64) error {
-	_, err := io.CopyN(into, s.input, n)
-	if errors.Is(err, io.EOF) && into.Len() > 0 {
-		return fmt.Errorf("the stream ends inside a box: %w", io.ErrUnexpectedEOF)
-	}
-	return err
-}
-
 // window reads by stream offset from the boxes of one fragment.
 type window [2]box
 
 var errOutsideFragment = errors.New("a fragment's samples are not all in its mdat box")
 
-func (w window) ReadAt(p []byte, offset int64) (int, error) {
+func (w *window) ReadAt(p []byte, offset int64) (int, error) {
 	for _, b := range w {
 		if at := offset - b.offset; at >= 0 && at <= int64(len(b.raw)-len(p)) {
 			return copy(p, b.raw[at:]), nil

@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -156,12 +155,4 @@ func (t *trak) descriptionIndex(number uint32) (uint8, error) {
 		return 0, fmt.Errorf("it refers to sample description %d of %d", number, len(t.descriptions))
 	}
 	return uint8(index), nil
-}
-
-// uint32At reads a field of a box's body, 0 past its end.
-func (b box) uint32At(at int) uint32 {
-	if at+4 > len(b.body) {
-		return 0
-	}
-	return binary.BigEndian.Uint32(b.body[at:])
 }

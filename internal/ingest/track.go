@@ -115,10 +115,3 @@ func buildHeader(t *Track, f Format) ([]byte, error) {
 	}
 	return out.Bytes(), nil
 }
-
-// recoverAsError turns a panic, which mp4ff raises on some malformed boxes, into an error.
-func recoverAsError(err *error) {
-	if r := recover(); r != nil {
-		*err = fmt.Errorf("malformed MP4 data (%v)", r)
-	}
-}

@@ -99,6 +99,7 @@ func (v *videoReel) take() (Sample, error) {
 	if err != nil {
 		return Sample{}, err
 	}
+	v.trak.addParameterSets(&s, v.trak.parameterSetsFor(v.file, entry))
 	decode, presentation := v.next()
 	s.DecodeTime, s.CompositionOffset, s.Sync = decode, offset(presentation-decode), v.isSync(v.at)
 	s.Events = v.trak.eventsOf(entry, v.track.Time(presentation))

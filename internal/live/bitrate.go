@@ -21,7 +21,7 @@ const (
 // guessBitrates sets those that the input did not state. The figures are rough,
 // but a larger picture always gets a larger one, which is what orders a ladder.
 // Delivery goes by measured rates after the first group.
-func guessBitrates(tracks []ingest.Track, first []queued) {
+func guessBitrates(tracks []ingest.Track, first []*queued) {
 	for i := range tracks {
 		if t := &tracks[i]; t.BitrateGuessed {
 			t.AvgBitrate = measure(t, i, first)
@@ -35,7 +35,7 @@ func guessBitrates(tracks []ingest.Track, first []queued) {
 	}
 }
 
-func measure(t *ingest.Track, index int, first []queued) int {
+func measure(t *ingest.Track, index int, first []*queued) int {
 	var bytes, keyframe int
 	var length time.Duration
 	for _, s := range first {

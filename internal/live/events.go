@@ -13,9 +13,8 @@ const (
 	// An event that comes again within sameEvent is another track's copy. A later
 	// one is a repeat for viewers who have joined since, and is passed on.
 	sameEvent = 500 * time.Millisecond
-	// maxEvents is how many may wait for a track's next sample, in maxEventBytes.
-	maxEvents     = 64
-	maxEventBytes = 1 << 20
+	// rememberedEvents is how many are kept to be recognised.
+	rememberedEvents = 64
 )
 
 // events copies each emsg box to every track, since a viewer gets only some of them.
@@ -39,11 +38,9 @@ func (e *events) take(s *ingest.Sample, at time.Duration) {
 		}) {
 			continue
 		}
-		e.recent = append(e.recent[max(len(e.recent)-maxEvents, 0):], sighting{event.SchemeIDURI, event.Value, event.ID, event.PresentationTime, at})
+		e.recent = append(e.recent[max(len(e.recent)-rememberedEvents, 0):], sighting{event.SchemeIDURI, event.Value, event.ID, event.PresentationTime, at})
 		for track, waiting := range e.waiting {
-			if len(waiting) < maxEvents && eventBytes(waiting)+int(event.Size()) <= maxEventBytes {
-				e.waiting[track] = append(waiting, event)
-			}
+			e.waiting[track] = ingest.AppendEvent(waiting, event)
 		}
 	}
 	s.Events = nil
@@ -51,10 +48,3 @@ func (e *events) take(s *ingest.Sample, at time.Duration) {
 
 // give hands a sample the events that wait for its track.
 func (e *events) give(s *ingest.Sample) { s.Events, e.waiting[s.Track] = e.waiting[s.Track], nil }
-
-func eventBytes(events []mp4.EmsgBox) (size int) {
-	for i := range events {
-		size += int(events[i].Size())
-	}
-	return size
-}

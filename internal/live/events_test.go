@@ -36,12 +36,12 @@ func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
 }
 
 func TestEventsForASilentTrackAreLimited(t *testing.T) {
-	for size, want := range map[int]int{1: maxEvents, maxEventBytes / 2: 1} {
+	for size, want := range map[int]int{1: 64, 512 << 10: 1} {
 		e, data := events{waiting: make([][]mp4.EmsgBox, 1)}, make([]byte, size)
 		for id := range uint32(1000) {
 			e.take(&ingest.Sample{Events: []mp4.EmsgBox{{ID: id, MessageData: data}}}, 0)
 		}
-		if len(e.waiting[0]) != want || len(e.recent) > maxEvents+1 {
+		if len(e.waiting[0]) != want || len(e.recent) > rememberedEvents+1 {
 			t.Errorf("of %d bytes each, %d wait and %d are remembered", size, len(e.waiting[0]), len(e.recent))
 		}
 	}

@@ -61,7 +61,7 @@ func publishSource(p *broadcast.Publisher, in Input, options packager.Options, b
 	} else if err != nil {
 		return err
 	}
-	options.Start = time.Now().Add(-q.backlog())
+	options.Start = time.Now().Add(-q.headStart())
 	if err := p.Attach(q, options); err != nil {
 		return err
 	}

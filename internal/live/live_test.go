@@ -18,6 +18,7 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
 )
 
@@ -272,9 +273,13 @@ func FuzzPublishMP4(f *testing.F) {
 		mediatest.Encode(&mp4.EmsgBox{TimeScale: 1000, SchemeIDURI: "urn:x", MessageData: []byte("hi")}), e.Next()))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		synctest.Test(t, func(t *testing.T) {
-			source := io.NopCloser(bytes.NewReader(input))
-			r := start(t, Input{Open: OpenMP4(source, quiet), Interrupt: func() {}})
-			if err := <-r.result; err != nil && strings.Contains(err.Error(), "the media is malformed") {
+			var r *run
+			var err error
+			memtest.CheckAllocation(t, len(input), func() {
+				r = start(t, Input{Open: OpenMP4(bytes.NewReader(input), quiet), Interrupt: func() {}})
+				err = <-r.result
+			})
+			if err != nil && strings.Contains(err.Error(), "the media is malformed") {
 				t.Fatal(err) // ingest catches mp4ff's panics, so this one is ours
 			}
 			for _, track := range slices.Concat(r.catalogs...) {

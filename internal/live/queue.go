@@ -40,22 +40,11 @@ type queue struct {
 
 	mu       sync.Mutex
 	tracks   []ingest.Track // nil until the source is open
-	samples  []queued       // by time
-	bytes    int
+	waiting  backlog
 	err      error // what follows the samples
 	pacer    pacer
 	activeAt time.Time     // when a sample last came or went
 	latest   time.Duration // the time of the last that went
-}
-
-type queued struct {
-	ingest.Sample
-	at time.Duration
-}
-
-func (s *queued) size() int {
-	const prftSize = 32
-	return len(s.Data) + eventBytes(s.Events) + prftSize*len(s.ProducerTimes)
 }
 
 func startQueue(ctx context.Context, in Input) *queue {
@@ -114,7 +103,7 @@ func (q *queue) fill(ctx context.Context) (err error) {
 			continue
 		}
 		emsgs.give(&sample)
-		q.update(func() { q.add(queued{sample, line.track.Time(sample.DecodeTime)}) })
+		q.update(func() { q.add(sample, line.track.Time(sample.DecodeTime)) })
 		for q.isFull() {
 			select {
 			case <-q.room:
@@ -125,30 +114,18 @@ func (q *queue) fill(ctx context.Context) (err error) {
 	}
 }
 
-func (q *queue) add(s queued) {
+func (q *queue) add(s ingest.Sample, at time.Duration) {
 	q.activeAt = time.Now()
-	q.pacer.arrived(q.activeAt, s.at)
-	at := len(q.samples)
-	for at > 0 && q.samples[at-1].at > s.at && q.samples[at-1].Track != s.Track {
-		at--
-	}
-	q.samples = slices.Insert(q.samples, at, s)
-	q.bytes += s.size()
+	q.pacer.arrived(q.activeAt, at)
+	q.waiting.add(s, at)
 }
 
 func (q *queue) isFull() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	full := q.bytes >= maxQueuedBytes || len(q.samples) >= maxQueuedSamples || q.span() >= maxQueuedTime
+	full := q.waiting.bytes >= maxQueuedBytes || len(q.waiting.samples) >= maxQueuedSamples || q.waiting.span() >= maxQueuedTime
 	q.pacer.outrunning = q.pacer.outrunning || full
 	return full
-}
-
-func (q *queue) span() time.Duration {
-	if len(q.samples) == 0 {
-		return 0
-	}
-	return q.samples[len(q.samples)-1].at - q.samples[0].at
 }
 
 // await calls try, with the lock, whenever something has changed or the time
@@ -184,7 +161,7 @@ func (q *queue) awaitInput(now time.Time) (time.Duration, error) {
 // awaitTracks waits for the first sample, and briefly for more if a bitrate has to be guessed.
 func (q *queue) awaitTracks(ctx context.Context) error {
 	return q.await(ctx, func(now time.Time) (time.Duration, error) {
-		if len(q.samples) == 0 {
+		if q.waiting.first() == nil {
 			if q.tracks != nil && errors.Is(q.err, io.EOF) {
 				return 0, errors.New("the stream has no samples")
 			}
@@ -196,21 +173,21 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 		if !slices.ContainsFunc(q.tracks, func(t ingest.Track) bool { return t.BitrateGuessed }) {
 			return 0, nil
 		}
-		if wait := bitrateProbe - now.Sub(q.pacer.start); wait > 0 && q.err == nil && q.span() < bitrateProbe {
+		if wait := bitrateProbe - now.Sub(q.pacer.start); wait > 0 && q.err == nil && q.waiting.span() < bitrateProbe {
 			return wait, nil
 		}
-		guessBitrates(q.tracks, q.samples)
+		guessBitrates(q.tracks, q.waiting.samples)
 		ingest.Arrange(q.tracks)
 		return 0, nil
 	})
 }
 
-// backlog is how much of the queued media will go out at once. Counting that as
+// headStart is how much of the queued media will go out at once. Counting that as
 // past keeps every source's media time equally near the clock, and players steady.
-func (q *queue) backlog() time.Duration {
+func (q *queue) headStart() time.Duration {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return min(q.span(), firstAllowance)
+	return min(q.waiting.span(), firstAllowance)
 }
 
 // Tracks is valid after awaitTracks.
@@ -219,18 +196,19 @@ func (q *queue) Tracks() []ingest.Track { return q.tracks }
 // Next gives up the samples that are not yet due when the source fails.
 func (q *queue) Next(ctx context.Context) (sample ingest.Sample, err error) {
 	err = q.await(ctx, func(now time.Time) (time.Duration, error) {
-		if len(q.samples) == 0 {
+		first := q.waiting.first()
+		if first == nil {
 			q.pacer.outrunning = false
 			return q.awaitInput(now)
 		}
-		switch wait := q.pacer.wait(now, q.samples[0].at); {
+		switch wait := q.pacer.wait(now, first.at); {
 		case wait <= 0:
 			sample = q.take(now)
 			return 0, nil
 		case q.err != nil && !errors.Is(q.err, io.EOF):
 			return 0, q.err
 		case wait > longestHold:
-			return 0, fmt.Errorf("the times of track %s lie %v ahead of the stream's start", q.tracks[q.samples[0].Track].Name, wait.Round(time.Second))
+			return 0, fmt.Errorf("the times of track %s lie %v ahead of the stream's start", q.tracks[first.Track].Name, wait.Round(time.Second))
 		default:
 			return wait, nil
 		}
@@ -239,9 +217,8 @@ func (q *queue) Next(ctx context.Context) (sample ingest.Sample, err error) {
 }
 
 func (q *queue) take(now time.Time) ingest.Sample {
-	s := q.samples[0]
-	q.samples[0], q.samples = queued{}, q.samples[1:]
-	q.bytes, q.activeAt, q.latest = q.bytes-s.size(), now, s.at
+	s := q.waiting.take()
+	q.activeAt, q.latest = now, s.at
 	signal(q.room)
 	if t := s.Changed; t != nil {
 		// It has no samples to judge by, so it keeps its place in the ladder.

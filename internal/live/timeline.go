@@ -13,6 +13,9 @@ const (
 	longestGOP = time.Minute
 	// longestBridge is the longest hole before a keyframe that is closed.
 	longestBridge = time.Second
+	// Each change of a track's format sends every viewer a catalog and makes a new track.
+	mostChanges   = 20
+	changesWindow = 10 * time.Second
 )
 
 // A timeline makes one track's samples fit to publish.
@@ -21,6 +24,9 @@ type timeline struct {
 	started  bool
 	end      int64 // of the last sample
 	syncedAt time.Duration
+
+	changes      int // since changesSince
+	changesSince time.Duration
 }
 
 func newTimelines(tracks []ingest.Track) []timeline {
@@ -40,6 +46,12 @@ func (l *timeline) repair(s *ingest.Sample) (keep bool, err error) {
 	}
 	if s.Changed != nil {
 		l.end, l.track = ingest.Rescale(l.end, l.track.Timescale, s.Changed.Timescale), *s.Changed
+		if at := l.track.Time(l.end); l.changes == 0 || at-l.changesSince >= changesWindow {
+			l.changes, l.changesSince = 0, at
+		}
+		if l.changes++; l.changes > mostChanges {
+			return false, fmt.Errorf("the %s changes its parameters more than %d times in %v", l.track.Kind, mostChanges, changesWindow)
+		}
 	}
 	if !l.started {
 		l.started, l.end, l.syncedAt = true, s.DecodeTime, l.track.Time(s.DecodeTime)

@@ -35,6 +35,26 @@ func TestSoundAbutsUnlessItHasStrayed(t *testing.T) {
 	}
 }
 
+func TestFormatMayChangeEverySecondButNotEveryFrame(t *testing.T) {
+	for every, want := range map[int64]int64{25: 1500, 1: mostChanges} {
+		track := ingest.FakeAVC(360, 25, 1e6)
+		line := timeline{track: track}
+		var frames int64
+		for ; frames < 1500; frames++ {
+			s := ingest.Sample{DecodeTime: frames * 3600, Duration: 3600, Sync: true, Data: []byte{1}}
+			if frames%every == 0 {
+				s.Changed = &track
+			}
+			if _, err := line.repair(&s); err != nil {
+				break
+			}
+		}
+		if frames != want {
+			t.Errorf("with a change every %d frames, it took %d", every, frames)
+		}
+	}
+}
+
 func TestGOPThatNeverEndsIsAnError(t *testing.T) {
 	line := timeline{track: ingest.FakeAVC(360, 25, 1e6)}
 	for n := range int64(25 * 62) {

@@ -18,12 +18,14 @@ func Allocated(do func()) int {
 	return int(total[0].Value.Uint64() - before)
 }
 
-// CheckAllocation fails the test if read allocates far more than an input of that
-// size accounts for. A sample can be one byte long, and takes a thousand to publish.
+// Allowance is the most that an input of that size may lead to being allocated. It
+// is generous: a sample can be one byte long, and takes a thousand to publish.
+func Allowance(inputSize int) int { return 4<<20 + 2<<10*inputSize }
+
+// CheckAllocation fails the test if read allocates more than its input's allowance.
 func CheckAllocation(t testing.TB, inputSize int, read func()) {
 	t.Helper()
-	const atAnySize, perByte = 4 << 20, 2 << 10
-	if got := Allocated(read); got > atAnySize+perByte*inputSize {
+	if got := Allocated(read); got > Allowance(inputSize) {
 		t.Errorf("%d bytes of input led to the allocation of %d", inputSize, got)
 	}
 }

@@ -16,9 +16,10 @@ const (
 	sameKeyframe = 10 * time.Millisecond
 	// audioGroup is the length of a group while there is no video.
 	audioGroup = time.Second
-	// Audio that has waited for this long, or this many samples, goes on without the video.
-	longestWait = 1100 * time.Millisecond
-	mostWaiting = 1000
+	// Audio that has waited for this long, or is this much, goes on without the video.
+	longestWait      = 1100 * time.Millisecond
+	mostWaiting      = 1000
+	mostWaitingBytes = 2 << 20
 	// keptBoundaries is how many groups a rendition may lag behind the others.
 	keptBoundaries = 256
 )
@@ -42,9 +43,10 @@ type placed struct {
 // lane is the state of one rendition.
 type lane struct {
 	*Rendition
-	group    uint64 // 0 before the first
-	promised uint64 // the group that the next sample must open, or 0
-	waiting  []ingest.Sample
+	group        uint64 // 0 before the first
+	promised     uint64 // the group that the next sample must open, or 0
+	waiting      []ingest.Sample
+	waitingBytes int
 }
 
 // grouper assigns samples to groups. Whichever video rendition first reaches a
@@ -85,8 +87,8 @@ func (g *grouper) push(s ingest.Sample) []placed {
 	if l.Kind == ingest.Video {
 		g.placeVideo(l, s)
 	} else {
-		l.waiting = append(l.waiting, s)
-		if len(l.waiting) > mostWaiting || l.Time(s.DecodeTime-l.waiting[0].DecodeTime) > longestWait {
+		l.waiting, l.waitingBytes = append(l.waiting, s), l.waitingBytes+s.Size()
+		if len(l.waiting) > mostWaiting || l.waitingBytes > mostWaitingBytes || l.Time(s.DecodeTime-l.waiting[0].DecodeTime) > longestWait {
 			g.noVideo = true
 		}
 	}
@@ -152,13 +154,16 @@ func (g *grouper) open(at time.Duration) {
 func (g *grouper) releaseAudio() {
 	for i := range g.lanes {
 		l := &g.lanes[i]
+		if len(l.waiting) == 0 {
+			continue
+		}
 		released := 0
 		for _, s := range l.waiting {
 			if !g.noVideo && l.Time(s.DecodeTime) >= g.videoUntil {
 				break
 			}
 			g.placeAudio(l, s)
-			released++
+			released, l.waitingBytes = released+1, l.waitingBytes-s.Size()
 		}
 		l.waiting = slices.Delete(l.waiting, 0, released)
 	}

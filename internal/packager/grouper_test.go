@@ -142,3 +142,19 @@ func TestFlushGivesUpTheAudioThatWaits(t *testing.T) {
 		t.Errorf("%d audio frames before and %d after, %v", len(before[1]), len(after), err)
 	}
 }
+
+func TestAudioThatWaitsForVideoIsLimitedInBytes(t *testing.T) {
+	p, err := packager.New(fakeLadder(), packager.Options{Start: start})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var out int
+	for _, s := range audio(2, 0, 3) {
+		s.Data = make([]byte, 1<<20)
+		pieces, _ := p.Push(s)
+		out += len(pieces)
+	}
+	if out != 3 {
+		t.Errorf("%d of 3 samples of a mebibyte went on", out)
+	}
+}

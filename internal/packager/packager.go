@@ -120,7 +120,8 @@ func (p *Packager) Replace(index int, t ingest.Track) error {
 	if err != nil {
 		return fmt.Errorf("track %s: %w", t.Name, err)
 	}
-	p.renditions[index], p.grouper.lanes[index].waiting = r, nil
+	l := &p.grouper.lanes[index]
+	p.renditions[index], l.waiting, l.waitingBytes = r, nil, 0
 	p.catalog = buildCatalog(p.renditions, p.options)
 	return p.catalog.Validate()
 }

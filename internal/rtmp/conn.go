@@ -1,15 +1,16 @@
 // Package rtmp takes a stream from an RTMP publisher, such as OBS or ffmpeg,
 // with enhanced RTMP's codecs and multitrack.
 //
-// gortmplib does the handshake, the chunk stream and AMF0. Its ServerConn and
-// Reader are not used: they hold back a stream's first two seconds, end it at a
-// message or multitrack layout that they do not know, and decode AMF0 of any depth.
+// gortmplib does the handshake, AMF0 and all writing. Its ServerConn and Reader are
+// not used: they hold back a stream's first two seconds, end it at a message or
+// multitrack layout that they do not know, and decode AMF0 of any depth. Nor is its
+// reader of chunks, which allocates what a header claims and keeps finished messages.
 package rtmp
 
 import (
 	"errors"
-	"fmt"
 	"io"
+	"math"
 	"net/url"
 	"strings"
 
@@ -17,19 +18,16 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/bytecounter"
 	"github.com/bluenviron/gortmplib/pkg/handshake"
 	"github.com/bluenviron/gortmplib/pkg/message"
-	"github.com/bluenviron/gortmplib/pkg/rawmessage"
 )
 
 const (
-	// maxGreeting is how many bytes a peer may send before it is let in, and
-	// maxUnfinished how many it may then have in messages that are not yet whole.
-	maxGreeting   = 64 << 10
-	maxUnfinished = 32 << 20
+	// maxGreeting is how many bytes a peer may send before it is let in.
+	maxGreeting = 64 << 10
 	// maxAMF bounds a command's size, and so its nesting.
-	maxAMF = 16 << 10
-	// leastChunkSize is the default, below which the headers would outweigh the data.
-	leastChunkSize = 128
-	ackWindow      = 2500000
+	maxAMF    = 16 << 10
+	ackWindow = 2500000
+	// commandChunks and statusChunks are the chunk streams that we answer on.
+	commandChunks, statusChunks = 3, 5
 	// mediaStream is message stream 1, whose ID is little-endian.
 	mediaStream = 1 << 24
 )
@@ -42,25 +40,12 @@ type Conn struct {
 	// Name is the path of the URL that the publisher was given, and Key its key parameter.
 	Name, Key string
 
-	input    *rationed
-	reader   *rawmessage.Reader
+	input    *io.LimitedReader
+	received *bytecounter.Reader
+	reader   *chunkReader
 	writer   *message.Writer
-	admitted bool
-}
-
-// rationed fails once the peer has sent more than it is allowed.
-type rationed struct {
-	io.Reader
-	left int
-}
-
-func (r *rationed) Read(p []byte) (int, error) {
-	if r.left <= 0 {
-		return 0, fmt.Errorf("over %d MiB of RTMP messages are unfinished", maxUnfinished>>20)
-	}
-	n, err := r.Reader.Read(p)
-	r.left -= n
-	return n, err
+	// The peer wants an acknowledgement for each window of bytes, unless that is 0.
+	window, acknowledged uint64
 }
 
 // Greet reads up to the publish command, which Admit or Refuse then answers.
@@ -70,7 +55,7 @@ func Greet(rw io.ReadWriter) (_ *Conn, err error) {
 			err = ErrNotRTMP
 		}
 	}()
-	c := &Conn{input: &rationed{rw, maxGreeting}}
+	c := &Conn{input: &io.LimitedReader{R: rw, N: maxGreeting}}
 	counted := bytecounter.NewReadWriter(struct {
 		io.Reader
 		io.Writer
@@ -79,11 +64,7 @@ func Greet(rw io.ReadWriter) (_ *Conn, err error) {
 		return nil, ErrNotRTMP
 	}
 	c.writer = message.NewWriter(counted, counted.Writer, false)
-	c.reader = rawmessage.NewReader(counted, counted.Reader, func(count uint32) error {
-		// A publisher that has sent everything may be gone, with media still to be read.
-		_ = c.writer.Write(&message.Acknowledge{Value: count})
-		return nil
-	})
+	c.received, c.reader = counted.Reader, newChunkReader(counted)
 	return c, c.awaitPublish()
 }
 
@@ -94,12 +75,12 @@ func (c *Conn) awaitPublish() error {
 		if err != nil {
 			return err
 		}
-		if message.Type(m.Type) != message.TypeCommandAMF0 {
+		if m.kind != message.TypeCommandAMF0 {
 			continue
 		}
-		values := decodeAMF(m.Body)
+		values := decodeAMF(m.body)
 		id, _ := valueAt(values, 1).(float64)
-		result := &message.CommandAMF0{ChunkStreamID: m.ChunkStreamID, Name: "_result", CommandID: int(id)}
+		result := &message.CommandAMF0{ChunkStreamID: commandChunks, Name: "_result", CommandID: int(id)}
 		switch valueAt(values, 0) {
 		case "connect":
 			address, _ = objectAt(values, 2).GetString("app")
@@ -149,7 +130,7 @@ func parseAddress(app, stream string) (name, key string) {
 
 // Admit lets the publisher start.
 func (c *Conn) Admit() error {
-	c.admitted, c.input.left = true, maxUnfinished
+	c.input.N = math.MaxInt64
 	return c.report("status", "NetStream.Publish.Start", "Publishing.")
 }
 
@@ -160,7 +141,7 @@ func (c *Conn) Refuse(why string) {
 
 func (c *Conn) report(level, code, description string) error {
 	return c.writer.Write(&message.CommandAMF0{
-		ChunkStreamID: 5, MessageStreamID: mediaStream, Name: "onStatus", Arguments: amf0.Data{nil, status(level, code, description)},
+		ChunkStreamID: statusChunks, MessageStreamID: mediaStream, Name: "onStatus", Arguments: amf0.Data{nil, status(level, code, description)},
 	})
 }
 
@@ -168,29 +149,16 @@ func status(level, code, description string) amf0.Object {
 	return amf0.Object{{Key: "level", Value: level}, {Key: "code", Value: code}, {Key: "description", Value: description}}
 }
 
-// read returns the next message, and obeys it if it is about the chunk stream.
-func (c *Conn) read() (*rawmessage.Message, error) {
-	m, err := c.reader.Read()
-	if errors.Is(err, io.EOF) {
-		return nil, io.ErrUnexpectedEOF // a publisher says when it is done
-	} else if err != nil {
-		return nil, err
+// read returns the next message, and acknowledges what has come.
+func (c *Conn) read() (rawMessage, error) {
+	m, err := c.reader.read()
+	if m.kind == message.TypeSetWindowAckSize {
+		c.window = uint64(max((&tagReader{rest: m.body}).number(4), maxGreeting))
 	}
-	if c.admitted {
-		const firstHeader, laterHeader = 16, 5
-		c.input.left = min(c.input.left+firstHeader+len(m.Body)+len(m.Body)/leastChunkSize*laterHeader, maxUnfinished)
-	}
-	r := tagReader{rest: m.Body}
-	switch value := r.number(4); message.Type(m.Type) {
-	case message.TypeSetChunkSize:
-		if value < leastChunkSize {
-			return nil, fmt.Errorf("its chunk size is %d, under %d", value, leastChunkSize)
-		}
-		err = c.reader.SetChunkSize(value)
-	case message.TypeAbortMessage:
-		c.reader.AbortChunkStream(value)
-	case message.TypeSetWindowAckSize:
-		c.reader.SetWindowAckSize(max(value, maxGreeting))
+	if count := c.received.Count(); err == nil && c.window > 0 && count-c.acknowledged >= c.window {
+		c.acknowledged = count
+		// A publisher that has sent everything may be gone, with media still to be read.
+		_ = c.writer.Write(&message.Acknowledge{Value: uint32(count)})
 	}
 	return m, err
 }

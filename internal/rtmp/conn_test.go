@@ -52,12 +52,15 @@ func (s *script) command(name string, arguments ...any) {
 	s.amf(message.TypeCommandAMF0, append([]any{name, 1.0}, arguments...)...)
 }
 
-func greet(sent []byte) (*Conn, error) {
-	const version, handshakeSize = 3, 2 * 1536
+const version, handshakeSize = 3, 2 * 1536
+
+func greet(sent []byte) (*Conn, error) { return greetAndAnswer(sent, io.Discard) }
+
+func greetAndAnswer(sent []byte, answers io.Writer) (*Conn, error) {
 	return Greet(struct {
 		io.Reader
 		io.Writer
-	}{bytes.NewReader(slices.Concat([]byte{version}, make([]byte, handshakeSize), sent)), io.Discard})
+	}{bytes.NewReader(slices.Concat([]byte{version}, make([]byte, handshakeSize), sent)), answers})
 }
 
 // received is one source's tracks and samples.
@@ -126,6 +129,22 @@ func TestStrangerMaySendLittleAndIsNeverQuoted(t *testing.T) {
 		if _, err := greet(sent); err == nil || err.Error() != ErrNotRTMP.Error() {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestBytesAreAcknowledgedAsOftenAsThePeerAsks(t *testing.T) {
+	s := newScript()
+	s.send(message.TypeSetWindowAckSize, 0, []byte{0, 2, 0, 0})
+	for range 100 {
+		s.send(message.TypeAudio, 0, make([]byte, 1<<12))
+	}
+	var answers bytes.Buffer
+	c, err := greetAndAnswer(s.Bytes(), &answers)
+	for err = errors.Join(err, c.Admit()); err == nil; {
+		_, err = c.read()
+	}
+	if got := describeChunks(answers.Bytes()[1+handshakeSize:]); strings.Count(got, "3@0:4") != 3 {
+		t.Errorf("400 KiB in windows of 128 were answered with %s", got)
 	}
 }
 

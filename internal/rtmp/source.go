@@ -24,14 +24,19 @@ const (
 // Open reads until the tracks are known. The source ends when the stream does or
 // a further track begins, and Open is then called again, until it gives io.EOF.
 func (s *Stream) Open() (ingest.Source, error) {
-	for bytes, counted := 0, 0; !s.probed() && len(s.frames) < maxProbeFrames && bytes < maxProbeBytes; {
+	described := map[trackID]bool{}
+	for bytes, counted := 0, 0; ; {
+		for ; counted < len(s.frames); counted++ {
+			f := &s.frames[counted]
+			bytes, described[f.trackID] = bytes+len(f.data), described[f.trackID] || f.canStart()
+		}
+		if s.probed(described) || len(s.frames) >= maxProbeFrames || bytes >= maxProbeBytes {
+			break
+		}
 		if err := s.read(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err
-		}
-		for ; counted < len(s.frames); counted++ {
-			bytes += len(s.frames[counted].data)
 		}
 	}
 	switch {
@@ -44,13 +49,13 @@ func (s *Stream) Open() (ingest.Source, error) {
 	return s.newSource()
 }
 
-func (s *Stream) probed() bool {
+func (s *Stream) probed(described map[trackID]bool) bool {
 	if len(s.frames) == 0 {
 		return false
 	}
 	span := s.frames[len(s.frames)-1].at - s.frames[0].at
 	for id, t := range s.tracks {
-		if span >= shortestProbe && !t.leftOut && !slices.ContainsFunc(s.frames, func(f frame) bool { return f.trackID == id && f.canStart() }) {
+		if span >= shortestProbe && !t.leftOut && !described[id] {
 			return span >= longestProbe
 		}
 	}
@@ -165,7 +170,7 @@ func (src *source) Next(ctx context.Context) (ingest.Sample, error) {
 		}
 	}
 	sample := src.ready[0]
-	src.ready = src.ready[1:]
+	src.ready[0], src.ready = ingest.Sample{}, src.ready[1:]
 	return sample, nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
 )
 
@@ -275,11 +277,44 @@ func TestOnlyAPublisherThatSaysSoHasEndedCleanly(t *testing.T) {
 
 func TestTracksAreLimited(t *testing.T) {
 	s := newScript()
-	for number := range byte(maxTracks + 1) {
+	for number := range byte(ingest.MaxTracks + 1) {
 		s.send(message.TypeAudio, 0, []byte("\x95\x01Opus"), []byte{number, 0xfc})
 	}
 	if _, _, err := receive(t, s.end()); err == nil || !strings.Contains(err.Error(), "more than 64 tracks") {
 		t.Errorf("it ended with %v", err)
+	}
+}
+
+func TestSmallFrameDoesNotKeepItsLargeMessage(t *testing.T) {
+	s := newScript()
+	for at := time.Duration(0); at < time.Second; at += 20 * time.Millisecond {
+		s.send(message.TypeAudio, at, []byte("\x97\xff\xff\xff"), make([]byte, 1<<16), []byte("\x01Opus\xfc"))
+	}
+	sent := s.end()
+	before := memtest.Held()
+	r := only(t, sent)
+	if held := memtest.Held() - before; held > 1<<20 || len(r.samples[0]) != 50 {
+		t.Errorf("%d samples hold %d bytes", len(r.samples[0]), held)
+	}
+	runtime.KeepAlive(sent)
+}
+
+func TestTrackThatKeepsChangingItsCodecIsWarnedOfOnce(t *testing.T) {
+	s := newScript()
+	for range 10 {
+		s.send(message.TypeAudio, 0, unhex(t, "2f aa"))
+		s.opus(0, time.Millisecond)
+	}
+	if _, log, _ := receive(t, s.end()); strings.Count(log, "\n") != 1 {
+		t.Errorf("the log has %q", log)
+	}
+}
+
+func TestCodecNameFromAPeerIsQuoted(t *testing.T) {
+	s := newScript()
+	s.send(message.TypeVideo, 0, []byte("\x91\x1b[H\n"))
+	if _, _, err := receive(t, s.end()); err == nil || !strings.Contains(err.Error(), `"\x1b[H\n"`) {
+		t.Errorf("it ended with %q", err)
 	}
 }
 
@@ -300,13 +335,19 @@ func FuzzStream(f *testing.F) {
 	}
 	f.Add(s.Bytes())
 	f.Fuzz(func(t *testing.T, sent []byte) {
-		sources, _, _ := receive(t, sent)
+		var sources []received
+		allocated := memtest.Allocated(func() { sources, _, _ = receive(t, sent) })
+		// A hole in the sound is filled with up to two seconds of silence.
+		size := len(sent)
 		for _, r := range sources {
 			for _, sample := range slices.Concat(r.samples...) {
-				if sample.Duration == 0 {
+				if size++; sample.Duration == 0 {
 					t.Fatalf("a sample has no duration: %+v", sample)
 				}
 			}
+		}
+		if allocated > memtest.Allowance(size) {
+			t.Errorf("%d bytes of input led to the allocation of %d", len(sent), allocated)
 		}
 	})
 }

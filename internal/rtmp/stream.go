@@ -16,7 +16,6 @@ import (
 )
 
 const (
-	maxTracks = 64
 	// A step in time beyond these is a jump, which is closed.
 	mostBack, mostForward = 5 * time.Second, 30 * time.Second
 )
@@ -42,6 +41,7 @@ type track struct {
 	config  []byte
 	keyed   bool // it has had a frame to start from
 	leftOut bool
+	warned  bool
 }
 
 type frame struct {
@@ -64,26 +64,29 @@ func (s *Stream) read() error {
 	if err != nil {
 		return err
 	}
-	switch message.Type(m.Type) {
+	switch m.kind {
 	case message.TypeAudio:
-		return s.takeTag(ingest.Audio, m.Timestamp, m.Body)
+		return s.takeTag(ingest.Audio, m.timestamp, m.body)
 	case message.TypeVideo:
-		return s.takeTag(ingest.Video, m.Timestamp, m.Body)
+		return s.takeTag(ingest.Video, m.timestamp, m.body)
 	case message.TypeDataAMF0:
-		values := decodeAMF(m.Body)
+		values := decodeAMF(m.body)
 		if at := len(values) - 1; at > 0 && values[at-1] == "onMetaData" {
 			s.metadata = objectAt(values, at)
 		}
 	case message.TypeCommandAMF0:
-		name := valueAt(decodeAMF(m.Body), 0)
+		name := valueAt(decodeAMF(m.body), 0)
 		s.ended = name == "FCUnpublish" || name == "deleteStream" || name == "closeStream"
 	}
 	return nil
 }
 
-func (s *Stream) takeTag(kind ingest.Kind, timestamp time.Duration, body []byte) error {
+func (s *Stream) takeTag(kind ingest.Kind, timestamp uint32, body []byte) error {
 	packets, err := parseTag(kind, body)
 	for _, p := range packets {
+		if len(p.data) < len(body)/2 {
+			p.data = bytes.Clone(p.data) // queues count a frame's bytes, not its message's
+		}
 		if err == nil {
 			err = s.takePacket(p, timestamp)
 		}
@@ -91,18 +94,19 @@ func (s *Stream) takeTag(kind ingest.Kind, timestamp time.Duration, body []byte)
 	return err
 }
 
-func (s *Stream) takePacket(p packet, timestamp time.Duration) error {
+func (s *Stream) takePacket(p packet, timestamp uint32) error {
 	t := s.tracks[p.trackID]
-	if t == nil && len(s.tracks) == maxTracks {
-		return fmt.Errorf("the stream has more than %d tracks", maxTracks)
+	if t == nil && len(s.tracks) == ingest.MaxTracks {
+		return fmt.Errorf("the stream has more than %d tracks", ingest.MaxTracks)
 	}
 	if t == nil || t.codec != p.codec {
-		t = &track{codec: p.codec}
-		s.tracks[p.trackID] = t
-		if err := checkCodec(&p); err != nil && p.kind == ingest.Video {
+		err := checkCodec(&p)
+		if err != nil && p.kind == ingest.Video {
 			return err
-		} else if err != nil {
-			t.leftOut = true
+		}
+		t = &track{codec: p.codec, leftOut: err != nil, warned: t != nil && t.warned}
+		if s.tracks[p.trackID] = t; t.leftOut && !t.warned {
+			t.warned = true
 			s.log.Warn("leaving out a track", "track", p.String(), "why", err.Error())
 		}
 	}
@@ -120,17 +124,16 @@ func (s *Stream) takePacket(p packet, timestamp time.Duration) error {
 }
 
 // timeOf takes the timestamps of all tracks' frames, which wrap after 49 days.
-func (s *Stream) timeOf(timestamp time.Duration) time.Duration {
+func (s *Stream) timeOf(timestamp uint32) time.Duration {
 	const usualStep = 40 * time.Millisecond
-	now := uint32(timestamp.Milliseconds())
-	switch step := time.Duration(int32(now-s.timestamp)) * time.Millisecond; {
+	switch step := time.Duration(int32(timestamp-s.timestamp)) * time.Millisecond; {
 	case !s.timed:
 	case step < -mostBack || step > mostForward:
 		s.time += usualStep
 	default:
 		s.time += step
 	}
-	s.timed, s.timestamp = true, now
+	s.timed, s.timestamp = true, timestamp
 	return s.time
 }
 

@@ -144,7 +144,7 @@ func (r *tagReader) enhanced(p packet, packetType, multitrack uint32) (packets [
 		return nil
 	}
 	p.isConfig = packetType == sequenceStart
-	for first := true; first || len(r.rest) > 0 && len(packets) <= maxTracks; first = false {
+	for first := true; first || len(r.rest) > 0 && len(packets) <= ingest.MaxTracks; first = false {
 		if first || layout == manyTracksManyCodecs {
 			p.codec = string(r.bytes(4))
 		}

@@ -84,7 +84,7 @@ func FuzzParseTag(f *testing.F) {
 		for _, p := range packets {
 			size += len(p.data)
 		}
-		if size > len(body) || len(packets) > maxTracks+1 {
+		if size > len(body) || len(packets) > ingest.MaxTracks+1 {
 			t.Errorf("%d bytes gave %d packets of %d", len(body), len(packets), size)
 		}
 	})
