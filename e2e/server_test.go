@@ -17,6 +17,7 @@ type server struct {
 	t    testing.TB
 	addr string // HOST:PORT
 	args []string
+	pid  int
 	stop func()
 	kill func() // without a goodbye
 }
@@ -35,7 +36,7 @@ func serveAt(t testing.TB, addr string, args ...string) *server {
 	stdout, err := cmd.StdoutPipe()
 	check(t, err)
 	check(t, cmd.Start())
-	s := &server{t: t, args: args, stop: sync.OnceFunc(func() {
+	s := &server{t: t, args: args, pid: cmd.Process.Pid, stop: sync.OnceFunc(func() {
 		if cmd.Process.Signal(os.Interrupt) != nil {
 			_ = cmd.Process.Kill()
 		}

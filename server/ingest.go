@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -43,7 +44,7 @@ func (s *Server) claim(ctx context.Context, name string, a applicant) (*broadcas
 	}
 	p, err := s.broadcasts.Claim(ctx, name)
 	if err != nil {
-		s.repeats.warn("refused a publisher", "from", a.address, "broadcast", name, "why", err.Error())
+		s.repeats.warn("refused a publisher", "from", a.address, "broadcast", fmt.Sprintf("%.256s", name), "why", err.Error())
 	}
 	return p, err
 }
