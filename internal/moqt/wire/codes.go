@@ -31,9 +31,6 @@ type Error struct {
 
 func (e *Error) Error() string { return "moqt: " + e.Reason }
 
-// Violation returns a PROTOCOL_VIOLATION.
-func Violation(reason string) *Error { return &Error{ProtocolViolation, reason} }
-
 // RequestCode says why a request was refused.
 type RequestCode uint64
 
@@ -78,5 +75,4 @@ const (
 	Cancelled          ResetCode = 0x1
 	DeliveryTimeout    ResetCode = 0x2
 	ResetExcessiveLoad ResetCode = 0x9
-	MalformedTrack     ResetCode = 0x12
 )

@@ -48,7 +48,7 @@ func (d *Draft) ParseMessage(b []byte) (Message, int, *Error) {
 	}
 	m := create(typ)
 	if m == nil {
-		return nil, 0, Violation("unknown or unexpected message type")
+		return nil, 0, &Error{ProtocolViolation, "unknown or unexpected message type"}
 	}
 	if r.within(payload, ProtocolViolation, "message", m.read); r.err != nil {
 		return nil, 0, r.err

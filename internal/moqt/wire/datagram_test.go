@@ -1,41 +1,74 @@
 package wire
 
-import (
-	"reflect"
-	"testing"
+// No session reads datagrams. This codec is here so that draft 16's vectors of
+// them test the readers and writers of fields, which streams share.
+
+const (
+	datagramProperties      = 0x01
+	datagramEndOfGroup      = 0x02
+	datagramObjectZero      = 0x04
+	datagramDefaultPriority = 0x08
+	datagramStatus          = 0x20
 )
 
-var badDatagrams = map[string]string{
-	"unknown type":            "10 00 00 00 00",
-	"status and end of group": "2e 00 00 03",
-	"empty properties":        "0d 00 00 00",
-	"status with a payload":   "2c 00 00 03 ff",
+// A datagram is one object outside any stream.
+type datagram struct {
+	Alias uint64
+	Location
+	Priority   *uint8 // nil: the track's default
+	EndOfGroup bool   // only with status Normal
+	Status     Status
+	Properties Properties
+	Payload    []byte
 }
 
-func TestBadDatagramsAreViolations(t *testing.T) {
-	for name, text := range badDatagrams {
-		for _, d := range bothDrafts {
-			if _, err := d.ParseDatagram(unhex(text)); err == nil || err.Code != ProtocolViolation {
-				t.Errorf("%s in %s: got %v", name, d.Protocol, err)
+// appendDatagram appends g.
+func (d *Draft) appendDatagram(b []byte, g *datagram) []byte {
+	w := writer{draft: d, b: b}
+	w.int(bitIf(g.Properties != "", datagramProperties) | bitIf(g.EndOfGroup, datagramEndOfGroup) | bitIf(g.Object == 0, datagramObjectZero) |
+		bitIf(g.Priority == nil, datagramDefaultPriority) | bitIf(g.Status != Normal, datagramStatus))
+	w.int(g.Alias)
+	w.int(g.Group)
+	if g.Object != 0 {
+		w.int(g.Object)
+	}
+	if g.Priority != nil {
+		w.byte(*g.Priority)
+	}
+	if g.Properties != "" {
+		w.string(d.encodeProperties(g.Properties))
+	}
+	if g.Status != Normal {
+		w.int(uint64(g.Status))
+	}
+	return append(w.b, g.Payload...)
+}
+
+// parseDatagram parses a whole datagram. The payload is part of b.
+func (d *Draft) parseDatagram(b []byte) (g datagram, _ *Error) {
+	r := reader{draft: d}
+	r.within(b, ProtocolViolation, "datagram", func(r *reader) {
+		typ := r.int()
+		if typ&^0x2f != 0 || typ&datagramStatus != 0 && typ&datagramEndOfGroup != 0 {
+			r.violate("unknown datagram type")
+		}
+		g.Alias, g.Group, g.EndOfGroup = r.int(), r.int(), typ&datagramEndOfGroup != 0
+		if typ&datagramObjectZero == 0 {
+			g.Object = r.int()
+		}
+		if typ&datagramDefaultPriority == 0 {
+			g.Priority = new(r.byte())
+		}
+		if typ&datagramProperties != 0 {
+			if g.Properties = r.objectProperties(); g.Properties == "" {
+				r.violate("datagram announces properties and has none")
 			}
 		}
-	}
-}
-
-func FuzzParseDatagram(f *testing.F) {
-	f.Add(unhex("03 01 02 03 04 02 3c 01 ff"))
-	for _, text := range badDatagrams {
-		f.Add(unhex(text))
-	}
-	f.Fuzz(func(t *testing.T, b []byte) {
-		for _, d := range bothDrafts {
-			g, err := d.ParseDatagram(b)
-			if err != nil {
-				continue
-			}
-			if again, err := d.ParseDatagram(d.AppendDatagram(nil, &g)); err != nil || !reflect.DeepEqual(again, g) {
-				t.Errorf("%+v came back as %+v, %v", g, again, err)
-			}
+		if typ&datagramStatus != 0 {
+			g.Status = r.status(g.Properties)
+		} else if len(r.rest) > 0 {
+			g.Payload, r.rest = r.rest, nil
 		}
 	})
+	return g, r.err
 }

@@ -187,8 +187,8 @@ func (r record) stream(kind string) (s wholeStream) {
 	return s
 }
 
-func (r record) datagram() Datagram {
-	g := Datagram{
+func (r record) datagram() datagram {
+	g := datagram{
 		Alias: r.int("track_alias"), Location: Location{r.int("group_id"), r.int("object_id")}, Priority: r.priority("publisher_priority"),
 		EndOfGroup: r.has("end_of_group"), Status: Status(r.int("object_status")), Properties: r.record("extension_headers").properties(),
 	}
@@ -207,7 +207,7 @@ func parseVector(kind string, b []byte) (any, *Error) {
 		}
 		return nil, nil
 	case "datagram":
-		return Draft16.ParseDatagram(b)
+		return Draft16.parseDatagram(b)
 	case "subgroup", "fetch-header":
 		return parseWholeStream(b)
 	}
@@ -241,7 +241,7 @@ func (r record) model(kind string) (_ any, b []byte) {
 		return r.int("value"), Draft16.appendInt(nil, r.int("value"))
 	case "datagram":
 		g := r.datagram()
-		return g, Draft16.AppendDatagram(nil, &g)
+		return g, Draft16.appendDatagram(nil, &g)
 	case "subgroup", "fetch-header":
 		s := r.stream(kind)
 		codec := Draft16.Objects(&s.Header, Ascending)
