@@ -182,3 +182,24 @@ func FuzzParseMessage(f *testing.F) {
 		}
 	})
 }
+
+func TestTheTokensOfAMessageAreBounded(t *testing.T) {
+	for name, c := range map[string]struct {
+		count, size int
+		fit         bool
+	}{
+		"at both limits": {maxTokens, maxTokenBytes / maxTokens, true},
+		"too many":       {maxTokens + 1, 0, false},
+		"too long":       {2, maxTokenBytes/2 + 1, false},
+	} {
+		tokens := slices.Repeat([]Token{{Value: strings.Repeat("t", c.size)}}, c.count)
+		for _, d := range bothDrafts {
+			for _, m := range []Message{&Setup{Tokens: tokens}, &PublishNamespace{RequestHead{Params: Params{Tokens: tokens}}, Namespace{"n"}}} {
+				b, _ := d.AppendMessage(nil, m)
+				if _, n, err := d.ParseMessage(b); (n > 0) != c.fit || !c.fit && !strings.Contains(err.Reason, "32 tokens") {
+					t.Errorf("%s, in %T of %s: parsed %d bytes, %v", name, m, d.Protocol, n, err)
+				}
+			}
+		}
+	}
+}

@@ -11,6 +11,12 @@ const (
 	maxURILength       = 8192
 )
 
+// Our own limits on the tokens of one message, which are kept as long as its request.
+const (
+	maxTokens     = 32
+	maxTokenBytes = 16 << 10
+)
+
 // A Location identifies an object in a track.
 type Location struct{ Group, Object uint64 }
 

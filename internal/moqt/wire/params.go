@@ -155,7 +155,7 @@ func (r *reader) param(p *Params, typ uint64) {
 			r.violate("DELIVERY_TIMEOUT is 0")
 		}
 	case paramToken:
-		p.Tokens = append(p.Tokens, r.token(r.prefixed(maxValueLength, "token"), false))
+		p.Tokens = r.addToken(p.Tokens, r.prefixed(maxValueLength, "token"), false)
 	case paramRendezvousTimeout:
 		p.RendezvousTimeout = new(r.int())
 	case paramSubgroupTimeout:
@@ -240,6 +240,18 @@ const (
 	tokenUseAlias
 	tokenUseValue
 )
+
+func (r *reader) addToken(tokens []Token, b []byte, inSetup bool) []Token {
+	tokens = append(tokens, r.token(b, inSetup))
+	size := 0
+	for _, t := range tokens {
+		size += len(t.Value)
+	}
+	if len(tokens) > maxTokens || size > maxTokenBytes {
+		r.violate("a message has more than 32 tokens, or more than 16 KiB of them")
+	}
+	return tokens
+}
 
 func (r *reader) token(b []byte, inSetup bool) (t Token) {
 	r.within(b, KeyValueFormattingError, "token", func(r *reader) {

@@ -84,7 +84,7 @@ func (m *Setup) read(r *reader) {
 				m.RequestLimit = &number
 			}
 		case optionToken:
-			m.Tokens = append(m.Tokens, r.token(bytes, true))
+			m.Tokens = r.addToken(m.Tokens, bytes, true)
 		case optionTokenCache:
 			m.TokenCacheSize = number
 		case optionAuthority:
