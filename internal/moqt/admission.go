@@ -7,9 +7,10 @@ func (s *Session) admit(r *Request) {
 	if !s.takePeerID(r.ID()) {
 		return
 	}
+	s.sweepRequests() // one read can bring thousands that have ended
 	open := 0
 	for _, other := range s.requests {
-		if !other.ours && other.state != ended {
+		if !other.ours {
 			open++
 		}
 	}

@@ -6,6 +6,9 @@ import "github.com/playahead/playahead/internal/moqt/wire"
 // Limits.Requests bounds the open ones, as it does in every draft.
 const requestWindow = 256
 
+// maxHeld bounds the messages that wait for a peer that grants no request IDs.
+const maxHeld = 1024
+
 // In draft16 the client opens one bidirectional control stream, and requests
 // share it. Only SUBSCRIBE_NAMESPACE has a stream of its own, as in draft 18.
 type draft16 struct {
@@ -50,9 +53,6 @@ func (d *draft16) sendControl(m wire.Message) { d.post(nil, m) }
 
 func (d *draft16) send(r *Request, m wire.Message) {
 	switch reply := m.(type) {
-	case *wire.NamespaceNews:
-		d.post(r, m)
-		return
 	case *wire.RequestOK:
 		if _, is := r.Message.(*wire.Publish); is {
 			m = &wire.PublishOK{Params: reply.Params}
@@ -75,38 +75,47 @@ func (d *draft16) answerUpdate(r *Request, m wire.Message) {
 	}
 }
 
+// post sends a message if it may go now. A request that waits for its ID holds up
+// only what follows it about itself, so that replies and cancellations keep flowing.
 func (d *draft16) post(r *Request, m wire.Message) {
-	d.held = append(d.held, &heldMessage{r, m})
-	d.flush()
+	s := d.session
+	switch id, takesID := requestID(m); {
+	case s.peer == nil, takesID && id >= d.allowed, r != nil && r.held:
+		d.hold(r, m)
+	case r != nil && r.subscribesNamespace() && (!takesID || m == r.Message): // but not its updates
+		d.sendOnOwnStream(r, m)
+	default:
+		s.write(d.control, m)
+	}
 }
 
-// flush sends what may go now. A request that waits for its ID holds up only
-// what follows it about itself, so that replies and cancellations keep flowing.
-func (d *draft16) flush() {
+// hold keeps even a request that is cancelled, as no ID may be skipped.
+func (d *draft16) hold(r *Request, m wire.Message) {
 	s := d.session
-	if s.peer == nil {
+	if len(d.held) == maxHeld {
+		s.Close(wire.TooManyRequests, "1024 messages wait for the peer's MAX_REQUEST_ID")
 		return
 	}
-	waiting := d.held[:0]
-	for _, h := range d.held {
-		id, takesID := requestID(h.message)
-		waits := takesID && id >= d.allowed
-		for _, earlier := range waiting {
-			waits = waits || earlier.request == h.request
-		}
-		switch {
-		case waits:
-			waiting = append(waiting, h)
-		case h.request != nil && h.request.subscribesNamespace() && (!takesID || h.message == h.request.Message): // but not its updates
-			d.sendOnOwnStream(h.request, h.message)
-		default:
-			s.write(d.control, h.message)
-		}
+	if d.held = append(d.held, &heldMessage{r, m}); r != nil {
+		r.held = true
 	}
-	clear(d.held[len(waiting):])
-	if d.held = waiting; len(waiting) > 0 && !d.blocked {
+	if s.peer != nil && !d.blocked {
 		d.blocked = true
 		s.write(d.control, &wire.RequestLimit{Limit: d.allowed, Blocked: true})
+	}
+}
+
+// flush posts again all that is held.
+func (d *draft16) flush() {
+	held := d.held
+	d.held = nil
+	for _, h := range held {
+		if h.request != nil {
+			h.request.held = false
+		}
+	}
+	for _, h := range held {
+		d.post(h.request, h.message)
 	}
 }
 
@@ -286,9 +295,8 @@ func (d *draft16) joinsBadly(m wire.Request) bool {
 
 func (d *draft16) receiveOnOwnStream(in *inbound, m wire.Message) {
 	about, isAbout := m.(*wire.About)
-	_, isNews := m.(*wire.NamespaceNews)
 	switch _, opens := m.(*wire.SubscribeNamespace); {
-	case in.request == nil && opens, in.request != nil && isNews:
+	case in.request == nil && opens:
 		d.draft18.receive(in, m)
 	case in.request != nil && isAbout:
 		d.receiveAbout(about)

@@ -155,3 +155,36 @@ func TestDraft16ClientGivesUpOnAServerWithoutSetup(t *testing.T) {
 		t.Errorf("closed with %v", s.Err())
 	}
 }
+
+func TestDraft16GivesUpOnAPeerThatGrantsNoRequestIDs(t *testing.T) {
+	s := newScript(false)
+	s.say(t, []wire.Message{&wire.Setup{FromServer: true}}, "Setup")
+	for range 512 {
+		s.Request(&wire.Subscribe{Track: track("v")}).Cancel(wire.Cancelled)
+	}
+	s.say(t, nil, "RequestLimit")
+	if s.Request(&wire.Subscribe{Track: track("v")}); s.Err() == nil || s.Err().Code != wire.TooManyRequests {
+		t.Errorf("closed with %v", s.Err())
+	}
+}
+
+// The time of a request must not depend on how many one read brings.
+func BenchmarkRequestsThatEndInOneRead(b *testing.B) {
+	for _, count := range []uint64{100, 1000, 10_000} {
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			read := encode16(&wire.Setup{})
+			for i := range count {
+				read = append(read, encode16(subscribeAs(2*i), about(2*i, &wire.Cancel{Kind: wire.Unsubscribe}))...)
+			}
+			for b.Loop() {
+				_, end := moqttest.Pipe()
+				s, control := newSide(wire.Draft16, end, true), end.OpenBidi()
+				s.Handle(0, moqt.Input{Stream: control, Kind: moqt.OpenedBidi})
+				if s.Handle(0, moqt.Input{Stream: control, Kind: moqt.Bytes, Data: read}); s.Err() != nil || len(s.heard) != int(2*count) {
+					b.Fatal(len(s.heard), s.Err())
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N)/float64(count), "ns/request")
+		})
+	}
+}

@@ -45,6 +45,9 @@ func (d *draft18) send(r *Request, m wire.Message) {
 		m = withoutLargest(m)
 	}
 	if r.carrier == nil {
+		if s := d.session; len(s.inbound) >= 2*s.config.Limits.Streams {
+			s.Close(wire.InternalError, "the peer leaves too many of our requests open")
+		}
 		r.carrier = &inbound{stream: d.session.transport.OpenBidi(), role: requestStream, request: r}
 		d.session.inbound = append(d.session.inbound, r.carrier)
 	}
@@ -76,7 +79,7 @@ func (d *draft18) canPad() bool { return true }
 
 func (d *draft18) finish(r *Request) {
 	r.carrier.stream.Finish()
-	r.carrier.discard = true
+	r.carrier.discard, r.carrier.since = true, d.session.now
 }
 
 func (d *draft18) cancel(r *Request, code wire.ResetCode) {

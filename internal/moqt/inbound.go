@@ -43,7 +43,7 @@ type inbound struct {
 	stream   Stream
 	role     role
 	request  *Request
-	opened   time.Duration
+	since    time.Duration // it opened, or its request ended
 	buffer   []byte
 	finished bool // FIN has come, perhaps before the stream could be read
 	discard  bool // padding, or the rest of an ended request
@@ -99,7 +99,7 @@ func (s *Session) Handle(now time.Duration, input Input) {
 }
 
 func (s *Session) open(input Input) {
-	in := &inbound{stream: input.Stream, opened: s.now}
+	in := &inbound{stream: input.Stream, since: s.now}
 	if input.Kind == OpenedBidi {
 		in.role = unknownBidi
 	}
@@ -122,7 +122,7 @@ func (s *Session) handleAfterFinish(input Input) {
 func (s *Session) interrupt(in *inbound, kind InputKind) {
 	switch {
 	case in.role == ownControl || in.role == peerControl:
-		s.violate("a control stream was closed")
+		s.controlClosed()
 	case in.role != requestStream || in.request == nil:
 		s.abandon(in, wire.Cancelled)
 	case in.request.state >= draining:
@@ -325,7 +325,7 @@ func (s *Session) finish(in *inbound) {
 	switch {
 	case in.discard:
 	case in.role == peerControl:
-		s.violate("a control stream was closed")
+		s.controlClosed()
 	case in.role == unknownUni && len(in.buffer) == 0:
 	case len(in.buffer) > 0 || in.inObject:
 		s.violate("a stream ends inside a message or an object")

@@ -81,6 +81,45 @@ func openControl(draft *wire.Draft, client *moqttest.End) moqt.Stream {
 	return client.OpenUni()
 }
 
+func TestAPeerThatEndsAControlStreamHasASecondToEndTheSession(t *testing.T) {
+	eachDraft(t, func(t *testing.T, draft *wire.Draft) {
+		a, b := moqttest.Pipe()
+		server, control := newSide(draft, b, true), openControl(draft, a)
+		control.Write(encodeIn(draft, &wire.Setup{}), nil)
+		control.Reset(0)
+		server.expect(t)
+		server.Tick(time.Second - 1)
+		server.expect(t)
+		if server.Tick(time.Second); b.Closed == nil || b.Closed.Code != wire.ProtocolViolation {
+			t.Errorf("closed with %v", b.Closed)
+		}
+	})
+}
+
+func TestRequestStreamsThatThePeerLeavesOpenAreBounded(t *testing.T) {
+	a, b := moqttest.Pipe()
+	client := newSide(wire.Draft18, a, false)
+	b.OpenUni().Write(encode(&wire.Setup{}), nil)
+	var refused *moqttest.Stream
+	b.Handle = func(in moqt.Input) {
+		if in.Kind == moqt.OpenedBidi {
+			refused = in.Stream.(*moqttest.Stream)
+			refused.Write(encode(&wire.RequestError{}), nil) // and no FIN
+		}
+	}
+	client.Request(&wire.Subscribe{Track: track("v")})
+	client.expect(t, "refused 0x0", "ended Subscribe")
+	if client.Tick(3 * time.Second); refused.PeerStopped == nil {
+		t.Error("the stream of a request that is over is still read")
+	}
+	for range 20 {
+		client.Request(&wire.Subscribe{Track: track("v")})
+	}
+	if a.Closed == nil {
+		t.Error("twice the limit of streams are open")
+	}
+}
+
 // The script is records of stream, action, length and bytes.
 func FuzzSession(f *testing.F) {
 	record := func(stream, action byte, b []byte) []byte { return append([]byte{stream, action, byte(len(b))}, b...) }

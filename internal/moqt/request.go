@@ -40,6 +40,7 @@ type Request struct {
 	// For draft 16.
 	answered    bool     // we have replied to the peer's request
 	settled     bool     // a message has told both sides that it is over
+	held        bool     // a message about it waits for a request ID
 	peerUpdates []uint64 // the IDs of those that we have yet to answer
 	// Of our subscription: what SUBSCRIBE_OK said, when, and the first object that came.
 	largest, first *wire.Location
@@ -143,13 +144,6 @@ func (r *Request) RejectWith(refusal *wire.RequestError) {
 	}
 }
 
-// Tell sends news to the peer's SubscribeNamespace, once that is accepted.
-func (r *Request) Tell(news *wire.NamespaceNews) {
-	if r.state == established {
-		r.session.dialect.send(r, news)
-	}
-}
-
 // Update sends REQUEST_UPDATE.
 func (r *Request) Update(params wire.Params) {
 	if r.state <= established {
@@ -246,8 +240,6 @@ func (r *Request) receive(m wire.Message) {
 		legal = m.Unprocessed == nil && s.checkGoAway(m, &r.goneAway)
 	case *wire.RequestUpdate:
 		legal = s.takePeerID(m.ID) && (!r.ours || publishing) && r.takesUpdate(&m.Params)
-	case *wire.NamespaceNews:
-		legal = r.ours && r.state == established && r.subscribesNamespace()
 	case *wire.PublishDone:
 		// The sender of PUBLISH need not wait for its reply.
 		if legal = track != nil && !publishing && (r.state == established || r.state == pending && !r.ours); legal {

@@ -18,13 +18,16 @@ const (
 	// reorderTimeout is how long one stream waits for another: data for the
 	// reply that names its alias, or PUBLISH_DONE for the last data.
 	reorderTimeout = 3 * time.Second
+	// partingTime is how long a session may outlast a control stream. A peer that
+	// leaves, as Firefox does, may end its streams just before the session.
+	partingTime = time.Second
 )
 
 // Limits bound what a peer can make a session hold.
 type Limits struct {
 	ObjectSize int // a stream with a larger object is stopped
 	Buffered   int // bytes received but not yet handled, over all streams
-	Streams    int // streams being read
+	Streams    int // streams being read; our own requests may bring it to twice that
 	Requests   int // open requests that the peer made
 }
 
@@ -43,7 +46,7 @@ type Handler interface {
 	Ready(peer *wire.Setup)
 	// Requested offers the peer's request, to Accept or Reject now or later.
 	Requested(*Request)
-	// Received passes on a reply, a PUBLISH_DONE, a GOAWAY for this request, NamespaceNews,
+	// Received passes on a reply, a PUBLISH_DONE, a GOAWAY for this request,
 	// or a REQUEST_UPDATE, which must get AcceptUpdate or RejectUpdate.
 	Received(*Request, wire.Message)
 	// Data reports on the data streams of a subscription or fetch that we receive.
@@ -72,7 +75,8 @@ type Session struct {
 	data      Data // reused for every Handler.Data call
 
 	goneAway, peerGoneAway bool
-	leaveBy                time.Duration // 0: never
+	closeWith              *wire.Error // at closeAt, unless it is nil
+	closeAt                time.Duration
 }
 
 // New starts a session by sending SETUP. Requests may follow at once, though
@@ -110,6 +114,17 @@ func (s *Session) fail(err *wire.Error) { s.Close(err.Code, err.Reason) }
 
 func (s *Session) violate(reason string) { s.Close(wire.ProtocolViolation, reason) }
 
+// closeAfter closes the session later, unless it is to be closed sooner.
+func (s *Session) closeAfter(wait time.Duration, code wire.SessionCode, reason string) {
+	if s.closeWith == nil || s.now+wait < s.closeAt {
+		s.closeWith, s.closeAt = &wire.Error{Code: code, Reason: reason}, s.now+wait
+	}
+}
+
+func (s *Session) controlClosed() {
+	s.closeAfter(partingTime, wire.ProtocolViolation, "a control stream was closed")
+}
+
 // GoAway asks the peer to move to uri, or to reconnect if that is empty. Later
 // requests are refused, and the session closes after timeout unless that is 0.
 func (s *Session) GoAway(uri string, timeout time.Duration) {
@@ -118,7 +133,7 @@ func (s *Session) GoAway(uri string, timeout time.Duration) {
 	}
 	s.goneAway = true
 	if timeout > 0 {
-		s.leaveBy = s.now + timeout
+		s.closeAfter(timeout, wire.GoAwayTimeout, "the session outlived its GOAWAY")
 	}
 	s.dialect.sendControl(&wire.GoAway{URI: uri, TimeoutMS: uint64(timeout / time.Millisecond), Unprocessed: new(s.peerIDs.afterAll())})
 }
@@ -127,15 +142,20 @@ func (s *Session) GoAway(uri string, timeout time.Duration) {
 func (s *Session) Tick(now time.Duration) {
 	s.now = now
 	switch {
+	case s.closeWith != nil && now >= s.closeAt:
+		s.fail(s.closeWith)
 	case s.peer == nil && now >= setupTimeout:
 		s.Close(wire.ControlMessageTimeout, "no SETUP within 10 s")
-	case s.leaveBy > 0 && now >= s.leaveBy:
-		s.Close(wire.GoAwayTimeout, "the session outlived its GOAWAY")
 	}
 	s.retry()
 	for _, in := range s.inbound {
-		if in.unclaimed() && now-in.opened >= reorderTimeout {
+		switch {
+		case now-in.since < reorderTimeout:
+		case in.unclaimed():
 			s.abandon(in, wire.Cancelled)
+		case in.discard && !in.closed && in.request != nil && in.request.ours:
+			in.closed = true // the request is over, and the peer has sent no FIN
+			in.stream.Stop(wire.Cancelled)
 		}
 	}
 	for _, r := range s.requests {
@@ -147,10 +167,14 @@ func (s *Session) Tick(now time.Duration) {
 	s.sweep()
 }
 
-// sweep forgets what has ended. Doing so only here keeps the loops over
-// streams and requests safe from what handlers do.
+// sweep forgets what has ended. No handler can cause that, which keeps the loops
+// over streams and requests safe from them.
 func (s *Session) sweep() {
 	s.inbound = keep(s.inbound, func(in *inbound) bool { return !in.closed })
+	s.sweepRequests()
+}
+
+func (s *Session) sweepRequests() {
 	s.requests = keep(s.requests, func(r *Request) bool { return r.state != ended })
 }
 

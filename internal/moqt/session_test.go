@@ -229,14 +229,13 @@ func TestAnnouncementLastsUntilItIsWithdrawn(t *testing.T) {
 	})
 }
 
-func TestNamespaceNewsFollowsItsSubscription(t *testing.T) {
+func TestANamespaceSubscriptionLastsUntilItIsCancelled(t *testing.T) {
 	eachDraft(t, func(t *testing.T, draft *wire.Draft) {
 		client, server := pair(draft)
 		ours := client.Request(&wire.SubscribeNamespace{})
 		server.expect(t, "SubscribeNamespace")
 		server.offered.Accept(&wire.RequestOK{})
-		server.offered.Tell(&wire.NamespaceNews{Suffix: wire.Namespace{"live"}})
-		client.expect(t, "RequestOK", "NamespaceNews")
+		client.expect(t, "RequestOK")
 		ours.Cancel(wire.Cancelled)
 		server.expect(t, "ended SubscribeNamespace")
 	})
