@@ -27,9 +27,15 @@ const (
 	maxReadSize = 32 << 10
 )
 
+// maxCloseReason fits in any packet. quic-go does not cut a longer one.
+const maxCloseReason = 512
+
 // A Conn is a WebTransport session or a native QUIC connection. It implements moqt.Transport.
 type Conn struct {
 	session   session
+	over      context.Context // see Done
+	trace     *Trace          // nil unless the connection is traced
+	backlog   *backlog
 	quic      *quic.Conn
 	draft     *wire.Draft
 	native    *moqt.Native
@@ -41,18 +47,25 @@ type Conn struct {
 
 // NewConn starts to read a WebTransport session that runs on conn.
 func NewConn(session *webtransport.Session, conn *quic.Conn) *Conn {
-	return start(webSession{session, conn}, conn, session.SessionState().ApplicationProtocol, nil)
+	return startWeb(session.Context(), session, conn)
+}
+
+func startWeb(over context.Context, session *webtransport.Session, conn *quic.Conn) *Conn {
+	return start(over, webSession{session, conn}, conn, session.SessionState().ApplicationProtocol, nil)
 }
 
 // NewNativeConn starts to read a connection whose ALPN is one of MOQT's.
 func NewNativeConn(conn *quic.Conn, uri moqt.Native) *Conn {
-	return start(nativeSession{conn}, conn, conn.ConnectionState().TLS.NegotiatedProtocol, &uri)
+	return start(conn.Context(), nativeSession{conn}, conn, conn.ConnectionState().TLS.NegotiatedProtocol, &uri)
 }
 
-func start(session session, conn *quic.Conn, protocol string, native *moqt.Native) *Conn {
+func start(over context.Context, session session, conn *quic.Conn, protocol string, native *moqt.Native) *Conn {
 	c := &Conn{
-		session: session, quic: conn, draft: wire.DraftFor(protocol), native: native,
-		inputs: make(chan moqt.Input), wakeups: make(chan struct{}, 1),
+		session: session, over: over, quic: conn, draft: wire.DraftFor(protocol), native: native,
+		backlog: new(backlog), inputs: make(chan moqt.Input), wakeups: make(chan struct{}, 1),
+	}
+	if t, traced := conn.QlogTrace().(tracer); traced {
+		c.trace, c.backlog = t.Trace, &t.backlog
 	}
 	go c.acceptUni()
 	go c.acceptBidi()
@@ -80,14 +93,15 @@ func (c *Conn) Wake() {
 	}
 }
 
-// Done is closed when the session has ended, from either side.
-func (c *Conn) Done() <-chan struct{} { return c.session.Context().Done() }
+// Done is closed when the session has ended, from either side. If we dialled, the
+// connection has ended too, so a process that exits then has told its peer.
+func (c *Conn) Done() <-chan struct{} { return c.over.Done() }
 
 // WakeAtEnd signals on Wakeups once Done is closed.
-func (c *Conn) WakeAtEnd() { context.AfterFunc(c.session.Context(), c.Wake) }
+func (c *Conn) WakeAtEnd() { context.AfterFunc(c.over, c.Wake) }
 
 // Err returns why the session ended, once Done is closed. If either side closed
-// it, that is a *webtransport.SessionError on both transports.
+// it as MOQT does, that is a *webtransport.SessionError on both transports.
 func (c *Conn) Err() error { return c.session.err() }
 
 // RemoteAddr returns the peer's current address.
@@ -99,7 +113,7 @@ func (c *Conn) Stats() quic.ConnectionStats { return c.quic.ConnectionStats() }
 // Close ends the session. Only the first call counts.
 func (c *Conn) Close(code wire.SessionCode, reason string) {
 	c.closing.Do(func() {
-		go c.session.close(code, reason)
+		go c.session.close(code, wire.Shorten(strings.ToValidUTF8(reason, "?"), maxCloseReason))
 	})
 }
 
@@ -108,7 +122,7 @@ func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
 
 // OpenSend is OpenUni with the concrete type.
 func (c *Conn) OpenSend() *Stream {
-	s := &Stream{conn: c}
+	s := c.newStream()
 	s.open = c.session.openUni
 	s.openDirect()
 	return s
@@ -116,7 +130,7 @@ func (c *Conn) OpenSend() *Stream {
 
 // OpenBidi returns a stream at once. Writes wait until the peer allows it to open.
 func (c *Conn) OpenBidi() moqt.Stream {
-	s := &Stream{conn: c}
+	s := c.newStream()
 	s.open = func(ctx context.Context) (sendSide, error) {
 		both, err := c.session.openBidi(ctx)
 		if err == nil {
@@ -170,7 +184,9 @@ func (c *Conn) read(s *Stream, r receiveSide) {
 		}
 		n, err := r.Read(buffers[i])
 		if n > 0 {
-			c.deliver(moqt.Input{Stream: s, Kind: moqt.Bytes, Data: buffers[i][:n]})
+			if !c.deliver(moqt.Input{Stream: s, Kind: moqt.Bytes, Data: buffers[i][:n]}) {
+				return // the other buffer may still be in use
+			}
 			i = 1 - i
 		}
 		if n == size {
@@ -200,9 +216,11 @@ func isQUICReset(err error) bool {
 	return is && reset.Remote && reset.ErrorCode != webtransport.WTSessionGoneErrorCode
 }
 
-func (c *Conn) deliver(in moqt.Input) {
+func (c *Conn) deliver(in moqt.Input) (taken bool) {
 	select {
 	case c.inputs <- in:
+		return true
 	case <-c.Done():
+		return false
 	}
 }

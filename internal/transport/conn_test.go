@@ -97,3 +97,32 @@ func TestAStreamWhoseSessionIsFalselySaidToBeGoneLeavesNoGoroutine(t *testing.T)
 	awaitParked(t, true, func() { ours.Write(nil, []byte("x")) })
 	awaitParked(t, false, func() { ours.Reset(wire.Cancelled) })
 }
+
+func TestALongOrDamagedCloseReasonArrivesAsText(t *testing.T) {
+	onLink(t, wire.Draft18.Protocol, nil, func(t *testing.T, server, peer *quic.Conn) {
+		NewNativeConn(server, moqt.Native{}).Close(wire.InternalError, "\xff"+strings.Repeat("€", 1000))
+		if got := farewell(peer); !strings.HasSuffix(got, ": ?"+strings.Repeat("€", 170)) {
+			t.Error("the peer got", got)
+		}
+	})
+}
+
+func TestStreamsThatAreStoppedWhileTheyWaitForFlowControlAreGivenBack(t *testing.T) {
+	eachWay(t, func(t *testing.T, c *Conn, peer *webtransport.Session) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		// Nobody reads this one, so it uses up the session's window.
+		c.OpenSend().Write(nil, make([]byte, 30<<10))
+		time.Sleep(time.Second)
+		for i := range 2 * MaxStreams {
+			theirs, err := peer.OpenStreamSync(ctx)
+			if err != nil {
+				t.Fatalf("stream %d: %v", i, err)
+			}
+			theirs.Close()
+			await(t, c, moqt.Finished).Stream.Write(nil, []byte("reply"))
+			theirs.CancelRead(0)
+			await(t, c, moqt.WasStopped).Stream.Finish()
+		}
+	})
+}

@@ -5,12 +5,12 @@ import (
 	"crypto/sha256"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"strings"
 	"time"
 
 	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
 	"github.com/playahead/playahead/internal/moqt"
@@ -60,26 +60,31 @@ func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
 		return d.dialNative(ctx, rest)
 	}
 	var conn *quic.Conn
+	keep := func() bool { return true }
 	client := &webtransport.Transport{
 		TLSClientConfig:      d.tlsConfig(),
 		QUICConfig:           QUICConfig(d.Traced),
 		ApplicationProtocols: d.protocols(),
 		DialAddr: func(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (_ *quic.Conn, err error) {
-			conn, err = d.dialQUIC(ctx, addr, tlsConfig, config)
+			if conn, err = d.dialQUIC(ctx, addr, tlsConfig, config); err == nil {
+				// webtransport-go waits for the answer to its CONNECT whatever becomes of ctx.
+				keep = context.AfterFunc(ctx, func() {
+					_ = conn.CloseWithError(quic.ApplicationErrorCode(http3.ErrCodeRequestCanceled), "") // it never fails
+				})
+			}
 			return conn, err
 		},
 	}
 	_, session, err := client.Dial(ctx, url, nil)
 	_ = client.Close() // it never fails, and leaves the session open
+	if !keep() {
+		err = ctx.Err()
+	}
 	if err != nil {
 		return nil, err
 	}
-	c := NewConn(session, conn)
-	if c.Draft() == nil {
-		c.Close(wire.ProtocolViolation, "unknown protocol")
-		return nil, fmt.Errorf("the server chose the protocol %q, which was not offered", session.SessionState().ApplicationProtocol)
-	}
-	return c, nil
+	// webtransport-go has refused a protocol that we did not offer, and ends the connection after the session.
+	return startWeb(conn.Context(), session, conn), nil
 }
 
 func (d Dialer) protocols() []string {

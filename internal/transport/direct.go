@@ -24,7 +24,8 @@ const (
 
 // A directStream is a unidirectional QUIC stream that needs no goroutine. It is
 // given a frame's worth at a time, and more whenever the connection's Trace sees
-// some of that leave, which is before QUIC packs the next packet.
+// some of that leave, which is before QUIC packs the next packet. That needs
+// quic-go to hold no lock while it calls its tracer, which it does not promise.
 type directStream struct {
 	*quic.SendStream
 	native        bool
@@ -51,9 +52,8 @@ func (c *Conn) WriteDirectly(session quic.StreamID, peer *http3.Settings) {
 
 // openDirect leaves the stream unopened if that has to be done by the way that can wait.
 func (s *Stream) openDirect() {
-	c := s.conn
-	t, traced := c.quic.QlogTrace().(tracer)
-	if !traced || c.native == nil && c.uniHeader == nil {
+	c, t := s.conn, s.conn.trace
+	if t == nil || s.ended || c.native == nil && c.uniHeader == nil {
 		return
 	}
 	stream, err := c.quic.OpenUniStream()
@@ -75,7 +75,6 @@ func (s *Stream) openDirect() {
 	stop := context.AfterFunc(c.session.Context(), func() { stream.CancelWrite(webtransport.WTSessionGoneErrorCode) })
 	context.AfterFunc(stream.Context(), func() {
 		stop()
-		t.followed.Delete(stream.StreamID())
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.queue != nil {
@@ -109,10 +108,11 @@ func (s *Stream) push() {
 			return
 		}
 		d.written += int64(n)
+		s.conn.backlog.bytes.Add(-int64(n))
 		if s.queue.Next(n); s.queue.Len() > 0 {
 			return
 		}
-		release(s.queue)
+		s.conn.backlog.release(s.queue)
 		s.queue = nil
 	}
 	s.drained()

@@ -3,31 +3,22 @@ package transport
 import (
 	"bytes"
 	"context"
-	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"io"
 	"net/http"
+	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
+	"github.com/quic-go/quic-go/qlog"
+	"github.com/quic-go/quic-go/qlogwriter"
 	"github.com/quic-go/webtransport-go"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // eachWay connects our server's end to webtransport-go's client, over 1 Mbit/s.
 // Without flow control the server writes directly, and with it it must not.
@@ -35,15 +26,8 @@ func eachWay(t *testing.T, test func(*testing.T, *Conn, *webtransport.Session)) 
 	limits := &webtransport.Config{MaxIncomingStreams: 9, MaxIncomingUniStreams: 9, MaxIncomingData: 20 << 10}
 	for name, flowControl := range map[string]*webtransport.Config{"direct": nil, "with flow control": limits} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				network := netsim.New(1, netsim.Conditions{Rate: 1e6, RTT: 20 * time.Millisecond, Queue: 50 * time.Millisecond})
-				near, far := network.ServerSocket(), network.ClientSocket()
-				public, private, _ := ed25519.GenerateKey(nil)
-				chain := [][]byte{must(x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private))}
-				secure := &tls.Config{Certificates: []tls.Certificate{{Certificate: chain, PrivateKey: private}}, InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}
-				listener := must(quic.Listen(near, secure, QUICConfig(true)))
-				client := must(quic.Dial(t.Context(), far, near.LocalAddr(), secure, QUICConfig(false)))
-				accepted, conns := must(listener.Accept(t.Context())), make(chan *Conn, 1)
+			onLink(t, http3.NextProtoH3, QUICConfig(false), func(t *testing.T, accepted, client *quic.Conn) {
+				conns := make(chan *Conn, 1)
 				server := &webtransport.Server{H3: &http3.Server{}, Config: limits}
 				server.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 					c := NewConn(must(server.Upgrade(w, r)), accepted)
@@ -51,11 +35,7 @@ func eachWay(t *testing.T, test func(*testing.T, *Conn, *webtransport.Session)) 
 					conns <- c
 				})
 				go func() { _ = server.ServeQUICConn(accepted) }()
-				defer func() {
-					_ = errors.Join(client.CloseWithError(0, ""), server.Close(), listener.Close(), near.Close(), far.Close())
-					network.Close()
-					time.Sleep(time.Minute) // QUIC's last timers
-				}()
+				defer server.Close()
 				_, session, err := must((&webtransport.Transport{Config: flowControl}).NewClientConn(client)).Dial(t.Context(), "https://server/", nil)
 				if err != nil {
 					t.Fatal(err)
@@ -124,4 +104,66 @@ func TestAStreamThatIsStoppedOrOutlivesItsSessionIsNotBusyForEver(t *testing.T) 
 			}
 		}
 	})
+}
+
+// onSent is a tracer that is called for each STREAM frame that leaves.
+type onSent func(*qlog.StreamFrame)
+
+func (f onSent) SupportsSchemas(string) bool      { return true }
+func (f onSent) AddProducer() qlogwriter.Recorder { return f }
+func (f onSent) Close() error                     { return nil }
+
+func (f onSent) RecordEvent(event qlogwriter.Event) {
+	packet, _ := event.(qlog.PacketSent)
+	for _, frame := range packet.Frames {
+		if data, is := frame.Frame.(*qlog.StreamFrame); is {
+			f(data)
+		}
+	}
+}
+
+// Direct streams call QUIC from its tracer, and under a lock that the tracer takes.
+// This runs in real time, which goes on while a goroutine waits for a lock.
+func TestQUICHoldsNoLockWhileItCallsItsTracer(t *testing.T) {
+	var hook atomic.Pointer[func()]
+	config := QUICConfig(false)
+	config.Tracer = func(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
+		return onSent(func(*qlog.StreamFrame) {
+			if f := hook.Swap(nil); f != nil {
+				(*f)()
+			}
+		})
+	}
+	l := newLink(wire.Draft18.Protocol, config)
+	defer l.close()
+	conn, _ := l.connect(t, QUICConfig(false))
+	stream, result := must(conn.OpenStream()), make(chan error, 1)
+	hook.Store(new(func() {
+		called := make(chan error, 1)
+		go func() {
+			other, err := conn.OpenUniStream()
+			if err == nil {
+				err = errors.Join(stream.TryWriteAll([]byte("more")), stream.Close(), stream.SetReadDeadline(time.Now()))
+				other.SetReliableBoundary()
+				other.CancelWrite(0)
+				stream.CancelRead(0)
+			}
+			called <- err
+		}()
+		select {
+		case err := <-called:
+			result <- err
+		case <-time.After(20 * time.Second):
+			result <- errors.New("quic-go now calls its tracer under a lock, so direct streams would deadlock")
+		}
+	}))
+	must(stream.Write([]byte("first")))
+	select {
+	case err := <-result:
+		if err != nil {
+			t.Error(err)
+		}
+	case <-time.After(time.Minute):
+		t.Error("quic-go no longer shows its tracer the STREAM frames that it sends")
+	}
 }

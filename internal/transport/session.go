@@ -3,7 +3,6 @@ package transport
 import (
 	"context"
 	"errors"
-	"net"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
@@ -42,12 +41,17 @@ func (s webSession) close(code wire.SessionCode, reason string) {
 }
 
 func (s webSession) err() error {
-	err := context.Cause(s.conn.Context())
-	if _, closed := errors.AsType[*quic.ApplicationError](err); errors.Is(err, net.ErrClosed) && !closed {
+	<-s.Context().Done()
+	_, err := s.OpenUniStream() // the only way to the session's close error
+	if _, closed := errors.AsType[*webtransport.SessionError](err); closed {
 		return err
 	}
-	_, err = s.OpenUniStream() // the only way to the session's close error
-	return err
+	// webtransport-go calls every other end a datagram error, and then closes a client's connection.
+	cause := context.Cause(s.conn.Context())
+	if closed, is := errors.AsType[*quic.ApplicationError](cause); cause == nil || is && !closed.Remote {
+		return err
+	}
+	return cause
 }
 
 type nativeSession struct{ *quic.Conn }

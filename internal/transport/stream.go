@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -14,18 +15,6 @@ import (
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
-
-// maxQueued bounds one stream's unsent bytes. Media is written only to a stream
-// that is not Busy, so this is reached by a peer that asks and never reads.
-const maxQueued = 256 << 10
-
-// queues are shared, as a stream mostly has nothing to send.
-var queues = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-
-func release(queue *bytes.Buffer) {
-	queue.Reset()
-	queues.Put(queue)
-}
 
 type sendSide interface {
 	io.WriteCloser
@@ -46,6 +35,8 @@ type Stream struct {
 	conn   *Conn
 	open   func(context.Context) (sendSide, error)
 	cancel context.CancelFunc // ends a wait in open
+	// counted says that it is among the backlog's streams.
+	counted atomic.Bool
 
 	mu          sync.Mutex
 	send        sendSide
@@ -63,18 +54,13 @@ type Stream struct {
 func (s *Stream) Write(head, body []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended {
-		return
+	switch {
+	case s.ended:
+	case s.enqueue(head, body):
+		s.push()
+	default:
+		s.ended = true // nothing may follow a gap
 	}
-	if s.queue == nil {
-		s.queue = queues.Get().(*bytes.Buffer)
-	} else if s.queue.Len() > maxQueued {
-		s.conn.Close(wire.InternalError, "the peer does not read its streams")
-		return
-	}
-	s.queue.Write(head)
-	s.queue.Write(body)
-	s.push()
 }
 
 // Busy reports whether QUIC has yet to take what was written, in which case
@@ -100,8 +86,8 @@ func (s *Stream) Finish() {
 func (s *Stream) Reset(code wire.ResetCode) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.ended, s.finish, s.queue, s.reset = true, false, nil, &code
-	if s.cancel != nil {
+	s.reset = &code
+	if s.abandon(); s.cancel != nil {
 		s.cancel()
 	}
 	if send := s.send; send != nil {
@@ -113,6 +99,14 @@ func (s *Stream) Reset(code wire.ResetCode) {
 				_ = send.SetWriteDeadline(time.Now()) // it never fails
 			}
 		}()
+	}
+}
+
+// abandon drops what is queued, and takes no more.
+func (s *Stream) abandon() {
+	s.conn.backlog.release(s.queue)
+	if s.ended, s.finish, s.queue = true, false, nil; s.send == nil && !s.flushing {
+		s.retire() // it will never open
 	}
 }
 
@@ -145,6 +139,9 @@ func (s *Stream) setReceiveSide(r receiveSide) {
 // watch reports the peer's STOP_SENDING.
 func (s *Stream) watch(send sendSide) {
 	context.AfterFunc(send.Context(), func() {
+		if s.conn.trace == nil {
+			s.retire()
+		}
 		if isQUICReset(context.Cause(send.Context())) {
 			s.conn.deliver(moqt.Input{Stream: s, Kind: moqt.WasStopped})
 		}
@@ -152,6 +149,9 @@ func (s *Stream) watch(send sendSide) {
 }
 
 func (s *Stream) setSendSide(send sendSide) {
+	if t := s.conn.trace; t != nil {
+		t.followed.Store(send.StreamID(), s)
+	}
 	s.watch(send)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -183,15 +183,19 @@ func (s *Stream) flush() {
 		s.queue = nil
 		s.mu.Unlock()
 		n, err = s.send.Write(b.Bytes())
-		release(b)
+		s.conn.backlog.release(b)
 		if s.mu.Lock(); s.direct != nil {
 			s.direct.written += int64(n)
 		}
 	}
-	if err != nil {
-		s.ended, s.finish, s.queue = true, false, nil
+	if s.flushing = false; err != nil || s.send == nil {
+		s.abandon()
 	}
-	s.flushing = false
+	if err != nil && s.send != nil && s.reset == nil {
+		// A write that waited for session flow control has not told QUIC that we know
+		// of the peer's STOP_SENDING, and the stream would count as open for ever.
+		s.send.CancelWrite(webtransport.StreamErrorCode(wire.Cancelled))
+	}
 	s.drained()
 }
 

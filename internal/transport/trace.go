@@ -51,7 +51,8 @@ type Frame struct {
 type Trace struct {
 	on         atomic.Bool
 	headerSize atomic.Int32 // of a stream, before what was written to it
-	followed   sync.Map     // direct streams, by quic.StreamID
+	followed   sync.Map     // the backlog's streams that are open, by quic.StreamID
+	backlog    backlog      // of all the connection's sessions
 
 	mu       sync.Mutex
 	inFlight []Packet
@@ -65,14 +66,14 @@ func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
 // Trace starts to follow packets. It returns nil unless the connection's
 // config came from QUICConfig with tracing.
 func (c *Conn) Trace() *Trace {
-	t, is := c.quic.QlogTrace().(tracer)
-	if is {
+	t := c.trace
+	if t != nil {
 		if c.native == nil {
 			t.headerSize.Store(streamHeaderSize)
 		}
 		t.on.Store(true)
 	}
-	return t.Trace
+	return t
 }
 
 // Take returns the packets resolved since the last call, and keeps spare for the next.
@@ -120,11 +121,16 @@ func (t *Trace) record(event qlogwriter.Event) {
 func (t *Trace) sent(e *qlog.PacketSent) {
 	p := Packet{Size: e.Raw.Length, number: e.Header.PacketNumber}
 	for _, f := range e.Frames {
+		if reset, is := f.Frame.(*qlog.ResetStreamFrame); is {
+			t.ended(reset.StreamID)
+		}
 		data, is := f.Frame.(*qlog.StreamFrame)
 		if !is {
 			continue
 		}
-		if s, is := t.followed.Load(data.StreamID); is {
+		if data.Fin {
+			t.ended(data.StreamID)
+		} else if s, is := t.followed.Load(data.StreamID); is {
 			s.(*Stream).left(data.Offset + data.Length)
 		}
 		if p.count < len(p.frames) {
@@ -138,6 +144,12 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		t.inFlight = append(t.inFlight, p)
+	}
+}
+
+func (t *Trace) ended(id quic.StreamID) {
+	if s, is := t.followed.LoadAndDelete(id); is {
+		s.(*Stream).retire()
 	}
 }
 
