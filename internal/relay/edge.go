@@ -131,6 +131,13 @@ func (l *link) check(route *broadcast.Route) error {
 func (l *link) Ready(*wire.Setup)      { l.ready = true }
 func (l *link) GoingAway(*wire.GoAway) { l.goingAway = true }
 
+func (l *link) Received(r *moqt.Request, m wire.Message) {
+	if _, isUpdate := m.(*wire.RequestUpdate); isUpdate && r.Value == nil {
+		r.AcceptUpdate(wire.Params{}) // of an announcement
+	}
+	l.puller.Received(r, m)
+}
+
 func (l *link) Requested(r *moqt.Request) {
 	if _, is := r.Message.(*wire.PublishNamespace); is {
 		r.Accept(&wire.RequestOK{}) // some origins expect that before they serve

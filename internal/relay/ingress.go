@@ -15,9 +15,6 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// maxClaims is how many namespaces one session may publish in.
-const maxClaims = 16
-
 // A Door is how a session's peer may come to publish.
 type Door struct {
 	Broadcasts *broadcast.Registry
@@ -221,6 +218,10 @@ func (in *Ingress) accept(c *claim, r *moqt.Request) {
 }
 
 func (in *Ingress) acceptTrack(c *claim, r *moqt.Request, m *wire.Publish) {
+	if len(m.Properties) > maxProperties {
+		r.RejectWith(propertiesTooLarge)
+		return
+	}
 	t := c.route.Push(m.Track.Name)
 	if t == nil {
 		r.Reject(wire.ExcessiveLoad, "the namespace has too many tracks")

@@ -16,8 +16,6 @@ const (
 	duplicateRetry = 30 * time.Millisecond
 	// joinPatience is how long viewers wait for the start of the current group.
 	joinPatience = 1500 * time.Millisecond
-	// maxFetchedRuns bounds the subgroups that are kept of one fetch.
-	maxFetchedRuns = 1024
 )
 
 // A pull is the subscription that feeds one track, and those that follow if it fails.
@@ -79,7 +77,12 @@ func (l *pull) received(r *moqt.Request, m wire.Message) {
 	}
 	switch m := m.(type) {
 	case *wire.SubscribeOK:
-		l.begin(m.Params.Largest, m.Properties)
+		if len(m.Properties) <= maxProperties {
+			l.begin(m.Params.Largest, m.Properties)
+		} else {
+			l.refusal = propertiesTooLarge
+			l.ended(r)
+		}
 	case *wire.RequestError:
 		l.refusal = m
 	case *wire.PublishDone:

@@ -23,9 +23,6 @@ const (
 	pingInterval = 100 * time.Millisecond
 )
 
-// limits are those of a session that brings media.
-var limits = moqt.Limits{ObjectSize: 16 << 20, Buffered: 64 << 20, Streams: 4 * transport.MaxStreams, Requests: 128}
-
 // A puller keeps a session's subscriptions in line with what its routes want.
 type puller struct {
 	conn    *transport.Conn
@@ -59,7 +56,13 @@ func (p *puller) follow(route *broadcast.Route, sweptAt *time.Time) {
 	}
 	*sweptAt = p.now
 	for _, t := range route.Tracks() {
-		if !slices.ContainsFunc(p.pulls, func(l *pull) bool { return l.track.Same(t) }) {
+		switch {
+		case slices.ContainsFunc(p.pulls, func(l *pull) bool { return l.track.Same(t) }):
+		case len(t.Name) > maxTrackName:
+			t.Refuse(nameTooLong)
+		case len(p.pulls) >= maxPulls:
+			t.Refuse(tooManyPulls)
+		default:
 			p.pulls = append(p.pulls, &pull{puller: p, track: t})
 		}
 	}
