@@ -5,6 +5,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -130,14 +131,14 @@ func (s *session) event(e *receiver.Event) {
 	switch e.Kind {
 	case receiver.Catalog:
 		if err := s.updateCatalog(e); err != nil {
-			s.end(fmt.Errorf("the catalog cannot be read: %w", err))
+			s.end(fmt.Errorf("the catalog cannot be read: %s", printable(err.Error())))
 		}
 	case receiver.Refused:
 		s.end(&RefusedError{wire.RequestCode(e.Code), printable(string(e.Data))})
 	case receiver.Ended:
 		s.trackEnded(e)
 	case receiver.GoAway:
-		s.end(ErrGoAway)
+		s.end(errGoAway) // and its URI is not followed, as the token is for this server alone
 	}
 	if e.Kind != receiver.Ready && e.Kind != receiver.GoAway && e.Set != receiver.CatalogSet {
 		if e.Track = s.sets[e.Set].indexes[e.Track]; e.Track < 0 {
@@ -150,7 +151,7 @@ func (s *session) event(e *receiver.Event) {
 func (s *session) trackEnded(e *receiver.Event) {
 	switch code := wire.DoneCode(e.Code); {
 	case code != wire.TrackEnded && code != wire.SubscriptionEnded:
-		s.end(&StoppedError{code, printable(string(e.Data))})
+		s.end(errors.New(withReason("the server stopped sending", e.Code, printable(string(e.Data)))))
 	case e.Set == receiver.CatalogSet:
 		s.drain()
 	default:

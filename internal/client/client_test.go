@@ -212,7 +212,7 @@ func TestEachFailureIsNamedInPlainText(t *testing.T) {
 		"the server refused access (MOQT code 0x5)": refuse(wire.ExpiredAuthToken, ""),
 		"the server refused: a\uFFFDb\uFFFD[2J":     refuse(wire.ExcessiveLoad, "a\nb\x1b[2J"),
 		"the catalog cannot be read":                func(p *peer) { p.send("catalog", []byte("<html>")) },
-		"the server is going away":                  func(p *peer) { p.session.GoAway("", 0) },
+		"the server is going away":                  func(p *peer) { p.session.GoAway("https://127.0.0.1:1/elsewhere", 0) },
 		`no catalog of "a" came within 5s`:          func(*peer) {},
 		"the server broke the protocol":             func(p *peer) { p.far.OpenBidi().Write(bytes.Repeat([]byte{0}, 20), nil) },
 		"the server stopped sending: expired": func(p *peer) {

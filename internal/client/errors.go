@@ -12,8 +12,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// ErrGoAway means that the server asked for a new session.
-var ErrGoAway = errors.New("the server is going away")
+var errGoAway = errors.New("the server is going away")
 
 // A RefusedError is the server's refusal of the catalog or of a track.
 type RefusedError struct {
@@ -30,16 +29,6 @@ func (e *RefusedError) Error() string {
 		what = "not found"
 	}
 	return withReason(what, uint64(e.Code), e.Reason)
-}
-
-// A StoppedError is a track that the server ended although the broadcast has not.
-type StoppedError struct {
-	Code   wire.DoneCode
-	Reason string
-}
-
-func (e *StoppedError) Error() string {
-	return withReason("the server stopped sending", uint64(e.Code), e.Reason)
 }
 
 func withReason(what string, code uint64, reason string) string {
@@ -76,7 +65,7 @@ func (c *faultNoter) closeError() error {
 		return fmt.Errorf("the server broke the protocol: %w", c.fault)
 	}
 	err := c.Err()
-	if closed, is := errors.AsType[*webtransport.SessionError](err); is {
+	if closed, is := errors.AsType[*webtransport.SessionError](err); is && closed.Remote {
 		return errors.New(withReason("the server closed the session", uint64(closed.ErrorCode), printable(closed.Message)))
 	}
 	if _, is := errors.AsType[*quic.IdleTimeoutError](err); is {

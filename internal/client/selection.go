@@ -10,6 +10,9 @@ import (
 	"github.com/playahead/playahead/internal/receiver"
 )
 
+// maxKnown bounds the tracks that a set remembers. Beyond it the set starts afresh.
+const maxKnown = 256
+
 // A selection is what one set has asked the receiver for. The receiver keeps a
 // track's ID for as long as it is subscribed, while catalogs come and go.
 type selection struct {
@@ -32,7 +35,7 @@ func (s *session) follow(set int) {
 			return t.Name == was.Name && sameTrack(s.describe(&t), was)
 		})
 	}
-	if sel.ended || slices.ContainsFunc(sel.current, func(id int) bool { return sel.indexes[id] < 0 }) {
+	if sel.ended || len(sel.known) > maxKnown || slices.ContainsFunc(sel.current, func(id int) bool { return sel.indexes[id] < 0 }) {
 		_ = s.receiver.Select(s.now, set, nil) // it fails only for a track
 		*sel = selection{}
 	}

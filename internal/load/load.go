@@ -17,8 +17,8 @@ import (
 
 // The limits of a run.
 const (
-	MaxViewers  = 5000
-	MaxDuration = 24 * time.Hour
+	maxViewers  = 5000
+	maxDuration = 24 * time.Hour
 )
 
 const (
@@ -43,9 +43,9 @@ type Options struct {
 // Check returns what is wrong with the options.
 func (o Options) Check() error {
 	switch {
-	case o.Viewers < 1 || o.Viewers > MaxViewers:
-		return fmt.Errorf("--viewers must be from 1 to %d", MaxViewers)
-	case o.Duration < time.Second || o.Duration > MaxDuration:
+	case o.Viewers < 1 || o.Viewers > maxViewers:
+		return fmt.Errorf("--viewers must be from 1 to %d", maxViewers)
+	case o.Duration < time.Second || o.Duration > maxDuration:
 		return errors.New("--duration must be from 1s to 24h")
 	}
 	return nil

@@ -104,7 +104,7 @@ func TestARunThatCannotWorkFailsAtOnce(t *testing.T) {
 	withDemo(t, func(t *testing.T, site *servertest.Site) {
 		for cause, options := range map[string]Options{
 			"no broadcast named": {Viewers: 100, Duration: time.Hour},
-			"--viewers":          {Viewers: MaxViewers + 1, Duration: time.Hour},
+			"--viewers":          {Viewers: maxViewers + 1, Duration: time.Hour},
 			"--duration":         {Viewers: 1},
 		} {
 			start := time.Now()
