@@ -122,7 +122,7 @@ func (s *Session) handleAfterFinish(input Input) {
 func (s *Session) interrupt(in *inbound, kind InputKind) {
 	switch {
 	case in.role == ownControl || in.role == peerControl:
-		s.controlClosed()
+		s.fail(ErrControlClosed)
 	case in.role != requestStream || in.request == nil:
 		s.abandon(in, wire.Cancelled)
 	case in.request.state >= draining:
@@ -325,7 +325,7 @@ func (s *Session) finish(in *inbound) {
 	switch {
 	case in.discard:
 	case in.role == peerControl:
-		s.controlClosed()
+		s.fail(ErrControlClosed)
 	case in.role == unknownUni && len(in.buffer) == 0:
 	case len(in.buffer) > 0 || in.inObject:
 		s.violate("a stream ends inside a message or an object")

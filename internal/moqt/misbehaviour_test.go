@@ -1,6 +1,7 @@
 package moqt_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -81,17 +82,16 @@ func openControl(draft *wire.Draft, client *moqttest.End) moqt.Stream {
 	return client.OpenUni()
 }
 
-func TestAPeerThatEndsAControlStreamHasASecondToEndTheSession(t *testing.T) {
+func TestTheEndOfAControlStreamCanBeToldFromOtherViolations(t *testing.T) {
 	eachDraft(t, func(t *testing.T, draft *wire.Draft) {
-		a, b := moqttest.Pipe()
-		server, control := newSide(draft, b, true), openControl(draft, a)
-		control.Write(encodeIn(draft, &wire.Setup{}), nil)
-		control.Reset(0)
-		server.expect(t)
-		server.Tick(time.Second - 1)
-		server.expect(t)
-		if server.Tick(time.Second); b.Closed == nil || b.Closed.Code != wire.ProtocolViolation {
-			t.Errorf("closed with %v", b.Closed)
+		for _, end := range []func(moqt.Stream){moqt.Stream.Finish, func(s moqt.Stream) { s.Reset(0) }} {
+			a, b := moqttest.Pipe()
+			server, control := newSide(draft, b, true), openControl(draft, a)
+			control.Write(encodeIn(draft, &wire.Setup{}), nil)
+			end(control)
+			if a.Flush(); !errors.Is(server.Err(), moqt.ErrControlClosed) || b.Closed.Code != wire.ProtocolViolation {
+				t.Errorf("closed with %v", b.Closed)
+			}
 		}
 	})
 }

@@ -18,10 +18,11 @@ const (
 	// reorderTimeout is how long one stream waits for another: data for the
 	// reply that names its alias, or PUBLISH_DONE for the last data.
 	reorderTimeout = 3 * time.Second
-	// partingTime is how long a session may outlast a control stream. A peer that
-	// leaves, as Firefox does, may end its streams just before the session.
-	partingTime = time.Second
 )
+
+// ErrControlClosed is a session's Err if the peer ended a control stream. The drafts
+// make that a violation, but it is also how Firefox leaves when its page is gone.
+var ErrControlClosed = &wire.Error{Code: wire.ProtocolViolation, Reason: "a control stream was closed"}
 
 // Limits bound what a peer can make a session hold.
 type Limits struct {
@@ -75,8 +76,7 @@ type Session struct {
 	data      Data // reused for every Handler.Data call
 
 	goneAway, peerGoneAway bool
-	closeWith              *wire.Error // at closeAt, unless it is nil
-	closeAt                time.Duration
+	leaveBy                time.Duration // 0: never
 }
 
 // New starts a session by sending SETUP. Requests may follow at once, though
@@ -104,26 +104,17 @@ func (s *Session) Err() *wire.Error { return s.err }
 
 // Close ends the session. The handler hears nothing more.
 func (s *Session) Close(code wire.SessionCode, reason string) {
-	if s.err == nil {
-		s.err = &wire.Error{Code: code, Reason: reason}
-		s.transport.Close(code, reason)
-	}
+	s.fail(&wire.Error{Code: code, Reason: reason})
 }
 
-func (s *Session) fail(err *wire.Error) { s.Close(err.Code, err.Reason) }
+func (s *Session) fail(err *wire.Error) {
+	if s.err == nil {
+		s.err = err
+		s.transport.Close(err.Code, err.Reason)
+	}
+}
 
 func (s *Session) violate(reason string) { s.Close(wire.ProtocolViolation, reason) }
-
-// closeAfter closes the session later, unless it is to be closed sooner.
-func (s *Session) closeAfter(wait time.Duration, code wire.SessionCode, reason string) {
-	if s.closeWith == nil || s.now+wait < s.closeAt {
-		s.closeWith, s.closeAt = &wire.Error{Code: code, Reason: reason}, s.now+wait
-	}
-}
-
-func (s *Session) controlClosed() {
-	s.closeAfter(partingTime, wire.ProtocolViolation, "a control stream was closed")
-}
 
 // GoAway asks the peer to move to uri, or to reconnect if that is empty. Later
 // requests are refused, and the session closes after timeout unless that is 0.
@@ -133,7 +124,7 @@ func (s *Session) GoAway(uri string, timeout time.Duration) {
 	}
 	s.goneAway = true
 	if timeout > 0 {
-		s.closeAfter(timeout, wire.GoAwayTimeout, "the session outlived its GOAWAY")
+		s.leaveBy = s.now + timeout
 	}
 	s.dialect.sendControl(&wire.GoAway{URI: uri, TimeoutMS: uint64(timeout / time.Millisecond), Unprocessed: new(s.peerIDs.afterAll())})
 }
@@ -142,10 +133,10 @@ func (s *Session) GoAway(uri string, timeout time.Duration) {
 func (s *Session) Tick(now time.Duration) {
 	s.now = now
 	switch {
-	case s.closeWith != nil && now >= s.closeAt:
-		s.fail(s.closeWith)
 	case s.peer == nil && now >= setupTimeout:
 		s.Close(wire.ControlMessageTimeout, "no SETUP within 10 s")
+	case s.leaveBy > 0 && now >= s.leaveBy:
+		s.Close(wire.GoAwayTimeout, "the session outlived its GOAWAY")
 	}
 	s.retry()
 	for _, in := range s.inbound {
