@@ -30,7 +30,6 @@ func (l *loop) prepare() error {
 	}
 	l.alignAudio()
 	for _, v := range l.video {
-		v.ladder = l.video
 		v.measure()
 		if v.track.FrameRate > 1000 {
 			return fmt.Errorf("%s claims %.0f frames a second", v.trak, v.track.FrameRate)
@@ -129,8 +128,9 @@ func (l *loop) plan() {
 		}
 		p, final = l.length()
 	}
+	rungs := &ladder{l.video, map[time.Duration]bool{}}
 	for _, v := range l.video {
-		v.period = p
+		v.period, v.ladder = p, rungs
 	}
 	for _, a := range l.audio {
 		a.period = p

@@ -16,13 +16,13 @@ import (
 func BenchmarkScaling(b *testing.B) {
 	for _, layout := range []string{"progressive", "fragmented"} {
 		for _, c := range []struct {
-			name                   string
-			seconds, videos, kbits int
-		}{{"usual", 120, 3, 200}, {"length", 1200, 3, 200}, {"tracks", 120, 39, 200}, {"sample-size", 120, 3, 2000}} {
+			name                    string
+			seconds, ladders, kbits int
+		}{{"usual", 120, 1, 200}, {"length", 1200, 1, 200}, {"tracks", 120, 10, 200}, {"sample-size", 120, 1, 2000}} {
 			b.Run(layout+"/"+c.name, func(b *testing.B) {
 				path := makeFile(b,
 					clip+fmt.Sprintf("-b:v %dk -maxrate %[1]dk -bufsize %[1]dk -x264-params filler=1 part.mkv", c.kbits),
-					fmt.Sprintf("-stream_loop %d -i part.mkv -c copy", c.seconds/2-1)+strings.Repeat(" -map 0:v", c.videos)+" -map 0:a"+layouts[layout])
+					fmt.Sprintf("-stream_loop %d -i part.mkv -c copy", c.seconds/2-1)+strings.Repeat(" -map 0:v -map 0:v -map 0:v -map 0:a", c.ladders)+layouts[layout])
 				var samples, held int
 				before := memtest.Held()
 				var opening time.Duration

@@ -12,13 +12,19 @@ type videoReel struct {
 	clock
 	timeline
 	// least is the access that makes a keyframe.
-	least access
-	// ladder is all video of the broadcast, this one included.
-	ladder []*videoReel
+	least  access
+	ladder *ladder
 	// lead is how many slots ahead of its own a frame is decoded. With it no
 	// composition offset is negative, and no B-frame is sent after its time.
 	lead int
 	at   int // the next frame of the timeline
+}
+
+// ladder is all video of a broadcast.
+type ladder struct {
+	reels []*videoReel
+	// shared has the times at which all were found to have a keyframe, so that not every one asks every other.
+	shared map[time.Duration]bool
 }
 
 // keyframeTolerance is how far apart keyframes of two renditions may lie and still coincide.
@@ -52,7 +58,10 @@ func (v *videoReel) isKeyframe(frame int) bool {
 // lacksKeyframe returns a rendition that has no keyframe where this one has the given one.
 func (v *videoReel) lacksKeyframe(frame int) *videoReel {
 	at := v.slotTime(frame)
-	for _, other := range v.ladder {
+	if len(v.ladder.reels) == 1 || v.ladder.shared[at] {
+		return nil
+	}
+	for _, other := range v.ladder.reels {
 		if other == v {
 			continue
 		}
@@ -61,6 +70,7 @@ func (v *videoReel) lacksKeyframe(frame int) *videoReel {
 			return other
 		}
 	}
+	v.ladder.shared[at] = true
 	return nil
 }
 
