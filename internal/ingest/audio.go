@@ -36,7 +36,7 @@ func newAudioReel(f *file, t *trak) (*audioReel, error) {
 	a.frame = int64(frame)
 	a.silence, a.silenceDuration = silentFrame(t.main.entry, frame)
 	var err error
-	a.track, err = f.newTrack(t, uint32(t.main.track.SampleRate), frame)
+	a.track, err = f.trackOf(t, uint32(t.main.track.SampleRate), frame)
 	return a, err
 }
 

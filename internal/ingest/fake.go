@@ -11,17 +11,17 @@ func FakeAVC(height, framesPerSecond, bitrate int) Track {
 	const timescale = 90000
 	config := &mp4.AvcCBox{DecConfRec: avc.DecConfRec{AVCProfileIndication: 66, AVCLevelIndication: 31}}
 	entry := mp4.CreateVisualSampleEntryBox("avc3", uint16(height*16/9), uint16(height), config)
-	return fakeTrack(Format{Entry: entry, Timescale: timescale, SampleDuration: uint32(timescale / framesPerSecond)}, bitrate)
+	return fakeTrack(trackFormat{Entry: entry, Timescale: timescale, SampleDuration: uint32(timescale / framesPerSecond)}, bitrate)
 }
 
 // FakeOpus is FakeAVC for stereo audio in 20 ms frames. Its timescale is 48000.
 func FakeOpus(bitrate int) Track {
 	entry := mp4.CreateAudioSampleEntryBox("Opus", 2, 16, opusRate, &mp4.DopsBox{OutputChannelCount: 2, InputSampleRate: opusRate})
-	return fakeTrack(Format{Entry: entry, Timescale: opusRate, SampleDuration: 960}, bitrate)
+	return fakeTrack(trackFormat{Entry: entry, Timescale: opusRate, SampleDuration: 960}, bitrate)
 }
 
-func fakeTrack(f Format, bitrate int) Track {
-	t, err := NewTrack(f)
+func fakeTrack(f trackFormat, bitrate int) Track {
+	t, err := newTrack(f)
 	if err != nil {
 		panic("ingest: fake track: " + err.Error())
 	}

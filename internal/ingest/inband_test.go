@@ -2,7 +2,10 @@ package ingest_test
 
 import (
 	"bytes"
+	"encoding/hex"
 	"log/slog"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/playahead/playahead/internal/ingest"
@@ -33,6 +36,19 @@ func TestKeyframeWithOtherParameterSetsReconfiguresItsTrack(t *testing.T) {
 		}
 		if _, changed := next.Reconfigured(other); changed {
 			t.Errorf("%s: it changes again", encoder)
+		}
+	}
+}
+
+func TestParameterSetThatWouldExhaustMemoryIsRefused(t *testing.T) {
+	// An HEVC SPS with four billion palette entries of no bits each.
+	sps, err := hex.DecodeString("42010301600000030090000003000003005dc00001600000030090000003000003005da02081075403e652e49308441e0000030003b9aca006")
+	check(t, err)
+	_, ofKeyframe := ingest.EntryOfKeyframe("hvc1", slices.Concat(words(2), []byte{0x40, 1}, words(len(sps)), sps, words(2), []byte{0x44, 1}))
+	_, ofRecord := ingest.EntryOfRecord("hvc1", slices.Concat([]byte{1}, make([]byte, 20), []byte{3, 1, 33, 0, 1, 0, byte(len(sps))}, sps))
+	for _, err := range []error{ofKeyframe, ofRecord} {
+		if err == nil || !strings.Contains(err.Error(), "bit_depth") {
+			t.Errorf("got %v", err)
 		}
 	}
 }

@@ -290,9 +290,9 @@ func trakLabel(b box, hdlr *mp4.HdlrBox) string {
 	return strings.TrimSpace(printable)
 }
 
-// newTrack describes the trak with the timing that its samples will be given.
-func (m *movie) newTrack(t *trak, timescale, sampleDuration uint32) (Track, error) {
-	return NewTrack(Format{
+// trackOf describes the trak with the timing that its samples will be given.
+func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (Track, error) {
+	return newTrack(trackFormat{
 		Entry: t.main.entry, Timescale: timescale, SampleDuration: sampleDuration,
 		Matrix: t.matrix, Language: t.language, Label: t.label, PSSH: m.pssh,
 	})

@@ -29,7 +29,7 @@ type Rounded struct {
 	silenceDuration uint32
 }
 
-// NewRounded describes a track given a sample entry as in Format, its first
+// NewRounded describes a track given its sample entry, its first
 // frame and the decode times of its first few. A frame rate that the input states
 // counts if those agree with it.
 func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate float64) (*Rounded, error) {
@@ -37,7 +37,7 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 	if err != nil {
 		return nil, err
 	}
-	r, f := &Rounded{}, Format{Entry: entry, Timescale: gridTimescale}
+	r, f := &Rounded{}, trackFormat{Entry: entry, Timescale: gridTimescale}
 	if audio, is := entry.(*mp4.AudioSampleEntryBox); is {
 		agreeWithCodec(audio, &described)
 		f.Timescale, f.SampleDuration = uint32(described.SampleRate), 1024
@@ -51,7 +51,7 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 	} else {
 		f.SampleDuration = uint32(math.Round(gridTimescale / frameRate(times, statedRate)))
 	}
-	r.Track, err = NewTrack(f)
+	r.Track, err = newTrack(f)
 	return r, err
 }
 

@@ -1,7 +1,7 @@
 // Package ingest turns people's media into tracks and timed samples for the
 // packager. Open loops a file or a folder of renditions as a live source, and
-// Stream reads a fragmented MP4 that cannot seek. NewTrack and Arrange describe
-// the tracks of any other input.
+// Stream reads a fragmented MP4 that cannot seek. NewRounded and Arrange describe
+// the tracks of RTMP.
 package ingest
 
 import (

@@ -107,7 +107,7 @@ func (s *Stream) addTrack(index int, t *trak) error {
 	if len(durations) == 0 {
 		return errors.New("it has no samples")
 	}
-	track, err := s.newTrack(t, t.timescale, median(slices.DeleteFunc(durations, func(d uint32) bool { return d == 0 })))
+	track, err := s.trackOf(t, t.timescale, median(slices.DeleteFunc(durations, func(d uint32) bool { return d == 0 })))
 	if err != nil {
 		return err
 	}

@@ -51,8 +51,8 @@ type Track struct {
 // Time converts from the track's timescale, rounding down.
 func (t *Track) Time(ticks int64) time.Duration { return toDuration(ticks, t.Timescale) }
 
-// Format is what NewTrack needs to know about an input's track.
-type Format struct {
+// trackFormat is what newTrack needs to know about an input's track.
+type trackFormat struct {
 	// Entry is an *mp4.VisualSampleEntryBox or *mp4.AudioSampleEntryBox that holds
 	// the codec's configuration.
 	Entry          mp4.Box
@@ -64,10 +64,10 @@ type Format struct {
 	PSSH           []*mp4.PsshBox
 }
 
-// NewTrack builds a track and its header. The caller adds the bitrates, then
+// newTrack builds a track and its header. The caller adds the bitrates, then
 // has Arrange name the tracks of its source. The error says why browsers cannot
 // play the format.
-func NewTrack(f Format) (t Track, err error) {
+func newTrack(f trackFormat) (t Track, err error) {
 	defer recoverAsError(&err)
 	if f.Timescale == 0 {
 		return Track{}, errors.New("its timescale is 0")
@@ -88,7 +88,7 @@ func NewTrack(f Format) (t Track, err error) {
 	return t, err
 }
 
-func buildHeader(t *Track, f Format) ([]byte, error) {
+func buildHeader(t *Track, f trackFormat) ([]byte, error) {
 	header := mp4.CreateEmptyInit()
 	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
 	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)

@@ -35,7 +35,7 @@ func newVideoReel(f *file, t *trak) (*videoReel, error) {
 	v.timeline = buildTimeline(t, v.first, v.clock)
 	v.lead = min(v.reordering, maxReordering)
 	var err error
-	v.track, err = f.newTrack(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
+	v.track, err = f.trackOf(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
 	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
 		if off := toDuration(hidden, t.timescale).Round(time.Millisecond); abs(off) > 100*time.Millisecond {
 			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)

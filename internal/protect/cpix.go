@@ -37,11 +37,11 @@ func LoadCPIX(path string) (*CPIX, error) {
 	if err != nil {
 		return nil, fmt.Errorf("CPIX: %w", err)
 	}
-	return ParseCPIX(document)
+	return parseCPIX(document)
 }
 
-// ParseCPIX reads a document of at most 1 MiB. Signatures are not checked.
-func ParseCPIX(document []byte) (*CPIX, error) {
+// parseCPIX reads a document of at most 1 MiB. Signatures are not checked.
+func parseCPIX(document []byte) (*CPIX, error) {
 	c := new(CPIX)
 	if err := c.parse(document); err != nil {
 		return nil, fmt.Errorf("CPIX: %w", err)

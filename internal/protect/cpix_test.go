@@ -31,7 +31,7 @@ func edit(t *testing.T, pattern, replacement string) string {
 }
 
 func cpixService(document, scheme string) (*Service, error) {
-	cpix, err := ParseCPIX([]byte(document))
+	cpix, err := parseCPIX([]byte(document))
 	if err != nil {
 		return nil, err
 	}

@@ -28,7 +28,7 @@ func TestKeysNeverShowInOutputOrTheCatalog(t *testing.T) {
 	if !leaks(printed(struct{ key []byte }{secretBytes()})) {
 		t.Fatal("the check cannot see a key")
 	}
-	key, cpix := must(ParseKey(testKID+":"+testSecret)), must(ParseCPIX([]byte(commercial)))
+	key, cpix := must(ParseKey(testKID+":"+testSecret)), must(parseCPIX([]byte(commercial)))
 	for _, options := range []Options{{Scheme: CENC, Keys: []Key{key}}, {Scheme: CBCS, CPIX: cpix}} {
 		service := must(NewService(options))
 		protector := service.Broadcast("b")

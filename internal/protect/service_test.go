@@ -14,7 +14,7 @@ func TestContradictoryOptionsAreRefused(t *testing.T) {
 		{Options{Scheme: "cens"}, "cenc or cbcs"},
 		{Options{Keys: []Key{{}}}, "empty"},
 		{Options{Keys: []Key{key, key}}, "given twice"},
-		{Options{Keys: []Key{key}, CPIX: must(ParseCPIX([]byte(commercial)))}, "given twice"},
+		{Options{Keys: []Key{key}, CPIX: must(parseCPIX([]byte(commercial)))}, "given twice"},
 	} {
 		_, err := NewService(c.options)
 		wantError(t, err, c.want)

@@ -27,7 +27,7 @@ func TestUsageRulesPickTheKey(t *testing.T) {
 		{`<VideoFilter/>`, `<BitrateFilter minBitrate="1"/>`, hd, "minBitrate or maxBitrate"},
 	} {
 		document := strings.NewReplacer("<cpix:VideoFilter/>", c.first, "<cpix:AudioFilter/>", c.second).Replace(commercial)
-		key, err := must(ParseCPIX([]byte(document))).keyFor(c.track)
+		key, err := must(parseCPIX([]byte(document))).keyFor(c.track)
 		got := "clear"
 		if err != nil {
 			got = err.Error()

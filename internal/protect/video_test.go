@@ -95,3 +95,10 @@ func TestParameterSetsMayBeInTheSamplesOnly(t *testing.T) {
 		}
 	}
 }
+
+func TestFrameOfCountlessUnitsIsRefused(t *testing.T) {
+	_, err := must(newAVCParser(&mp4.AvcCBox{})).codedSpans(bytes.Repeat([]byte{0, 0, 0, 2, 12, 0xff}, 1025))
+	wantError(t, err, "more than 1024 NAL units")
+	_, err = new(tileParser).codedSpans(bytes.Repeat([]byte{0x7a, 0}, 1025))
+	wantError(t, err, "more than 1024 OBUs")
+}

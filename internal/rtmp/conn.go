@@ -32,8 +32,8 @@ const (
 	mediaStream = 1 << 24
 )
 
-// ErrNotRTMP is all that is said about a failed greeting, whose bytes may hold a key.
-var ErrNotRTMP = errors.New("the peer did not ask to publish over RTMP")
+// errNotRTMP is all that is said about a failed greeting, whose bytes may hold a key.
+var errNotRTMP = errors.New("the peer did not ask to publish over RTMP")
 
 // A Conn is a connection that has asked to publish. It is not safe for concurrent use.
 type Conn struct {
@@ -52,7 +52,7 @@ type Conn struct {
 func Greet(rw io.ReadWriter) (_ *Conn, err error) {
 	defer func() {
 		if recover() != nil || err != nil {
-			err = ErrNotRTMP
+			err = errNotRTMP
 		}
 	}()
 	c := &Conn{input: &io.LimitedReader{R: rw, N: maxGreeting}}
@@ -61,7 +61,7 @@ func Greet(rw io.ReadWriter) (_ *Conn, err error) {
 		io.Writer
 	}{c.input, rw})
 	if key, _, err := handshake.DoServer(counted, false); err != nil || key != nil {
-		return nil, ErrNotRTMP
+		return nil, errNotRTMP
 	}
 	c.writer = message.NewWriter(counted, counted.Writer, false)
 	c.received, c.reader = counted.Reader, newChunkReader(counted)
@@ -94,7 +94,7 @@ func (c *Conn) awaitPublish() error {
 			result.Arguments = amf0.Data{nil, 1.0}
 			err = c.writer.Write(result)
 		case "play":
-			return errors.Join(ErrNotRTMP, c.report("error", "NetStream.Play.Failed", "RTMP is only for publishing here"))
+			return errors.Join(errNotRTMP, c.report("error", "NetStream.Play.Failed", "RTMP is only for publishing here"))
 		case "publish":
 			stream, _ := valueAt(values, 3).(string)
 			c.Name, c.Key = parseAddress(address, stream)

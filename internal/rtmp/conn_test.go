@@ -126,7 +126,7 @@ func TestStrangerMaySendLittleAndIsNeverQuoted(t *testing.T) {
 	player.Reset()
 	player.command("play", nil, "cam?key=secret")
 	for name, sent := range map[string][]byte{"too much": chatty.Bytes(), "a player": player.Bytes(), "HTTP": []byte("POST /?key=secret HTTP/1.1\r\n")} {
-		if _, err := greet(sent); err == nil || err.Error() != ErrNotRTMP.Error() {
+		if _, err := greet(sent); err == nil || err.Error() != errNotRTMP.Error() {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
