@@ -5,7 +5,12 @@
 // [Parse] is tolerant: it insists only on what a subscriber relies on, such as
 // unique names and references that resolve. [Catalog.Validate] holds a catalog
 // to the drafts' rules for publishers. A catalog or delta may take 1 MiB, and
-// have 1024 entries in any array.
+// have 1024 entries in any array and 16,384 in all.
+//
+// Read and write the types with Parse and Marshal: encoding/json would lose
+// their [Extra]. No function or method changes its receiver or
+// arguments, so a catalog that nobody writes to is safe for concurrent use. An
+// error is for people, and names the track and the field.
 package catalog
 
 import (
@@ -29,6 +34,9 @@ const (
 	maxSize = 1 << 20
 	// maxEntries is the most tracks, or entries of any other array, in one.
 	maxEntries = 1024
+	// maxTotalEntries bounds them all together: an empty track takes 3 bytes of
+	// JSON, next to nothing in gzip, and 700 of memory.
+	maxTotalEntries = 16 * maxEntries
 )
 
 // Extra holds the members of a JSON object that the fields beside it cannot:
@@ -91,7 +99,7 @@ func parse(data []byte) (*Catalog, error) {
 		return nil, errors.New("tracks is missing")
 	}
 	c := new(Catalog)
-	if err := decodeInto(c, members); err != nil {
+	if err := new(decoder).into(c, members); err != nil {
 		return nil, err
 	}
 	if err := c.checkUsable(); err != nil {
@@ -101,7 +109,7 @@ func parse(data []byte) (*Catalog, error) {
 }
 
 // Marshal writes the catalog as compact JSON with initDataList after tracks.
-// It refuses what [Parse] would refuse.
+// It holds it to the same rules and limits as [Parse].
 func (c *Catalog) Marshal() ([]byte, error) {
 	versioned := *c
 	if c.Version == "" {
@@ -114,7 +122,8 @@ func (c *Catalog) Marshal() ([]byte, error) {
 	return data, describe(err)
 }
 
-// Track returns the first track with this name in any namespace, or nil.
+// Track returns the first track with this name in any namespace, or nil. It
+// points into c.Tracks.
 func (c *Catalog) Track(name string) *Track {
 	if i := slices.IndexFunc(c.Tracks, func(t Track) bool { return t.Name == name }); i >= 0 {
 		return &c.Tracks[i]
@@ -122,7 +131,8 @@ func (c *Catalog) Track(name string) *Track {
 	return nil
 }
 
-// Init returns the inline initialization data of a track, or nil.
+// Init returns the inline initialization data of a track, or nil. The bytes are
+// the catalog's.
 func (c *Catalog) Init(t *Track) []byte {
 	if i := slices.IndexFunc(c.InitDataList, func(d InitData) bool { return d.ID == t.InitRef }); i >= 0 {
 		return c.InitDataList[i].Data

@@ -19,7 +19,10 @@ import (
 	"github.com/playahead/playahead/internal/textenc"
 )
 
-var errTooLarge = fmt.Errorf("larger than the limit of %d bytes", maxSize)
+var (
+	errTooLarge       = fmt.Errorf("larger than the limit of %d bytes", maxSize)
+	errTooManyEntries = fmt.Errorf("more than the limit of %d entries in all arrays together", maxTotalEntries)
+)
 
 // readDocument returns the members of a catalog or delta.
 func readDocument(data []byte) (Extra, error) {
@@ -71,8 +74,11 @@ func readObject(data []byte) (Extra, error) {
 // has counts a null member as absent.
 func (e Extra) has(name string) bool { return e[name] != nil && string(e[name]) != "null" }
 
-// decodeInto fills the struct at target, and takes members over as its Extra.
-func decodeInto(target any, members Extra) error {
+// A decoder counts the entries of all the arrays that it reads.
+type decoder struct{ entries int }
+
+// into fills the struct at target, and takes members over as its Extra.
+func (d *decoder) into(target any, members Extra) error {
 	object := reflect.ValueOf(target).Elem()
 	for field, value := range object.Fields() {
 		name, optional := memberName(field)
@@ -87,7 +93,7 @@ func decodeInto(target any, members Extra) error {
 		if init, ok := target.(*InitData); ok && name == "data" && init.Type != InitInline {
 			continue
 		}
-		if err := decodeValue(value, raw, name); err != nil {
+		if err := d.value(value, raw, name); err != nil {
 			return err
 		}
 		if !optional || !isEmpty(value) {
@@ -113,8 +119,8 @@ func isEmpty(v reflect.Value) bool {
 	return v.IsZero()
 }
 
-// decodeValue sets v from raw. Errors start with where.
-func decodeValue(v reflect.Value, raw json.RawMessage, where string) error {
+// value sets v from raw. Errors start with where.
+func (d *decoder) value(v reflect.Value, raw json.RawMessage, where string) error {
 	switch target := v.Addr().Interface().(type) {
 	case *json.RawMessage:
 		*target = raw
@@ -134,11 +140,11 @@ func decodeValue(v reflect.Value, raw json.RawMessage, where string) error {
 	switch v.Kind() {
 	case reflect.Pointer:
 		v.Set(reflect.New(v.Type().Elem()))
-		return decodeValue(v.Elem(), raw, where)
+		return d.value(v.Elem(), raw, where)
 	case reflect.Struct:
-		return decodeObject(v, raw, where)
+		return d.object(v, raw, where)
 	case reflect.Slice:
-		return decodeArray(v, raw, where)
+		return d.array(v, raw, where)
 	case reflect.Int, reflect.Int64:
 		return decodeInteger(v, raw, where)
 	}
@@ -149,12 +155,12 @@ var jsonKinds = map[reflect.Kind]string{
 	reflect.String: "a string", reflect.Bool: "true or false", reflect.Float64: "a number", reflect.Map: "an object",
 }
 
-func decodeObject(v reflect.Value, raw json.RawMessage, where string) error {
+func (d *decoder) object(v reflect.Value, raw json.RawMessage, where string) error {
 	members, err := readObject(raw)
 	if err != nil {
 		return mustBe(false, where, "an object")
 	}
-	if err := decodeInto(v.Addr().Interface(), members); err != nil {
+	if err := d.into(v.Addr().Interface(), members); err != nil {
 		if track, ok := reflect.TypeAssert[Track](v); ok && track.Name != "" {
 			return track.describe(err)
 		}
@@ -163,7 +169,7 @@ func decodeObject(v reflect.Value, raw json.RawMessage, where string) error {
 	return nil
 }
 
-func decodeArray(v reflect.Value, raw json.RawMessage, where string) error {
+func (d *decoder) array(v reflect.Value, raw json.RawMessage, where string) error {
 	if raw[0] != '[' {
 		return mustBe(false, where, "an array")
 	}
@@ -175,13 +181,16 @@ func decodeArray(v reflect.Value, raw json.RawMessage, where string) error {
 		if i == maxEntries {
 			return checkCount(i+1, where)
 		}
+		if d.entries++; d.entries > maxTotalEntries {
+			return errTooManyEntries
+		}
 		var entry json.RawMessage
 		if err := entries.Decode(&entry); err != nil {
 			return err
 		}
 		v.Grow(1)
 		v.SetLen(i + 1)
-		if err := decodeValue(v.Index(i), entry, fmt.Sprintf("%s[%d]", where, i)); err != nil {
+		if err := d.value(v.Index(i), entry, fmt.Sprintf("%s[%d]", where, i)); err != nil {
 			return err
 		}
 	}

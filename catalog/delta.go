@@ -42,7 +42,7 @@ func ParseDelta(data []byte) (*Delta, error) {
 	d := new(Delta)
 	members, err := readDocument(data)
 	if err == nil {
-		err = decodeInto(d, members)
+		err = new(decoder).into(d, members)
 	}
 	if err = cmp.Or(err, d.check()); err != nil {
 		return nil, describe(err)
@@ -50,7 +50,8 @@ func ParseDelta(data []byte) (*Delta, error) {
 	return d, nil
 }
 
-// Marshal writes the delta as compact JSON. It refuses what [ParseDelta] would.
+// Marshal writes the delta as compact JSON. It holds it to the same rules and
+// limits as [ParseDelta].
 func (d *Delta) Marshal() ([]byte, error) {
 	if err := d.check(); err != nil {
 		return nil, describe(err)
@@ -101,12 +102,10 @@ func (c *Catalog) Apply(d *Delta, namespace string) (*Catalog, error) {
 	if err := d.check(); err != nil {
 		return nil, describe(err)
 	}
-	u := update{Catalog: *c, namespace: namespace}
-	u.Tracks = slices.Clone(c.Tracks)
-	u.GeneratedAt = cmp.Or(d.GeneratedAt, c.GeneratedAt)
-	u.IsComplete = c.IsComplete || d.IsComplete
-	u.InitDataList = appendNew(c.InitDataList, d.InitDataList)
-	u.ContentProtections = appendNew(c.ContentProtections, d.ContentProtections)
+	u := update{namespace: namespace, removed: map[*Track]bool{}, byName: make(map[[2]string]*Track, len(c.Tracks))}
+	for i := range c.Tracks {
+		u.add(&c.Tracks[i])
+	}
 	for i, op := range d.Operations {
 		for _, t := range op.Tracks {
 			err := require(!c.IsComplete || op.Op == OpRemove, "cannot be added to a complete catalog")
@@ -115,29 +114,55 @@ func (c *Catalog) Apply(d *Delta, namespace string) (*Catalog, error) {
 			}
 		}
 	}
-	if _, err := u.Marshal(); err != nil {
+	next := *c
+	next.Tracks = make([]Track, 0, len(u.byName))
+	for _, t := range u.tracks {
+		if !u.removed[t] {
+			next.Tracks = append(next.Tracks, *t)
+		}
+	}
+	next.GeneratedAt = cmp.Or(d.GeneratedAt, c.GeneratedAt)
+	next.IsComplete = c.IsComplete || d.IsComplete
+	next.InitDataList = appendNew(c.InitDataList, d.InitDataList, func(d *InitData) string { return d.ID })
+	next.ContentProtections = appendNew(c.ContentProtections, d.ContentProtections, func(p *ContentProtection) string { return p.RefID })
+	if _, err := next.Marshal(); err != nil {
 		return nil, err
 	}
-	return &u.Catalog, nil
+	return &next, nil
 }
 
 // appendNew skips entries that only repeat what the catalog has.
-func appendNew[T any](existing, added []T) []T {
+func appendNew[T any](existing, added []T, id func(*T) string) []T {
+	byID := make(map[string]*T, len(existing))
+	for i := range existing {
+		byID[id(&existing[i])] = &existing[i]
+	}
 	merged := slices.Clone(existing)
 	for _, entry := range added {
-		if !slices.ContainsFunc(existing, func(e T) bool { return reflect.DeepEqual(e, entry) }) {
+		if !reflect.DeepEqual(byID[id(&entry)], &entry) {
 			merged = append(merged, entry)
 		}
 	}
 	return merged
 }
 
-// update is a catalog part way through a delta.
+// update is a catalog's tracks part way through a delta.
 type update struct {
-	Catalog
 	namespace string
-	// clonedBytes bounds the work that a small delta can ask for.
+	tracks    []*Track // in order, the removed ones too
+	removed   map[*Track]bool
+	byName    map[[2]string]*Track
+	// These two bound the work that a small delta can ask for by cloning.
 	clonedBytes int
+	decoder     decoder
+}
+
+func (u *update) fullName(namespace, name string) [2]string {
+	return [2]string{cmp.Or(namespace, u.namespace), name}
+}
+
+func (u *update) add(t *Track) {
+	u.tracks, u.byName[u.fullName(t.Namespace, t.Name)] = append(u.tracks, t), t
 }
 
 func (u *update) apply(op string, t Track) (err error) {
@@ -146,36 +171,26 @@ func (u *update) apply(op string, t Track) (err error) {
 			return err
 		}
 	}
-	i := u.index(t.Namespace, t.Name)
+	name := u.fullName(t.Namespace, t.Name)
+	existing := u.byName[name]
 	if op == OpRemove {
-		if i < 0 {
-			return errors.New("name is not in the catalog")
-		}
-		u.Tracks = slices.Delete(u.Tracks, i, i+1)
-		return nil
+		u.removed[existing] = true
+		delete(u.byName, name)
+		return require(existing != nil, "name is not in the catalog")
 	}
-	u.Tracks = append(u.Tracks, t)
-	return cmp.Or(require(i < 0, "name is already in the catalog"), checkCount(len(u.Tracks), "tracks"))
-}
-
-func (u *update) index(namespace, name string) int {
-	for i := range u.Tracks {
-		if t := &u.Tracks[i]; t.Name == name && cmp.Or(t.Namespace, u.namespace) == cmp.Or(namespace, u.namespace) {
-			return i
-		}
-	}
-	return -1
+	u.add(&t)
+	return cmp.Or(require(existing == nil, "name is already in the catalog"), checkCount(len(u.byName), "tracks"))
 }
 
 // clone merges at the level of JSON members, so that unknown ones are
 // inherited and an explicit empty value overrides.
 func (u *update) clone(changes Track) (clone Track, err error) {
-	parent := u.index(changes.ParentNamespace, changes.ParentName)
-	if parent < 0 {
+	parent := u.byName[u.fullName(changes.ParentNamespace, changes.ParentName)]
+	if parent == nil {
 		return clone, fmt.Errorf("parentName %.80q is not in the catalog", changes.ParentName)
 	}
 	merged := Extra{}
-	for _, layer := range []*Track{&u.Tracks[parent], &changes} {
+	for _, layer := range []*Track{parent, &changes} {
 		data, err := encode(layer)
 		if u.clonedBytes += len(data); err != nil || u.clonedBytes > maxSize {
 			return clone, cmp.Or(err, errTooLarge)
@@ -188,6 +203,6 @@ func (u *update) clone(changes Track) (clone Track, err error) {
 	}
 	delete(merged, "parentName")
 	delete(merged, "parentNamespace")
-	err = decodeInto(&clone, merged)
+	err = u.decoder.into(&clone, merged)
 	return clone, err
 }

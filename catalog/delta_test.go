@@ -73,6 +73,36 @@ func TestClonesCannotMultiplyALargeTrack(t *testing.T) {
 	wantError(t, err, `deltaUpdate[2]: track "c": larger than the limit`)
 }
 
+func TestSmallArraysCannotAddUpWithoutLimit(t *testing.T) {
+	empties := `{"op":"add","tracks":[` + strings.Repeat("{},", maxEntries-1) + "{}]}"
+	_, err := ParseDelta([]byte(gzipped(`{"deltaUpdate":[` + strings.Repeat(empties+",", 300) + empties + "]}")))
+	wantError(t, err, "limit of 16384 entries")
+
+	wide := mustParse(t, edited(t, `"depends":[]`, `"depends":[`+list(maxEntries, `"%d"`)+"]"))
+	_, err = applyText(wide, `{"deltaUpdate":[{"op":"clone","tracks":[`+list(15, `{"name":"%d","parentName":"audio"}`)+"]}]}")
+	wantError(t, err, "limit of 16384 entries")
+}
+
+func TestEveryTrackOfAFullCatalogCanBeReplacedButNoneAdded(t *testing.T) {
+	add := `{"op":"add","tracks":[` + list(maxEntries, `{"name":"%d","packaging":"loc","label":"new"}`) + "]}"
+	full := mustParse(t, `{"version":"1","tracks":[`+list(maxEntries, `{"name":"%d","packaging":"loc"}`)+"]}")
+	after, err := applyText(full, `{"deltaUpdate":[{"op":"remove","tracks":[`+list(maxEntries, `{"name":"%d"}`)+"]},"+add+"]}")
+	if err != nil || len(after.Tracks) != maxEntries || after.Track("7") != &after.Tracks[7] || after.Tracks[7].Label != "new" {
+		t.Fatal("the tracks are not the new ones in order:", err)
+	}
+	_, err = applyText(full, `{"deltaUpdate":[{"op":"add","tracks":[{"name":"more","packaging":"loc"}]}]}`)
+	wantError(t, err, "limit of 1024 entries")
+}
+
+func TestADeltaMayRepeatInitDataButNotChangeIt(t *testing.T) {
+	const delta = `{"deltaUpdate":[{"op":"remove","tracks":[{"name":"video"}]}],"initDataList":[{"id":"a","type":"inline","data":"Aw=="}]}`
+	if after, err := applyText(mustParse(t, sample), delta); err != nil || len(after.InitDataList) != 2 {
+		t.Errorf("got %+v, %v", after, err)
+	}
+	_, err := applyText(mustParse(t, sample), strings.Replace(delta, "Aw==", "BA==", 1))
+	wantError(t, err, `id "a" is used twice`)
+}
+
 func FuzzDelta(f *testing.F) {
 	f.Add(sampleDelta)
 	base := mustParse(f, sample)

@@ -20,7 +20,8 @@ func encode(source any) ([]byte, error) {
 // writer keeps its first error.
 type writer struct {
 	bytes.Buffer
-	err error
+	entries int // of all arrays
+	err     error
 }
 
 func (w *writer) value(v reflect.Value, name string) {
@@ -32,6 +33,9 @@ func (w *writer) value(v reflect.Value, name string) {
 		w.object(v)
 	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() != reflect.Uint8:
 		w.err = checkCount(v.Len(), name)
+		if w.entries += v.Len(); w.err == nil && w.entries > maxTotalEntries {
+			w.err = errTooManyEntries
+		}
 		w.WriteByte('[')
 		for i := range v.Len() {
 			if i > 0 {

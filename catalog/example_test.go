@@ -28,3 +28,25 @@ func ExampleCatalog_Apply() {
 	// 720p avc1.64001f 720
 	// 360p avc1.64001f 360
 }
+
+func ExampleCatalog_Marshal() {
+	c := &catalog.Catalog{Tracks: []catalog.Track{{Name: "chat", Packaging: "loc", IsLive: new(true)}}}
+	if err := c.Validate(); err != nil {
+		log.Fatal(err)
+	}
+	object, err := c.Marshal()
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(string(object))
+	// Output: {"version":"draft-01","tracks":[{"name":"chat","packaging":"loc","isLive":true}]}
+}
+
+func ExampleParseURL() {
+	u, err := catalog.ParseURL("moqt://example.com/relay#msf:live-demo--catalog&connection=wt")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(u.Address(), u.Path, u.Namespace, u.Track, u.Params.Get("connection"))
+	// Output: example.com:443 /relay [live demo] catalog wt
+}

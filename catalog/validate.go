@@ -36,9 +36,11 @@ func (c *Catalog) Validate() error {
 			return describe(fmt.Errorf("init data %.80q: type must be %q", d.ID, InitInline))
 		}
 	}
+	renderGroups, altGroups := map[int]*Track{}, map[int]*Track{}
 	for i := range c.Tracks {
 		t := &c.Tracks[i]
-		err := cmp.Or(t.validate(), require(t.IsLive != nil, "isLive is missing"), t.validateGroups(c.Tracks[:i]))
+		err := cmp.Or(t.validate(), require(t.IsLive != nil, "isLive is missing"),
+			t.joinGroup(renderGroups, t.RenderGroup), t.joinGroup(altGroups, t.AltGroup))
 		if err != nil {
 			return describe(t.describe(err))
 		}
@@ -152,22 +154,17 @@ func (t *Track) hasLiteralPercent() bool {
 	return slices.Contains(variablePattern.ReplaceAll(data, nil), '%')
 }
 
-// validateGroups checks that tracks played or switched together ask for the same delay.
-func (t *Track) validateGroups(earlier []Track) error {
-	same := func(a, b *int) bool { return a != nil && b != nil && *a == *b }
-	for i := range earlier {
-		other := &earlier[i]
-		if !t.live() || !other.live() || !same(t.RenderGroup, other.RenderGroup) && !same(t.AltGroup, other.AltGroup) {
-			continue
-		}
-		if !reflect.DeepEqual(t.TargetLatency, other.TargetLatency) {
-			return fmt.Errorf("targetLatency differs from that of %.80q in its group", other.Name)
-		}
-		if t.Buffers.limits() != other.Buffers.limits() {
-			return fmt.Errorf("buffers differs from that of %.80q in its group", other.Name)
-		}
+// joinGroup checks that live tracks played or switched together ask for the same
+// delay. firsts has the first such track of each group.
+func (t *Track) joinGroup(firsts map[int]*Track, group *int) error {
+	if group == nil || !t.live() {
+		return nil
 	}
-	return nil
+	first := cmp.Or(firsts[*group], t)
+	firsts[*group] = first
+	return cmp.Or(
+		require(reflect.DeepEqual(t.TargetLatency, first.TargetLatency), "targetLatency differs from that of %.80q in its group", first.Name),
+		require(t.Buffers.limits() == first.Buffers.limits(), "buffers differs from that of %.80q in its group", first.Name))
 }
 
 func (b *Buffers) limits() [3]int64 {
