@@ -33,6 +33,7 @@ func (c *loadCmd) Run() error {
 		if err != nil {
 			return err
 		}
+		report.Errors = escapeCauses(report.Errors)
 		if c.JSON {
 			err = json.NewEncoder(os.Stdout).Encode(report)
 		} else {
@@ -43,4 +44,13 @@ func (c *loadCmd) Run() error {
 		}
 		return err
 	})
+}
+
+// escapeCauses makes safe to print the causes of failure, which may quote the server.
+func escapeCauses(counts map[string]int) map[string]int {
+	escaped := make(map[string]int, len(counts))
+	for cause, count := range counts {
+		escaped[oneLine(cause)] += count
+	}
+	return escaped
 }

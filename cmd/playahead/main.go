@@ -2,8 +2,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
 
 	"github.com/alecthomas/kong"
 )
@@ -20,9 +25,46 @@ type cli struct {
 func main() {
 	// The server has its own warning, with the cure, and a client needs no large buffers.
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true") // it fails only for a bad name
-	ctx := kong.Parse(&cli{}, kong.Name("playahead"), kong.Description("Live video to browsers over Media over QUIC."))
-	if err := ctx.Run(); err != nil {
-		fmt.Fprintln(os.Stderr, "playahead:", err)
-		os.Exit(1)
+	parser := kong.Must(&cli{}, kong.Name("playahead"), kong.Description("Live video to browsers over Media over QUIC."))
+	ctx, err := parser.Parse(spellHelp(os.Args[1:]))
+	if usage, is := errors.AsType[*kong.ParseError](err); is {
+		command := "playahead"
+		if selected := usage.Context.Selected(); selected != nil {
+			command = selected.FullPath()
+		}
+		fail(usage.ExitCode(), fmt.Errorf("%w (see %s --help)", err, command))
 	}
+	if err == nil {
+		err = ctx.Run()
+	}
+	if err != nil {
+		fail(1, err)
+	}
+}
+
+// spellHelp takes "help COMMAND", and no arguments at all, for --help.
+func spellHelp(args []string) []string {
+	if len(args) > 0 && args[0] != "help" {
+		return args
+	}
+	return slices.Concat(args[min(1, len(args)):], []string{"--help"})
+}
+
+func fail(status int, err error) {
+	fmt.Fprintln(os.Stderr, "playahead:", oneLine(err.Error()))
+	os.Exit(status)
+}
+
+// oneLine escapes whatever could steer a terminal or forge a line. An error may
+// quote a peer, a file or a file's name by way of any library.
+func oneLine(text string) string {
+	var line strings.Builder
+	for _, r := range text {
+		if unicode.IsGraphic(r) {
+			line.WriteRune(r)
+		} else {
+			line.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return line.String()
 }

@@ -14,7 +14,7 @@ type tokenCmd struct {
 	Name string `arg:"" optional:"" help:"The broadcast that the token lets its holder watch."`
 
 	TokenSecret string        `env:"PLAYAHEAD_TOKEN_SECRET" placeholder:"SECRET" help:"The secret that the server was given."`
-	Expires     time.Duration `default:"24h" placeholder:"DURATION" help:"How long the token lasts, such as 90m. Watching stops then (default: ${default})."`
+	Expires     time.Duration `default:"24h" placeholder:"DURATION" help:"How long the token lasts, such as 90m or 168h. Watching stops then (default: ${default})."`
 	Operator    bool          `help:"Allow the whole API and /metrics. Needs no NAME."`
 	URL         string        `placeholder:"SERVER" help:"Print a watch link on this server, such as https://example.com:4443, in place of the bare token."`
 }
