@@ -56,7 +56,8 @@ const (
 )
 
 // Report is one feedback report (section 5.1). Times are on the receiver's
-// monotonic clock and travel in whole microseconds.
+// monotonic clock and travel in whole microseconds. The zero value is a valid
+// heartbeat. It may have 1024 entries and 64 metrics, within [MaxSize].
 type Report struct {
 	Timestamp time.Duration
 	Sequence  uint64
@@ -159,8 +160,8 @@ func (r *Report) Append(b []byte) ([]byte, error) {
 	return w.b, nil
 }
 
-// Parse replaces r with the report in b, reusing the memory of r's slices.
-// Metrics of unknown types are kept. After an error r is empty.
+// Parse replaces r with the report in b, reusing the memory of r's slices and
+// keeping none of b. Metrics of unknown types are kept. After an error r is empty.
 func (r *Report) Parse(b []byte) error {
 	in := reader{b: b}
 	in.check(len(b) <= MaxSize, errTooLarge)

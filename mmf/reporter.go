@@ -37,8 +37,8 @@ type Config struct {
 
 // Reporter follows the delivery of one media track and makes its reports
 // (sections 5 and 7). It has no clock: each now is the time since some start on
-// the caller's monotonic clock. Its memory is fixed, and it is not safe for
-// concurrent use.
+// the caller's monotonic clock. Its memory is fixed. It comes from
+// [NewReporter], must not be copied, and is not safe for concurrent use.
 //
 // It remembers 8 groups and the last 1024 IDs of each. Older objects, and IDs
 // too large for a QUIC varint, are ignored.
@@ -115,6 +115,7 @@ var (
 
 // SetMetric puts a metric in every report from now on. The type is
 // [MetricBandwidthKbps], one of the two peer metrics, or above [MetricGroup].
+// Any other, a number of 2^62 or more, or a fifteenth metric is an error.
 func (r *Reporter) SetMetric(t MetricType, value uint64) error {
 	if t <= MetricGroup && t != MetricBandwidthKbps && t != MetricPeerRTTMicros && t != MetricPeerLossRate {
 		return errMetricType
@@ -177,8 +178,8 @@ func (r *Reporter) NextDue() time.Duration {
 	return max(regular, min(r.lastReport+heartbeatInterval, r.overdueAt(), firstGiveUp))
 }
 
-// Poll returns the report that is due, or nil. The report always encodes, and
-// is valid until the next one is made.
+// Poll returns the report that is due, or nil. The report always encodes. It
+// belongs to the reporter, and is valid until the next one is made.
 func (r *Reporter) Poll(now time.Duration) *Report {
 	if now < r.NextDue() {
 		return nil

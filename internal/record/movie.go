@@ -66,6 +66,12 @@ func (m *movie) add(s sample) error {
 	return nil
 }
 
+// prolong makes a track's last sample last longer.
+func (m *movie) prolong(kind int, ticks int64) {
+	last := &m.queues[kind][len(m.queues[kind])-1]
+	last.Duration = uint32(min(int64(last.Duration)+ticks, math.MaxInt32))
+}
+
 // flush writes the queues but for the last keep samples of each, whose durations the next will tell.
 func (m *movie) flush(keep int) error {
 	var runs []run

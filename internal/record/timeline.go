@@ -162,7 +162,15 @@ func (t *timeline) place(s sample) error {
 		t.breaks++
 		return t.add(t.now, s)
 	}
-	if l.full = l.full || t.limit > 0 && at >= t.limit-time.Microsecond; l.full {
+	if !l.full && t.limit > 0 && at >= t.limit-time.Microsecond {
+		l.full = true
+		// A gap that reaches the limit is a loss like any other.
+		if gap := decodeTime - l.end - source.ticks(at-t.limit); l.resumed && gap > int64(s.Duration)/2 {
+			l.lost += source.duration(gap)
+			t.movie.prolong(source.kind, gap)
+		}
+	}
+	if l.full {
 		return nil
 	}
 	tooEarly := decodeTime < 0 || l.started && decodeTime <= l.last || !l.resumed && at < t.from

@@ -121,6 +121,11 @@ func TestBothTracksMoveToTheFilesTimeTogether(t *testing.T) {
 			s.send(0, 2*sec, video, audio)
 			s.send(5*sec, 7*sec, video, audio)
 		}, both(7*sec, 200), Losses{3 * sec, 3 * sec, 0}},
+		"a gap that reaches the limit is kept up to it": {func(s *script) {
+			s.limit = 3 * sec
+			s.send(0, 2*sec, video, audio)
+			s.send(5*sec, 6*sec, video, audio)
+		}, both(3*sec, 100), Losses{sec, sec, 0}},
 		"a long gap is closed": {func(s *script) {
 			s.send(0, 2*sec, video, audio)
 			s.send(time.Hour, time.Hour+2*sec, audio, video)
