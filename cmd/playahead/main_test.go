@@ -19,7 +19,7 @@ func TestANewcomerIsLedToTheHelp(t *testing.T) {
 		}
 		p.wantEnd(0, "")
 	}
-	startProgram(t, "recrod").wantEnd(80, `did you mean "record"? (see playahead --help)`)
+	startProgram(t, "recor").wantEnd(80, `did you mean "record"? (see playahead --help)`)
 	startProgram(t, "locmaf", "pack").wantEnd(80, "(see playahead locmaf pack --help)")
 }
 
