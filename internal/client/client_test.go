@@ -32,7 +32,7 @@ type peer struct {
 	result        chan error
 
 	subscriptions map[string]*moqt.Request
-	groups        uint64
+	groups        map[bool]uint64 // of the catalog, and of media
 	catalog       *catalog.Catalog
 	played        []string
 }
@@ -40,6 +40,7 @@ type peer struct {
 func withPeer(t *testing.T, options Options, test func(*peer)) {
 	synctest.Test(t, func(t *testing.T) {
 		p := &peer{t: t, inputs: make(chan moqt.Input), closed: make(chan struct{}), result: make(chan error, 1), subscriptions: map[string]*moqt.Request{}}
+		p.groups = map[bool]uint64{}
 		p.End, p.far = moqttest.Pipe()
 		p.session = moqt.New(p.far, moqt.Config{Server: true, Draft: p.Draft(), Limits: moqt.Limits{ObjectSize: 1 << 10, Buffered: 1 << 20, Streams: 100, Requests: 100}}, p)
 		p.far.Handle = func(in moqt.Input) { p.session.Handle(0, in) }
@@ -99,16 +100,17 @@ func (p *peer) Event(_ time.Duration, e *receiver.Event) {
 func (p *peer) send(track string, object []byte) {
 	r, stream := p.subscriptions[track], p.far.OpenUni()
 	r.Accept(&wire.SubscribeOK{})
-	p.groups++
-	w := r.SendGroup(stream, p.groups, 0, 0)
-	w.Begin(wire.Location{Group: p.groups}, len(object))
+	p.groups[track == catalog.TrackName]++
+	group := p.groups[track == catalog.TrackName]
+	w := r.SendGroup(stream, group, 0, 0)
+	w.Begin(wire.Location{Group: group}, len(object))
 	w.Write(object)
 	stream.Finish()
 	p.settle()
 }
 
 func (p *peer) sendFrame(track string) {
-	chunk := locmaf.Chunk{DecodeTime: p.groups, Samples: []locmaf.Sample{{Duration: 1, Size: 1}}, Data: []byte{1}}
+	chunk := locmaf.Chunk{DecodeTime: p.groups[false], Samples: []locmaf.Sample{{Duration: 1, Size: 1}}, Data: []byte{1}}
 	object, err := chunk.AppendCMAF(nil, &locmaf.Init{TrackID: 1, Timescale: 90000})
 	if err != nil {
 		p.t.Fatal(err)

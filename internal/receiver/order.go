@@ -16,6 +16,8 @@ const (
 	holdMargin = 50 * time.Millisecond
 	maxHold    = time.Second
 	holdTick   = 10 * time.Millisecond
+	// Streams overtake each other. One that seems to be missing is given overtakenFor to appear.
+	overtakenFor = 250 * time.Millisecond
 
 	maxHeldGroups = 8
 	maxHeldBytes  = 32 << 20
@@ -27,6 +29,7 @@ const (
 type order struct {
 	groups []*group // ascending; only the first one's chunks are passed on
 	floor  uint64   // groups before it are over
+	due    uint64   // the one after the last that ended; 0 if none is to be waited for
 	joined bool
 
 	newest      uint64 // the largest group known to exist
@@ -40,6 +43,7 @@ type group struct {
 	decoder *locmaf.Decoder
 	began   time.Duration
 
+	until    time.Duration // half a chunk past the media that has come
 	next     uint64        // the object to decode next
 	early    []earlyObject // ascending; they wait for objects before them
 	decoded  []Event       // they wait for groups before them
@@ -98,7 +102,7 @@ func (s *set) abandonGroupsOf(sub *subscription) {
 	for _, g := range s.groups {
 		if g.sub == sub {
 			g.damaged = g.damaged || !g.finished || g.streams > 0
-			g.finished, g.streams = true, 0
+			g.finished, g.streams, s.due = true, 0, 0
 		}
 	}
 	if sub.fetch = nil; len(s.wanted) > 0 {
@@ -154,6 +158,7 @@ func (s *set) decode(g *group, id uint64, payload []byte) {
 	e := Event{Set: s.id, Track: f.ID, Location: wire.Location{Group: g.id, Object: id}}
 	err := f.unpack(&e, g.decoder, payload, &r.scratch)
 	g.sub.feedback.reporter.ObjectArrived(r.now, g.id, id, mmf.Media{Time: e.Start, Duration: e.Duration})
+	g.until = max(g.until, e.Start+e.Duration*3/2)
 	switch {
 	case errors.Is(err, locmaf.ErrNoReference):
 		g.damaged = true
@@ -163,7 +168,7 @@ func (s *set) decode(g *group, id uint64, payload []byte) {
 		s.emit(BadObject, f, e)
 	case f.isCatalog() && g.damaged:
 		// A delta is of no use without every object before it.
-	case g == s.groups[0] && len(g.decoded) == 0:
+	case g == s.groups[0] && len(g.decoded) == 0 && !s.awaitsEarlier():
 		s.floor = g.id
 		r.emit(e)
 	default:
@@ -177,7 +182,7 @@ func (s *set) release() {
 	for _, g := range s.groups {
 		s.decodeEarly(g, g.held > maxHeldBytes)
 	}
-	for len(s.groups) > 0 {
+	for len(s.groups) > 0 && !s.awaitsEarlier() {
 		g := s.groups[0]
 		if g.id >= s.floor { // else it came whole on a sibling
 			for _, e := range g.decoded {
@@ -187,19 +192,39 @@ func (s *set) release() {
 			}
 			g.decoded = nil
 			drained := g.streams == 0 && !g.sub.fetching(g.id)
-			if over := drained && (g.finished || len(s.groups) > 1); !over && !s.overdue() {
+			whole := drained && (g.finished || s.nextFollows())
+			givenUp := drained && len(s.groups) > 1 && s.receiver.now-s.groups[1].began >= overtakenFor
+			if !whole && !givenUp && !s.overdue() {
 				return
 			}
-			s.end(g, drained && !g.damaged)
+			s.end(g, whole && !g.damaged)
 		}
 		g.sub.format.spare = g.decoder
 		s.groups = append(s.groups[:0], s.groups[1:]...)
 	}
 }
 
+// nextFollows reports whether the second group starts where the first has got to.
+// Nothing else tells that of a group that came by fetch alone, or has no end mark.
+func (s *set) nextFollows() bool {
+	if len(s.groups) < 2 {
+		return false
+	}
+	next := s.groups[1].decoded
+	return s.id == CatalogSet || len(next) > 0 && next[0].Start < s.groups[0].until
+}
+
+// awaitsEarlier reports whether the first group is held for one that it may have
+// overtaken. Only a recorder can afford that: a player is better off going on.
+func (s *set) awaitsEarlier() bool {
+	g := s.groups[0]
+	skips := s.id != CatalogSet && s.due > 0 && g.id > max(s.due, s.floor)
+	return skips && s.playout.State == mmf.Idle && s.receiver.now-g.began < overtakenFor && g.held <= maxHeldBytes && !s.overdue()
+}
+
 func (s *set) end(g *group, complete bool) {
 	// A group that was cut short may come again, whole, on a sibling.
-	if s.floor = g.id; complete || g.streams > 0 || g.sub.fetching(g.id) {
+	if s.floor, s.due = g.id, g.id+1; complete || g.streams > 0 || g.sub.fetching(g.id) {
 		s.floor++
 	}
 	if s.id != CatalogSet {

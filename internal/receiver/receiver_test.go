@@ -274,3 +274,54 @@ func TestObjectsBehindAGapAreNotHeldWithoutLimit(t *testing.T) {
 		t.Errorf("%d bytes still wait for object %d", g.held, g.next)
 	}
 }
+
+func joinedByFetch(t *testing.T, objects int) *rig {
+	r := newRig(t, 0)
+	r.choose(track(0, "a"))
+	r.end.Flush()
+	fetch := r.open("fetch a", 5, 0)
+	for id := range objects {
+		fetch.send(id)
+	}
+	fetch.Finish()
+	r.end.Flush()
+	r.events = nil
+	r.open("a", 6, 0).send(0)
+	return r
+}
+
+func TestTheLiveTailOfAFetchedGroupIsAwaitedOnlyIfMediaIsMissing(t *testing.T) {
+	joinedByFetch(t, 50).expect("end 5 true", "0:6.0")
+
+	r := joinedByFetch(t, 49)
+	r.wait(overtakenFor - 20*ms)
+	r.open("a", 5, 49).send(49).Finish()
+	r.expect("0:5.49", "end 5 true", "0:6.0")
+
+	r = joinedByFetch(t, 49)
+	r.wait(overtakenFor + 20*ms)
+	r.expect("end 5 false", "0:6.0")
+}
+
+func TestARecorderWaitsForAGroupThatWasOvertakenAndAPlayerDoesNot(t *testing.T) {
+	r := playing(t, 0, track(0, "a"))
+	r.open("a", 7, 0).send(0).Finish()
+	r.wait(overtakenFor - 20*ms)
+	r.open("a", 6, 0).send(0).Finish()
+	r.expect("0:6.0", "end 6 true", "0:7.0", "end 7 true")
+
+	r.open("a", 9, 0).send(0).Finish()
+	r.wait(overtakenFor + 20*ms)
+	r.expect("0:9.0", "end 9 true")
+
+	r.Playout(r.clock, 0, mmf.Playout{State: mmf.Playing, Position: 9 * time.Second})
+	r.open("a", 11, 0).send(0)
+	r.expect("0:11.0")
+}
+
+func TestAGroupThatIsHeldForAnotherGoesOutWhenItsTrackEnds(t *testing.T) {
+	r := playing(t, 0, track(0, "a"))
+	r.open("a", 7, 0).send(0).Finish()
+	r.requests["a"].Done(wire.TrackEnded, "over")
+	r.expect("0:7.0", "end 7 true", "over")
+}

@@ -123,7 +123,7 @@ func (s *set) tick() (next time.Duration) {
 		}
 	}
 	next = s.receiver.now + idleTick
-	if len(s.groups) > 1 || s.retryAt > 0 {
+	if len(s.groups) > 1 || len(s.groups) == 1 && s.awaitsEarlier() || s.retryAt > 0 {
 		next = s.receiver.now + holdTick
 	}
 	for _, sub := range s.subs {
