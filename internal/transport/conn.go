@@ -6,11 +6,10 @@ package transport
 
 import (
 	"context"
-	"errors"
-	"io"
 	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -18,13 +17,6 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-)
-
-// A reader starts with small buffers, as most streams carry a few messages,
-// and doubles them while reads fill them.
-const (
-	minReadSize = 256
-	maxReadSize = 32 << 10
 )
 
 // maxCloseReason fits in any packet. quic-go does not cut a longer one.
@@ -43,6 +35,8 @@ type Conn struct {
 	wakeups   chan struct{}
 	closing   sync.Once
 	uniHeader []byte // see WriteDirectly
+
+	largeReaders atomic.Int32
 }
 
 // NewConn starts to read a WebTransport session that runs on conn.
@@ -172,48 +166,6 @@ func (c *Conn) acceptBidi() {
 // leaves it waiting for ever if the stream was cancelled just then.
 func (c *Conn) interruptAtEnd(setDeadline func(time.Time) error) (stop func() bool) {
 	return context.AfterFunc(c.session.Context(), func() { _ = setDeadline(time.Now()) })
-}
-
-func (c *Conn) read(s *Stream, r receiveSide) {
-	defer c.interruptAtEnd(r.SetReadDeadline)()
-	// The channel is unbuffered, so once one buffer is taken the other is free.
-	var buffers [2][]byte
-	for i, size := 0, minReadSize; ; {
-		if len(buffers[i]) < size {
-			buffers[i] = make([]byte, size)
-		}
-		n, err := r.Read(buffers[i])
-		if n > 0 {
-			if !c.deliver(moqt.Input{Stream: s, Kind: moqt.Bytes, Data: buffers[i][:n]}) {
-				return // the other buffer may still be in use
-			}
-			i = 1 - i
-		}
-		if n == size {
-			size = min(2*size, maxReadSize)
-		}
-		if errors.Is(err, io.EOF) {
-			c.deliver(moqt.Input{Stream: s, Kind: moqt.Finished})
-		} else if err != nil && isReset(err) {
-			c.deliver(moqt.Input{Stream: s, Kind: moqt.WasReset})
-		}
-		if err != nil {
-			return
-		}
-	}
-}
-
-// isReset reports whether a read failed because the peer reset the stream. For a code
-// outside WebTransport's range, webtransport-go says so only in the error's text.
-func isReset(err error) bool {
-	reset, is := errors.AsType[*webtransport.StreamError](err)
-	return is && reset.Remote || isQUICReset(err) || strings.HasPrefix(err.Error(), "stream reset, but")
-}
-
-// isQUICReset reports whether the peer ended one stream, in QUIC's terms.
-func isQUICReset(err error) bool {
-	reset, is := errors.AsType[*quic.StreamError](err)
-	return is && reset.Remote && reset.ErrorCode != webtransport.WTSessionGoneErrorCode
 }
 
 func (c *Conn) deliver(in moqt.Input) (taken bool) {

@@ -55,7 +55,8 @@ type Trace struct {
 	backlog    backlog      // of all the connection's sessions
 
 	mu       sync.Mutex
-	inFlight []Packet
+	inFlight []Packet // by number, from first on
+	first    int
 	resolved []Packet
 }
 
@@ -88,10 +89,10 @@ func (t *Trace) Take(spare []Packet) []Packet {
 func (t *Trace) OldestInFlight() time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.inFlight) == 0 {
+	if len(t.inFlight) == t.first {
 		return time.Time{}
 	}
-	return t.inFlight[0].Sent
+	return t.inFlight[t.first].Sent
 }
 
 func (t *Trace) record(event qlogwriter.Event) {
@@ -106,14 +107,14 @@ func (t *Trace) record(event qlogwriter.Event) {
 		}
 		for _, f := range e.Frames {
 			if ack, is := f.Frame.(*qlog.AckFrame); is && e.Header.PacketType == qlog.PacketType1RTT {
-				t.resolve(time.Now().Add(-min(ack.DelayTime, maxAckDelay)), func(n qlog.PacketNumber) (bool, bool) {
+				t.resolve(time.Now().Add(-min(ack.DelayTime, maxAckDelay)), ack.LargestAcked(), func(n qlog.PacketNumber) (bool, bool) {
 					return ack.AcksPacket(n), n+overtakenBy < ack.LargestAcked()
 				})
 			}
 		}
 	case qlog.PacketLost:
 		if e.Header.PacketType == qlog.PacketType1RTT {
-			t.resolve(time.Now(), func(n qlog.PacketNumber) (bool, bool) { return false, n == e.Header.PacketNumber })
+			t.resolve(time.Now(), e.Header.PacketNumber, func(n qlog.PacketNumber) (bool, bool) { return false, n == e.Header.PacketNumber })
 		}
 	}
 }
@@ -153,11 +154,13 @@ func (t *Trace) ended(id quic.StreamID) {
 	}
 }
 
-func (t *Trace) resolve(now time.Time, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
+// resolve asks for the fate of the packets up to last. Its time does not grow with those after.
+func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	remaining, known := t.inFlight[:0], len(t.resolved)
-	for _, p := range t.inFlight {
+	remaining, known, end := t.inFlight[t.first:t.first], len(t.resolved), t.first
+	for ; end < len(t.inFlight) && t.inFlight[end].number <= last; end++ {
+		p := t.inFlight[end]
 		acknowledged, lost := fate(p.number)
 		if !acknowledged && !lost {
 			remaining = append(remaining, p)
@@ -166,7 +169,10 @@ func (t *Trace) resolve(now time.Time, fate func(qlog.PacketNumber) (acknowledge
 			t.resolved = append(t.resolved, p)
 		}
 	}
-	t.inFlight = remaining
+	t.first = end - len(remaining)
+	if copy(t.inFlight[t.first:], remaining); t.first > len(t.inFlight)/2 {
+		t.inFlight, t.first = append(t.inFlight[:0], t.inFlight[t.first:]...), 0
+	}
 	for i := known; i < len(t.resolved); i++ {
 		t.resolved[i].SharedFor = t.resolved[len(t.resolved)-1].Sent.Sub(t.resolved[i].Sent)
 	}

@@ -1,0 +1,66 @@
+package transport
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/quic-go/quic-go/qlog"
+)
+
+func header(n int) qlog.PacketHeader {
+	return qlog.PacketHeader{PacketType: qlog.PacketType1RTT, PacketNumber: qlog.PacketNumber(n)}
+}
+
+func (t *Trace) send(n int) {
+	t.record(qlog.PacketSent{Header: header(n), Frames: []qlog.Frame{{Frame: &qlog.StreamFrame{Length: 1}}}})
+}
+
+func (t *Trace) acknowledge(from, to int) {
+	ack := &qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: qlog.PacketNumber(from), Largest: qlog.PacketNumber(to)}}}
+	t.record(qlog.PacketReceived{Header: header(0), Frames: []qlog.Frame{{Frame: ack}}})
+}
+
+func TestEachPacketIsResolvedOnceAsAcknowledgedLostOrOvertaken(t *testing.T) {
+	trace := new(Trace)
+	trace.on.Store(true)
+	for n := range 13 {
+		trace.send(n)
+	}
+	expect := func(want string, anyInFlight bool) {
+		t.Helper()
+		got := ""
+		for _, p := range trace.Take(nil) {
+			got += fmt.Sprint(map[bool]string{false: "+", true: "-"}[p.Lost], p.number)
+		}
+		if got != want || trace.OldestInFlight().IsZero() == anyInFlight {
+			t.Errorf("got %q, want %q; the oldest in flight is of %v", got, want, trace.OldestInFlight())
+		}
+	}
+	trace.acknowledge(3, 4)
+	expect("+3+4", true)
+	trace.record(qlog.PacketLost{Header: header(1)})
+	expect("-1", true)
+	trace.acknowledge(3, 9)
+	expect("-0+5+6+7+8+9", true)
+	trace.send(13)
+	trace.acknowledge(2, 13)
+	expect("+2+10+11+12+13", false)
+}
+
+// The time of an acknowledgement must not depend on how many packets are in flight.
+func BenchmarkAcknowledgement(b *testing.B) {
+	for _, window := range []int{10, 1000, 10_000} {
+		b.Run(fmt.Sprint(window), func(b *testing.B) {
+			trace, next := new(Trace), 0
+			for trace.on.Store(true); next < window; next++ {
+				trace.send(next)
+			}
+			var spare []Packet
+			for b.Loop() {
+				trace.send(next)
+				trace.acknowledge(0, next-window)
+				next, spare = next+1, trace.Take(spare)
+			}
+		})
+	}
+}
