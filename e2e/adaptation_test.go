@@ -47,11 +47,18 @@ func TestPinnedRenditionsChangeWithoutAGap(t *testing.T) {
 // The tests on a shaped link keep a second of buffer, because here the browser, the server and the link share
 // the processor. The simulations hold the controller to its targets at 300 ms.
 
+// watch embeds the demo, which spares the processor the watch page's charts.
+func (f *forwarder) watch(t *testing.T) *page {
+	p := embedded(t, &server{addr: f.addr}, element("demo", `latency="1000"`))
+	p.do(probe)
+	return p
+}
+
 func TestPictureStepsDownAndBackUpWithTheLink(t *testing.T) {
 	clearAndEncrypted(t, func(t *testing.T, s *server) *page {
 		path := forward(t, s)
 		path.limit(4000)
-		p := watch(t, path.addr, "demo?latency=1000")
+		p := path.watch(t)
 		p.settlesAt(1000)
 		s.await("the top rendition is sent and shown", func(now session) bool {
 			return slices.Contains(now.Sending, "video-720p") && p.look().Height == 720
@@ -77,7 +84,7 @@ func TestSoundOutlastsALinkTooShortForVideo(t *testing.T) {
 	clearAndEncrypted(t, func(t *testing.T, s *server) *page {
 		path := forward(t, s)
 		path.limit(1200)
-		p := watch(t, path.addr, "demo?latency=1000")
+		p := path.watch(t)
 		p.shows(360)
 		p.settlesAt(1000)
 		p.mark()

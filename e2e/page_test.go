@@ -39,6 +39,8 @@ type view struct {
 	StepsBack     int     `json:"stepsBack"`
 	VideoRanDry   int     `json:"videoRanDry"` // samples, 50 ms apart, with no video ahead
 	LowestSoundMs float64 `json:"lowestSoundMs"`
+	LeastAheadMs  float64 `json:"leastAheadMs"`
+	MostAheadMs   float64 `json:"mostAheadMs"`
 	HungMs        float64 `json:"hungMs"`        // the longest gap between two runs of a 50 ms timer
 	LongestStepMs float64 `json:"longestStepMs"` // of media time, between two frames on screen
 

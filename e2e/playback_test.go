@@ -29,19 +29,22 @@ func TestEachPackagingPlays(t *testing.T) {
 }
 
 func TestServerKnowsTheElementsBuffer(t *testing.T) {
+	const toleranceMs = 80
 	for _, target := range []int{300, 1000} {
 		t.Run(strconv.Itoa(target), func(t *testing.T) {
 			s := serve(t)
 			p := watch(t, s.addr, "demo?video=video-216p&latency="+strconv.Itoa(target))
-			// The two figures cannot be read at one instant, so a busy machine is allowed its outliers.
+			// The two figures cannot be read at one instant, so they are compared only while the element's stands still.
 			errors := make([]float64, 30)
 			for i := range errors {
 				eventually(t, "both figures are of one steady buffer", func() (bool, any) {
 					p.settlesAt(float64(target))
-					p.mark()
+					p.do("mark(); look()")
+					before := s.session().Reports
 					p.playsFor(0.1) // a report's interval
-					reported, v := s.session().PlayoutAheadMs, p.look()
-					if reported == nil || v.Waits > 0 || v.HungMs >= 150 {
+					now, v := s.session(), p.look()
+					reported := now.PlayoutAheadMs
+					if reported == nil || now.Reports == before || v.Waits > 0 || v.HungMs >= 150 || v.MostAheadMs-v.LeastAheadMs > toleranceMs {
 						return false, v
 					}
 					errors[i] = math.Abs(*reported - v.AheadMs)
@@ -51,7 +54,7 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 			slices.Sort(errors)
 			median, p90 := errors[len(errors)/2], errors[len(errors)*9/10-1]
 			t.Logf("the server's figure is off by %.0f ms (median), %.0f ms (90th percentile)", median, p90)
-			if p90 > 80 {
+			if p90 > toleranceMs {
 				t.Fail()
 			}
 		})

@@ -21,6 +21,8 @@ video.muted = false;
       hungMs: 0,
       lowestSoundMs: 1e9,
       longestStepMs: 0,
+      leastAheadMs: 1e9,
+      mostAheadMs: 0,
     };
   };
   mark();
@@ -46,10 +48,21 @@ video.muted = false;
   video.addEventListener('seeking', () => since.seeks++);
   video.addEventListener('emptied', () => since.resets++);
 
+  const measureBuffer = () => {
+    const { buffered, currentTime } = video;
+    const ranges = Array.from({ length: buffered.length }, (_, i) => [buffered.start(i), buffered.end(i)]);
+    const [start, end] = ranges.findLast(([from]) => from <= currentTime) ?? [currentTime, currentTime];
+    const aheadMs = 1000 * Math.max(0, end - currentTime);
+    since.leastAheadMs = Math.min(since.leastAheadMs, aheadMs);
+    since.mostAheadMs = Math.max(since.mostAheadMs, aheadMs);
+    return { aheadMs, behindMs: 1000 * (currentTime - start) };
+  };
+
   let ranAt = performance.now();
   setInterval(() => {
     since.hungMs = Math.max(since.hungMs, performance.now() - ranAt);
     ranAt = performance.now();
+    measureBuffer();
     const { stats } = player;
     if (stats.video.bufferMs === 0) since.videoRanDry++;
     since.lowestSoundMs = Math.min(since.lowestSoundMs, stats.audio.bufferMs);
@@ -62,9 +75,8 @@ video.muted = false;
   };
 
   globalThis.look = () => {
-    const { buffered, currentTime } = video;
-    const ranges = Array.from({ length: buffered.length }, (_, i) => [buffered.start(i), buffered.end(i)]);
-    const [start, end] = ranges.findLast(([from]) => from <= currentTime) ?? [currentTime, currentTime];
+    const { currentTime } = video;
+    const buffer = measureBuffer();
     return {
       ...since,
       waitedMs: since.waitedMs + (waitingFrom && performance.now() - waitingFrom),
@@ -74,8 +86,7 @@ video.muted = false;
       height: shown.height,
       time: currentTime,
       pictureAgeMs: 1000 * (currentTime - shown.mediaTime),
-      aheadMs: 1000 * Math.max(0, end - currentTime),
-      behindMs: 1000 * (currentTime - start),
+      ...buffer,
       // The test's server stamps media with this machine's clock.
       delayMs: Date.now() - 1000 * currentTime,
       playing: !video.paused && video.readyState >= video.HAVE_FUTURE_DATA && video.playbackRate > 0,
