@@ -1,9 +1,9 @@
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
-FUZZTIME ?= 1m
+FUZZTIME ?= 3m
 VERSION ?= $(shell git describe --tags --always --dirty)
 
-.PHONY: run test lint generate dist bench soak fuzz plot test-tools
+.PHONY: run test race lint generate dist bench soak fuzz plot test-tools
 
 # Needs only Go.
 run:
@@ -15,6 +15,11 @@ test: test-tools web/node_modules
 	node --test wasm/*.test.mjs
 	npm --prefix web test
 	go test -count=1 -timeout 9m ./e2e
+
+# The Go tests under the race detector, which the server that e2e starts gets too.
+race: test-tools web/node_modules
+	GOFLAGS=-race go test -timeout 60m $$(go list ./... | grep -v /e2e)
+	GOFLAGS=-race go test -count=1 -timeout 30m ./e2e
 
 lint: $(GOLANGCI) web/node_modules
 	$(GOLANGCI) run ./...

@@ -16,6 +16,7 @@ import (
 	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
+	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/netsim"
 	"github.com/playahead/playahead/internal/transport"
@@ -192,4 +193,39 @@ func TestAConfigThatCannotWorkIsRefusedAtOnce(t *testing.T) {
 			t.Errorf("%+v gives %v", config, err)
 		}
 	}
+}
+
+func TestAnOversizedCONNECTIsRefused(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		client := must((&webtransport.Transport{ApplicationProtocols: wire.Protocols()}).NewClientConn(s.dialHTTP3()))
+		header := http.Header{"Padding": {strings.Repeat("x", maxConnectHeader)}}
+		if response, _, err := client.Dial(s.ctx, "https://"+s.address+moqPath, header); response == nil || response.StatusCode != http.StatusRequestHeaderFieldsTooLarge {
+			s.Errorf("got %v, %v", response, err)
+		}
+	})
+}
+
+func TestAPeerThatOnlyEndsItsControlStreamIsNotWarnedOf(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		conn, closeSocket := s.dial()
+		defer closeSocket()
+		spy := &firstStream{Conn: conn}
+		moqt.New(spy, moqt.Config{Draft: conn.Draft()}, new(peer))
+		time.Sleep(time.Second)
+		spy.stream.Finish()
+		<-conn.Done()
+		if synctest.Wait(); s.elapsed() > 2*time.Second || len(s.log.with("WARN")) > 0 {
+			s.Errorf("after %v the log has %q", s.elapsed(), s.log.with("WARN"))
+		}
+	})
+}
+
+type firstStream struct {
+	*transport.Conn
+	stream moqt.Stream
+}
+
+func (f *firstStream) OpenUni() moqt.Stream {
+	f.stream = f.Conn.OpenUni()
+	return f.stream
 }

@@ -22,7 +22,11 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-const moqPath = "/moq"
+const (
+	moqPath = "/moq"
+	// maxConnectHeader is small, as each of a connection's streams may be bringing one.
+	maxConnectHeader = 16 << 10
+)
 
 // viewerLabel is what a player may call its session, to find it in /api/sessions. A key for the throttle may follow.
 var viewerLabel = regexp.MustCompile(`^[\w-]{0,32}(\.[\w-]{16,64})?$`)
@@ -48,7 +52,7 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	}
 	s.checkBuffers(udp)
 	endpoint := &webtransport.Server{
-		H3: &http3.Server{ConnContext: withConnection},
+		H3: &http3.Server{ConnContext: withConnection, MaxHeaderBytes: maxConnectHeader},
 		// Safari refuses a session unless all three limits are set.
 		Config:               &webtransport.Config{MaxIncomingStreams: transport.MaxStreams, MaxIncomingUniStreams: transport.MaxStreams, MaxIncomingData: 8 << 20},
 		ApplicationProtocols: wire.Protocols(),

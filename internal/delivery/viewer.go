@@ -10,6 +10,7 @@ package delivery
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -123,7 +124,7 @@ func (v *Viewer) Run(ctx context.Context) error {
 }
 
 func (v *Viewer) fault() error {
-	if err := v.session.Err(); err != nil && err.Code != wire.GoAwayTimeout {
+	if err := v.session.Err(); err != nil && err.Code != wire.GoAwayTimeout && !errors.Is(err, moqt.ErrControlClosed) {
 		return err
 	}
 	return nil
