@@ -1,0 +1,60 @@
+package server
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/playahead/playahead/internal/ingest"
+)
+
+// madeUp is a live source at 30 fps, by default with 1 s groups. A keyframe is four times
+// another frame, and frames vary by up to a fifth.
+type madeUp struct {
+	tracks []ingest.Track
+	sent   []int64 // samples, by track
+	gop    int64   // frames
+	start  time.Time
+	random *rand.Rand
+}
+
+var payload = make([]byte, 1<<20)
+
+func newMadeUp(seed uint64, video, audio []int) *madeUp {
+	s := &madeUp{gop: 30, start: time.Now(), random: rand.New(rand.NewPCG(seed, 1))}
+	for i, bitrate := range video {
+		s.tracks = append(s.tracks, ingest.FakeAVC(180*(i+1), 30, bitrate))
+	}
+	for _, bitrate := range audio {
+		s.tracks = append(s.tracks, ingest.FakeOpus(bitrate))
+	}
+	ingest.Arrange(s.tracks)
+	s.sent = make([]int64, len(s.tracks))
+	return s
+}
+
+func (s *madeUp) Tracks() []ingest.Track { return s.tracks }
+func (s *madeUp) Close() error           { return nil }
+
+func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
+	due := func(i int) time.Duration { return s.tracks[i].Time(s.sent[i] * int64(s.tracks[i].SampleDuration)) }
+	next := 0
+	for i := range s.tracks {
+		if due(i) < due(next) {
+			next = i
+		}
+	}
+	time.Sleep(time.Until(s.start.Add(due(next))))
+	t, n := &s.tracks[next], s.sent[next]
+	s.sent[next]++
+	sample := ingest.Sample{Track: next, DecodeTime: n * int64(t.SampleDuration), Duration: t.SampleDuration, Sync: true}
+	size := float64(t.AvgBitrate) / 8 / 50
+	if t.Kind == ingest.Video {
+		sample.Sync, sample.BeforeSync = n%s.gop == 0, n%s.gop == s.gop-1
+		if size = float64(t.AvgBitrate) / 8 / 33 * (0.8 + 0.4*s.random.Float64()); sample.Sync {
+			size *= 4
+		}
+	}
+	sample.Data = payload[:int(size)]
+	return sample, ctx.Err()
+}
