@@ -41,10 +41,10 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 					p.settlesAt(float64(target))
 					p.do("mark(); look()")
 					before := s.session().Reports
-					p.playsFor(0.1) // a report's interval
+					s.await("there is a new report", func(now session) bool { return now.Reports != before })
 					now, v := s.session(), p.look()
 					reported := now.PlayoutAheadMs
-					if reported == nil || now.Reports == before || v.Waits > 0 || v.HungMs >= 150 || v.MostAheadMs-v.LeastAheadMs > toleranceMs {
+					if reported == nil || v.Waits > 0 || v.HungMs >= 150 || v.MostAheadMs-v.LeastAheadMs > toleranceMs {
 						return false, v
 					}
 					errors[i] = math.Abs(*reported - v.AheadMs)
