@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -55,7 +56,7 @@ func closing(t *testing.T, end func(*webtransport.Session, *http3.Stream)) strin
 func TestACloseReasonStaysText(t *testing.T) {
 	t.Parallel()
 	const closeSession, reason = 0x2843, markup + "\r\n\x1b[2Jbye"
-	// The capsule is written here, as Chromium does not get the reason from CloseWithError.
+	// The capsule is written here, as in our server, since Chromium does not get the reason from CloseWithError.
 	src := closing(t, func(_ *webtransport.Session, connect *http3.Stream) {
 		capsule := quicvarint.Append(quicvarint.Append(nil, closeSession), uint64(4+len(reason)))
 		_, _ = connect.Write(append(capsule, "\x00\x00\x00\x01"+reason...))
@@ -73,4 +74,34 @@ func TestTheResetsOfAClosingSessionAreNoProtocolError(t *testing.T) {
 	p := small(t, serve(t).addr, "")
 	p.do(fmt.Sprintf("element.src = %q", src))
 	p.await("the page says that the connection was lost", func(v view) bool { return v.ErrorCode == "connection-lost" })
+}
+
+func TestABrowserLearnsWhyTheServerClosedItsSession(t *testing.T) {
+	t.Parallel()
+	p := open(t, "http://"+serve(t).addr+"/healthz")
+	p.do(`(async () => {
+		const hex = await (await fetch('/fingerprint')).text();
+		const value = Uint8Array.from(hex.match(/../g), (byte) => parseInt(byte, 16));
+		const session = new WebTransport('https://' + location.host + '/moq', { serverCertificateHashes: [{ algorithm: 'sha-256', value }] });
+		await session.ready;
+		const stream = (await session.createUnidirectionalStream()).getWriter();
+		stream.write(Uint8Array.of(0x01, 0, 0)).catch(() => {}); // no stream has this type
+		const why = await session.closed.then(({ closeCode, reason }) => 'code ' + closeCode + ': ' + reason, String);
+		document.title = why;
+	})(), 0`)
+	eventually(t, "the page has the code and a reason", func() (bool, any) {
+		title := evaluate[string](p, "document.title")
+		return strings.HasPrefix(title, "code 3: ") && len(title) > 12, title
+	})
+}
+
+func TestAPageThatIsPutAwayLeavesAndPlaysAgainWhenItIsBack(t *testing.T) {
+	t.Parallel()
+	s := serve(t)
+	p := small(t, s.addr, "")
+	s.await("it reports", func(now session) bool { return now.Reports > 0 })
+	first := s.session().ID
+	p.do("dispatchEvent(new PageTransitionEvent('pagehide', { persisted: true }))")
+	s.await("a new session is the only one", func(now session) bool { return now.ID > first && now.Reports > 0 })
+	p.playsFor(1)
 }

@@ -59,6 +59,7 @@ func serveAt(t testing.TB, addr string, args ...string) *server {
 
 // A session is what the tests read of /api/sessions.
 type session struct {
+	ID             int
 	Tracks         []string
 	Sending        []string
 	Reports        int

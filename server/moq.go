@@ -106,13 +106,13 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
+	carrier := transport.NewConn(session, conn.Conn)
+	carrier.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream(), w.(http3.Settingser).Settings())
 	if r.Header.Get("WT-Available-Protocols") != "" && session.SessionState().ApplicationProtocol == "" {
-		reason := "this server speaks " + strings.Join(wire.Protocols(), " and ")
-		_ = session.CloseWithError(webtransport.SessionErrorCode(wire.VersionNegotiationFailed), reason) // it never fails
+		carrier.Close(wire.VersionNegotiationFailed, "this server speaks "+strings.Join(wire.Protocols(), " and "))
+		<-carrier.Done()
 		return
 	}
-	carrier := transport.NewConn(session, conn.Conn)
-	carrier.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream().StreamID(), w.(http3.Settingser).Settings())
 	conn.whileOpen(func() { s.serveSession(ctx, carrier, label, httpApplicant(r)) })
 }
 

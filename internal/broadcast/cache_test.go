@@ -70,7 +70,9 @@ func TestEncodingsCountAndAnEndedBroadcastHoldsNothing(t *testing.T) {
 		if _, err := g.Object(5); err != nil || unwatched == 0 || r.Cache.Held() <= unwatched {
 			t.Errorf("it held %d bytes, and %d with a viewer: %v", unwatched, r.Cache.Held(), err)
 		}
-		<-result
+		if err := <-result; err != nil {
+			t.Fatal(err)
+		}
 		if _, err := g.Object(20); err != nil || r.Cache.Held() != 0 || len(r.Cache.feeds) > 0 {
 			t.Errorf("after the end it holds %d bytes of %d feeds: %v", r.Cache.Held(), len(r.Cache.feeds), err)
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
 	"github.com/playahead/playahead/internal/moqt"
@@ -24,17 +25,19 @@ const maxCloseReason = 512
 
 // A Conn is a WebTransport session or a native QUIC connection. It implements moqt.Transport.
 type Conn struct {
-	session   session
-	over      context.Context // see Done
-	trace     *Trace          // nil unless the connection is traced
-	backlog   *backlog
-	quic      *quic.Conn
-	draft     *wire.Draft
-	native    *moqt.Native
-	inputs    chan moqt.Input
-	wakeups   chan struct{}
-	closing   sync.Once
-	uniHeader []byte // see WriteDirectly
+	session session
+	over    context.Context // see Done
+	trace   *Trace          // nil unless the connection is traced
+	backlog *backlog
+	quic    *quic.Conn
+	draft   *wire.Draft
+	native  *moqt.Native
+	inputs  chan moqt.Input
+	wakeups chan struct{}
+	closing sync.Once
+	// See WriteDirectly.
+	uniHeader []byte
+	connect   *http3.Stream
 
 	largeReaders atomic.Int32
 }
@@ -107,7 +110,11 @@ func (c *Conn) Stats() quic.ConnectionStats { return c.quic.ConnectionStats() }
 // Close ends the session. Only the first call counts.
 func (c *Conn) Close(code wire.SessionCode, reason string) {
 	c.closing.Do(func() {
-		go c.session.close(code, wire.Shorten(strings.ToValidUTF8(reason, "?"), maxCloseReason))
+		reason = wire.Shorten(strings.ToValidUTF8(reason, "?"), maxCloseReason)
+		go func() {
+			c.closeDirectly(code, reason)
+			c.session.close(code, reason)
+		}()
 	})
 }
 

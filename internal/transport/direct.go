@@ -2,11 +2,15 @@ package transport
 
 import (
 	"context"
+	"encoding/binary"
+	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/quic-go/quicvarint"
 	"github.com/quic-go/webtransport-go"
+
+	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
 // frameSize is what quic-go holds of a stream without allocating: more than a packet carries.
@@ -43,10 +47,11 @@ func (d *directStream) CancelWrite(code webtransport.StreamErrorCode) {
 // WriteDirectly lets the server's end of a WebTransport session open its own
 // unidirectional streams, as webtransport-go has only a Write that blocks. It
 // does nothing if the peer wants session flow control, which that package counts.
-// Call it before any stream is opened.
-func (c *Conn) WriteDirectly(session quic.StreamID, peer *http3.Settings) {
+// The session's close is then written directly too. Call it before any stream is opened.
+func (c *Conn) WriteDirectly(connect *http3.Stream, peer *http3.Settings) {
 	if peer.Other[settingMaxData]|peer.Other[settingMaxUniStreams]|peer.Other[settingMaxBidiStreams] == 0 {
-		c.uniHeader = quicvarint.Append(quicvarint.Append(nil, uniStreamType), uint64(session))
+		c.uniHeader = quicvarint.Append(quicvarint.Append(nil, uniStreamType), uint64(connect.StreamID()))
+		c.connect = connect
 	}
 }
 
@@ -116,4 +121,22 @@ func (s *Stream) push() {
 		s.queue = nil
 	}
 	s.drained()
+}
+
+// closeDirectly sends WT_CLOSE_SESSION, and gives the peer time to end the session.
+// webtransport-go would also stop the CONNECT stream, and Chromium then drops the code and reason.
+func (c *Conn) closeDirectly(code wire.SessionCode, reason string) {
+	const closeSession, peerTime = 0x2843, 250 * time.Millisecond
+	if c.connect == nil {
+		return
+	}
+	capsule := quicvarint.Append(quicvarint.Append(nil, closeSession), uint64(4+len(reason)))
+	capsule = append(binary.BigEndian.AppendUint32(capsule, uint32(code)), reason...)
+	if c.connect.TryWriteAll(capsule) != nil || c.connect.Close() != nil {
+		return
+	}
+	select {
+	case <-c.session.Context().Done():
+	case <-time.After(peerTime + min(2*c.Stats().SmoothedRTT, time.Second)):
+	}
 }

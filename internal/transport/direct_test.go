@@ -31,7 +31,7 @@ func eachWay(t *testing.T, test func(*testing.T, *Conn, *webtransport.Session)) 
 				server := &webtransport.Server{H3: &http3.Server{}, Config: limits}
 				server.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 					c := NewConn(must(server.Upgrade(w, r)), accepted)
-					c.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream().StreamID(), w.(http3.Settingser).Settings())
+					c.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream(), w.(http3.Settingser).Settings())
 					conns <- c
 				})
 				go func() { _ = server.ServeQUICConn(accepted) }()

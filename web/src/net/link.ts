@@ -34,6 +34,12 @@ export class Link {
     signal: AbortSignal,
   ) {
     signal.addEventListener('abort', () => this.#close());
+    // Firefox would go on receiving for a page that is gone. The retry runs only if the page comes back.
+    const hidden = () => {
+      this.#close();
+      this.#retry(address);
+    };
+    addEventListener('pagehide', hidden, { signal });
     this.#connect(address);
   }
 
