@@ -218,7 +218,7 @@ func (s *set) nextFollows() bool {
 // overtaken. Only a recorder can afford that: a player is better off going on.
 func (s *set) awaitsEarlier() bool {
 	g := s.groups[0]
-	skips := s.id != CatalogSet && s.due > 0 && g.id > max(s.due, s.floor)
+	skips := s.id != CatalogSet && s.due > 0 && g.id > max(s.due, s.floor) && g.id-s.due <= maxHeldGroups // more is a restart
 	return skips && s.playout.State == mmf.Idle && s.receiver.now-g.began < overtakenFor && g.held <= maxHeldBytes && !s.overdue()
 }
 

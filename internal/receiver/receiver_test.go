@@ -314,9 +314,12 @@ func TestARecorderWaitsForAGroupThatWasOvertakenAndAPlayerDoesNot(t *testing.T) 
 	r.wait(overtakenFor + 20*ms)
 	r.expect("0:9.0", "end 9 true")
 
-	r.Playout(r.clock, 0, mmf.Playout{State: mmf.Playing, Position: 9 * time.Second})
-	r.open("a", 11, 0).send(0)
-	r.expect("0:11.0")
+	r.open("a", 100, 0).send(0).Finish()
+	r.expect("0:100.0", "end 100 true")
+
+	r.Playout(r.clock, 0, mmf.Playout{State: mmf.Playing, Position: 100 * time.Second})
+	r.open("a", 102, 0).send(0)
+	r.expect("0:102.0")
 }
 
 func TestAGroupThatIsHeldForAnotherGoesOutWhenItsTrackEnds(t *testing.T) {
