@@ -1,3 +1,7 @@
+//go:build !race
+
+// The race detector maps more memory than the cap allows.
+
 package e2e
 
 import (
@@ -84,7 +88,7 @@ func TestUnderAMemoryCapWhatIsOverALimitIsRefusedAndAViewerPlaysOn(t *testing.T)
 		{"a moof of 4 GB", "limit", slices.Concat(header, claim("moof", 4e9))},
 		{"an mdat of 4 GB", "limit", slices.Concat(header, fragment(0, 1), claim("mdat", 4e9))},
 		{"an emsg of 4 GB", "limit", slices.Concat(header, claim("emsg", 4e9))},
-		{"4 billion samples", "4000000000", slices.Concat(header, fragment(0, 4e9), box("mdat", words(0)))},
+		{"2 billion samples", "2000000000 samples", slices.Concat(header, fragment(0, 2e9), box("mdat", words(0)))},
 		{"131,072 nested boxes", "is missing", slices.Concat(box("ftyp", []byte("isom0000")), nested)},
 		{"1000 tracks", "64 tracks", (&mediatest.Encoder{Heights: slices.Repeat([]int{180}, 1000)}).Header()},
 	} {

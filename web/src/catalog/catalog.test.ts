@@ -61,3 +61,10 @@ test('a gzipped catalog is read, up to 1 MiB', async () => {
   assert.equal(await catalogText(gzipSync('{}')), '{}');
   await assert.rejects(catalogText(gzipSync(' '.repeat(2 << 20))), /1 MiB/);
 });
+
+test('updates cannot grow a catalog beyond 1 MiB', () => {
+  const add = (name) =>
+    JSON.stringify({ deltaUpdate: [{ op: 'add', tracks: [{ name, label: 'x'.repeat(600_000) }] }] });
+  const grown = applyDelta(parse({ version: '1', tracks: [] }), add('a'), own);
+  assert.throws(() => applyDelta(grown, add('b'), own), /1 MiB/);
+});

@@ -100,11 +100,17 @@ export function applyDelta(catalog: Catalog, text: string, own: readonly string[
       else throw new Error(`an update cannot ${op} ${track.name}`);
     }
   }
-  return checked({
+  const next = checked({
     tracks: [...tracks.values()],
     initDataList: merged(catalog.initDataList, initDataList, (init) => init.id),
     contentProtections: merged(catalog.contentProtections, contentProtections, (entry) => entry.refID),
   });
+  let size = 0;
+  for (const entry of Object.values(next).flat()) {
+    size += JSON.stringify(entry).length;
+    if (size > MAX_BYTES) throw new Error('its updates make it larger than 1 MiB');
+  }
+  return next;
 }
 
 function merged<T>(old: T[], added: T[], key: (entry: T) => string): T[] {
