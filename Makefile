@@ -42,8 +42,9 @@ bench: test-tools
 soak: test-tools
 	go test -count=1 -timeout 30m -v -run Soak ./e2e -soak 20m
 
-fuzz: test-tools
+fuzz: test-tools web/node_modules
 	scripts/fuzz $(FUZZTIME)
+	FUZZTIME=$(FUZZTIME) npm --prefix web test
 
 plot:
 	go test ./server -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min

@@ -68,3 +68,11 @@ test('updates cannot grow a catalog beyond 1 MiB', () => {
   const grown = applyDelta(parse({ version: '1', tracks: [] }), add('a'), own);
   assert.throws(() => applyDelta(grown, add('b'), own), /1 MiB/);
 });
+
+test('a field of the wrong type is named, and one that is null is absent', () => {
+  assert.throws(
+    () => parse({ version: '1', tracks: [{ name: 'a', avgBitrate: [] }] }),
+    /avgBitrate of a is not a number/,
+  );
+  assert.deepEqual(parse({ version: '1', tracks: [{ name: 'a', label: null }] }).tracks, [{ name: 'a' }]);
+});

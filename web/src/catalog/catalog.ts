@@ -46,6 +46,10 @@ interface Document extends Partial<Catalog> {
 const VERSIONS: readonly unknown[] = ['draft-01', '1'];
 const MAX_BYTES = 1 << 20;
 const MAX_ENTRIES = 1024;
+const FIELDS: Record<string, (keyof CatalogTrack)[]> = {
+  string: ['namespace', 'packaging', 'locmafVersion', 'role', 'label', 'lang', 'initRef', 'codec'],
+  number: ['altGroup', 'bitrate', 'avgBitrate', 'width', 'height'],
+};
 
 /** Returns the text of a catalog object, which may be gzipped. */
 export async function catalogText(object: Bytes): Promise<string> {
@@ -63,6 +67,9 @@ export async function catalogText(object: Bytes): Promise<string> {
   return fromUtf8(concat(parts));
 }
 
+/** A member that is null counts as absent. */
+const read = (text: string): Document => JSON.parse(text, (_, value) => value ?? undefined);
+
 /** What tells a track from every other. */
 export const keyOf = ({ namespace, name }: CatalogTrack): string => JSON.stringify([namespace, name]);
 
@@ -78,7 +85,7 @@ export function namespaceOf({ namespace }: CatalogTrack, own: readonly string[])
 
 /** `own` is the namespace that the catalog came in. */
 export function parseCatalog(text: string, own: readonly string[]): Catalog {
-  const { version, tracks, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
+  const { version, tracks, initDataList = [], contentProtections = [] } = read(text);
   if (!VERSIONS.includes(version)) throw new Error(`its version is ${JSON.stringify(version)}, not "draft-01"`);
   if (!tracks) throw new Error('it has no tracks');
   const catalog = checked({ tracks, initDataList, contentProtections });
@@ -87,7 +94,7 @@ export function parseCatalog(text: string, own: readonly string[]): Catalog {
 
 /** Returns the catalog after a delta update, and leaves the one given as it was. */
 export function applyDelta(catalog: Catalog, text: string, own: readonly string[]): Catalog {
-  const { deltaUpdate, initDataList = [], contentProtections = [] }: Document = JSON.parse(text);
+  const { deltaUpdate, initDataList = [], contentProtections = [] } = read(text);
   if (!Array.isArray(deltaUpdate)) throw new Error('an update has no deltaUpdate');
   const tracks = new Map(catalog.tracks.map((track) => [keyOf(track), track]));
   for (const { op, tracks: changes } of deltaUpdate) {
@@ -119,13 +126,23 @@ function merged<T>(old: T[], added: T[], key: (entry: T) => string): T[] {
 
 function checked(catalog: Catalog): Catalog {
   for (const [name, list] of Object.entries(catalog)) {
-    if (!Array.isArray(list) || list.length > MAX_ENTRIES || list.some((entry) => !entry)) {
+    if (!Array.isArray(list) || list.length > MAX_ENTRIES || [...list].some((entry) => !entry)) {
       throw new Error(`${name} is not a list of at most ${MAX_ENTRIES} entries`);
     }
   }
-  for (const { name, namespace = '' } of catalog.tracks) {
-    if (typeof name !== 'string') throw new Error('a track has no name');
-    if (typeof namespace !== 'string') throw new Error(`the namespace of ${name} is not a string`);
+  for (const track of catalog.tracks) checkTrack(track);
+  if (catalog.initDataList.some(({ type, data }) => type === 'inline' && typeof data !== 'string')) {
+    throw new Error('a header is not a string');
   }
   return catalog;
+}
+
+function checkTrack(track: CatalogTrack): void {
+  const { name, contentProtectionRefIDs = [] } = track;
+  if (typeof name !== 'string') throw new Error('a track has no name');
+  if (!Array.isArray(contentProtectionRefIDs)) throw new Error(`the contentProtectionRefIDs of ${name} are not a list`);
+  for (const [type, fields] of Object.entries(FIELDS)) {
+    const wrong = fields.find((field) => track[field] !== undefined && typeof track[field] !== type);
+    if (wrong) throw new Error(`the ${wrong} of ${name} is not a ${type}`);
+  }
 }

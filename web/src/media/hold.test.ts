@@ -61,3 +61,8 @@ test('a damaged chunk never makes it allocate much or throw anything but a Range
     }
   }
 });
+
+test('a chunk whose last box is too short for its fields is left as it is', () => {
+  const damaged = box('moof', box('traf', box('trun', words(0x201, 1, 90, 4)), box('saio')));
+  assert.equal(holdLastFrame(damaged, header), damaged);
+});

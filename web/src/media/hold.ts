@@ -58,8 +58,20 @@ export function frameCount(chunk: Uint8Array): number {
   return trun && trun.start + FULL_HEADER + 4 <= trun.end ? viewOf(chunk).getUint32(trun.start + FULL_HEADER) : 0;
 }
 
-/** Returns a copy of a CMAF chunk in which the last frame lasts until another replaces it. */
+/**
+ * Returns a copy of a CMAF chunk in which the last frame lasts until another replaces it.
+ * A damaged one is returned as it is, for MSE to refuse.
+ */
 export function holdLastFrame(original: Bytes, header: Uint8Array): Bytes {
+  try {
+    return lengthen(original, header);
+  } catch (thrown) {
+    if (thrown instanceof RangeError) return original;
+    throw thrown;
+  }
+}
+
+function lengthen(original: Bytes, header: Uint8Array): Bytes {
   const chunk = original.slice();
   const moof = find(chunk, 'moof');
   const traf = find(chunk, 'moof', 'traf');
