@@ -18,8 +18,8 @@ test: test-tools web/node_modules
 
 # The Go tests under the race detector, which the server that e2e starts gets too.
 race: test-tools web/node_modules
-	GOFLAGS=-race go test -timeout 60m $$(go list ./... | grep -v /e2e)
-	GOFLAGS=-race go test -count=1 -timeout 30m ./e2e
+	go test -race -timeout 60m $$(go list ./... | grep -v /e2e)
+	GOFLAGS=-race GORACE=halt_on_error=1 go test -count=1 -timeout 30m ./e2e
 
 lint: $(GOLANGCI) web/node_modules
 	$(GOLANGCI) run ./...
