@@ -2,7 +2,7 @@
 
 import { execFileSync } from 'node:child_process';
 
-import { Instance, repository, vectors } from './loader.mjs';
+import { Instance, needsVectors, repository, vectors } from './loader.mjs';
 
 const RUNS = 100;
 const OBJECTS_PER_RUN = 20_000;
@@ -42,6 +42,11 @@ function measure({ header, objects }) {
     return Number(process.hrtime.bigint() - start) / count;
   };
   return Array.from({ length: RUNS }, run).sort((a, b) => a - b);
+}
+
+if (needsVectors.skip) {
+  console.log(`Skipped: ${needsVectors.skip}.`);
+  process.exit();
 }
 
 for (const [codec, name] of [
