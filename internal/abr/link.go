@@ -19,6 +19,8 @@ const (
 	// bytes in lossWindow, which random loss does not reach.
 	overflowShare = 0.2
 	lossWindow    = 250 * time.Millisecond
+	// manyBytes are enough that a packet more or less hardly changes a rate.
+	manyBytes = 24 << 10
 	// outage is longer than two full packets take on the slowest link we serve.
 	outage      = 500 * time.Millisecond
 	lossSeconds = 10
@@ -124,6 +126,9 @@ func (l *link) queueGrowth(now time.Duration) (float64, bool) {
 		}
 		if later.bytes > 0 {
 			step := ack{at: later.at - a.at, sent: later.sent - a.sent, bytes: later.bytes}
+			if isPause(step, all) {
+				break
+			}
 			if all = all.plus(step, 1); step.rtt() > largest.rtt() {
 				largest = step
 			}
@@ -136,6 +141,12 @@ func (l *link) queueGrowth(now time.Duration) (float64, bool) {
 		later = a
 	}
 	return 0, false
+}
+
+// isPause reports whether the link stood idle in a step, to judge by those after it.
+// No queue outlasts that, and counting its time would make the link look slow.
+func isPause(step, after ack) bool {
+	return step.rtt() <= 0 && step.at > minRise && after.bytes >= manyBytes && rate(step.bytes, step.at) < rate(after.bytes, after.at)/2
 }
 
 // overflow looks for a queue that drops. It measures delivery up to the last
