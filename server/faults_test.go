@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/netsim"
 	"github.com/playahead/playahead/internal/playhead"
 )
@@ -59,11 +60,9 @@ func TestAThousandVisitorsLeaveNothingBehind(t *testing.T) {
 			s.visit(visitors)
 			time.Sleep(time.Minute)
 			synctest.Wait()
-			var memory runtime.MemStats
-			runtime.GC()
-			runtime.GC() // pools empty on the second
-			runtime.ReadMemStats(&memory)
-			return runtime.NumGoroutine(), int(memory.HeapAlloc)
+			runtime.GC() // pools empty on the second, which is Held's
+			heap = memtest.Held()
+			return runtime.NumGoroutine(), heap
 		}
 		// The runtime keeps what its peak needed, so two equal crowds are compared.
 		const crowd = 500

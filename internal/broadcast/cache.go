@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// DefaultCacheSize holds 10 s of about 250 Mbit/s, with two packagings watched.
-	DefaultCacheSize = 1 << 30
+	// defaultCacheSize holds 10 s of about 250 Mbit/s, with two packagings watched.
+	defaultCacheSize = 1 << 30
 	// keepingCost is counted for each object, so that empty ones add up too.
 	keepingCost = 512
 )
@@ -18,7 +18,7 @@ const (
 // packaging. When it is full, the broadcast that holds most gives way, so one
 // that is within an equal share loses nothing. Its zero value is ready.
 type Cache struct {
-	// Size is in bytes; 0 is DefaultCacheSize.
+	// Size is in bytes; 0 is 1 GiB.
 	Size int64
 	// Cut, unless nil, hears that viewers will miss the rest of a group.
 	Cut func(broadcast, why string)
@@ -32,7 +32,7 @@ type Cache struct {
 // Held returns how many bytes are kept.
 func (c *Cache) Held() int64 { return c.held.Load() }
 
-func (c *Cache) size() int64 { return cmp.Or(c.Size, DefaultCacheSize) }
+func (c *Cache) size() int64 { return cmp.Or(c.Size, defaultCacheSize) }
 
 func (c *Cache) excess() int64 { return c.held.Load() - c.size() }
 
@@ -45,11 +45,13 @@ func (c *Cache) count(f *feed, change int64) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.feeds == nil {
-		c.feeds = map[*feed]bool{}
-	}
-	if c.feeds[f] = true; held == 0 {
+	switch {
+	case held == 0:
 		delete(c.feeds, f)
+	case c.feeds == nil:
+		c.feeds = map[*feed]bool{f: true}
+	default:
+		c.feeds[f] = true
 	}
 }
 
