@@ -229,3 +229,17 @@ func (f *firstStream) OpenUni() moqt.Stream {
 	f.stream = f.Conn.OpenUni()
 	return f.stream
 }
+
+func TestFromHalfTheLimitAClientMustFirstProveItsAddress(t *testing.T) {
+	simulate(t, smallSetup(Config{}), func(s *sim) {
+		connect := func() time.Duration {
+			began := time.Now()
+			s.newPeer(wire.Setup{})
+			return time.Since(began)
+		}
+		s.server.admission.open.Add(s.server.admission.limit/2 - 1)
+		if below, above := connect(), connect(); above-below < 45*time.Millisecond {
+			s.Errorf("connecting takes %v, and then %v, which has no round trip for a Retry", below, above)
+		}
+	})
+}

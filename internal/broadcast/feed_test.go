@@ -118,3 +118,14 @@ func TestRatesAreMeasuredOnceAGroupHasPassed(t *testing.T) {
 		t.Errorf("ten objects of 1000 bytes a second give %+v", r)
 	}
 }
+
+func TestOnlyTheLatestCatalogsAreKeptAndNoneInTheCache(t *testing.T) {
+	var r Registry
+	list := r.newBroadcast("cam").catalog
+	for group := range uint64(20) {
+		list.feed.append(opaque(group+1, true, []byte("{}")))
+	}
+	if kept := 21 - oldestGroup(list); kept != maxCatalogs || r.Cache.Held() != 0 {
+		t.Errorf("%d catalogs are kept, and the cache holds %d bytes", kept, r.Cache.Held())
+	}
+}
