@@ -27,7 +27,7 @@ lint: $(GOLANGCI) web/node_modules
 	npm --prefix web run lint
 	npm --prefix web run typecheck
 
-# Rebuilds web/dist, which is committed. internal/demo/make-clip rebuilds the demo clip.
+# Rebuilds web/dist, which is committed. internal/source/demo/make-clip rebuilds the demo clip.
 generate: web/node_modules
 	npm --prefix web run build
 

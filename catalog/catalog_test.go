@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 )
 
 // sample breaks no rule, and has unknown members at every level.

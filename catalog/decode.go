@@ -16,7 +16,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/playahead/playahead/internal/textenc"
+	"github.com/playahead/playahead/internal/parse/textenc"
 )
 
 var (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // A camera's clip lasts 8 s, which is a whole number of frames of both tracks and of periods of the tone.

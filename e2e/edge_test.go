@@ -13,7 +13,7 @@ func publishTo(t *testing.T, s *server, name string) {
 	t.Helper()
 	folder := t.TempDir()
 	for _, file := range []string{"video-216p.mp4", "audio-opus-64k.mp4"} {
-		data, err := os.ReadFile(filepath.Join("..", "internal", "demo", "clip", file))
+		data, err := os.ReadFile(filepath.Join("..", "internal", "source", "demo", "clip", file))
 		check(t, err)
 		check(t, os.WriteFile(filepath.Join(folder, file), data, 0o600))
 	}

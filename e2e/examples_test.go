@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 func write(t *testing.T, dir, name, content string) {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/throttle"
+	"github.com/playahead/playahead/internal/transport/throttle"
 	playahead "github.com/playahead/playahead/server"
 )
 

@@ -21,8 +21,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/load"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/client/load"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // memoryCap is far below what any of the inputs claims or brings. Beyond it the server dies.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // An encoder is ffmpeg sending a test picture and a tone in real time.

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 // boxes02 is a chunk's leading boxes as version 0.2 sees them: it turns styp,

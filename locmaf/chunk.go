@@ -3,7 +3,7 @@ package locmaf
 import (
 	"iter"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // The usual values of [Sample.Flags].

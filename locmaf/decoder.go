@@ -1,6 +1,6 @@
 package locmaf
 
-import "github.com/playahead/playahead/internal/bmff"
+import "github.com/playahead/playahead/internal/parse/bmff"
 
 const errTruncated = malformed("the object ends inside its header")
 

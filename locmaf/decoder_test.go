@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -3,8 +3,8 @@ package locmaf
 import (
 	"slices"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 const errQUICRange = unsupported("a time of 2^62 or more does not fit a QUIC varint")

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -1,6 +1,6 @@
 package locmaf
 
-import "github.com/playahead/playahead/internal/bmff"
+import "github.com/playahead/playahead/internal/parse/bmff"
 
 // Init is what the codec needs from a track's CMAF header.
 type Init struct {

@@ -3,7 +3,7 @@ package locmaf
 import (
 	"math/bits"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // ivCounter predicts cenc IVs in version 0.2: a sample's IV is that of the

@@ -3,7 +3,7 @@ package locmaf
 import (
 	"math"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 	"github.com/playahead/playahead/locmaf"
 )
 

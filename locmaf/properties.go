@@ -3,8 +3,8 @@ package locmaf
 import (
 	"slices"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 // maxHighFields bounds the search for a repeat among field IDs above 63, none

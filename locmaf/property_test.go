@@ -6,7 +6,7 @@ import (
 
 	reference "github.com/Eyevinn/locmaf"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // AppendCMAF appends the chunk as CMAF: its leading boxes, a moof and an mdat,

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -1,6 +1,6 @@
 package locmaf
 
-import "github.com/playahead/playahead/internal/varint"
+import "github.com/playahead/playahead/internal/parse/varint"
 
 // The types of an object's elements in version 0.3, and of its header in 0.2.
 const (

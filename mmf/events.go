@@ -3,7 +3,7 @@ package mmf
 import (
 	"time"
 
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 // Media is an object's place on the media timeline. A Duration of zero means

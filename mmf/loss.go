@@ -6,7 +6,7 @@ package mmf
 import (
 	"time"
 
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 const (

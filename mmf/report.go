@@ -8,7 +8,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 // MaxSize is the most bytes in a report that is parsed or encoded. A [Reporter]

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/sim/netsim"
 )
 
 const (

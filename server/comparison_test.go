@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 )
 
 var (

@@ -3,10 +3,10 @@ package server
 import (
 	"errors"
 
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/source/demo"
 )
 
 // AddDemo loops the built-in clip as two broadcasts: "demo", which is protected

@@ -12,7 +12,7 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
 )

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/memtest"
-	"github.com/playahead/playahead/internal/netsim"
-	"github.com/playahead/playahead/internal/playhead"
+	"github.com/playahead/playahead/internal/client/playhead"
+	"github.com/playahead/playahead/internal/sim/netsim"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 func TestAViewerPlaysOnWhenItsAddressChanges(t *testing.T) {

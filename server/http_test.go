@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/servertest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/servertest"
 	"github.com/playahead/playahead/server"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/gorilla/mux"
 
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/live"
+	"github.com/playahead/playahead/internal/source/live"
 )
 
 // farewell is how long a publisher that is turned away has to read why.

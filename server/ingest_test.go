@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // A station is a server on loopback, in real time.

@@ -16,12 +16,12 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/receiver"
+	"github.com/playahead/playahead/internal/sim/netsim"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/mmf"
 )
 

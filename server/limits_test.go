@@ -18,7 +18,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
 )
 

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/playahead/playahead/internal/client/publish"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
-	"github.com/playahead/playahead/internal/publish"
+	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 func TestAViewersLongTrackNameDoesNotCostAnEdgeItsUpstream(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/playahead/playahead/internal/live"
-	"github.com/playahead/playahead/internal/rtmp"
+	"github.com/playahead/playahead/internal/source/live"
+	"github.com/playahead/playahead/internal/source/rtmp"
 )
 
 const (

@@ -23,7 +23,7 @@ import (
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
-	"github.com/playahead/playahead/internal/throttle"
+	"github.com/playahead/playahead/internal/transport/throttle"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
 )
 

@@ -7,9 +7,9 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/client/playhead"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/playhead"
 	"github.com/playahead/playahead/internal/receiver"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/netsim"
 	"github.com/playahead/playahead/internal/receiver"
+	"github.com/playahead/playahead/internal/sim/netsim"
 )
 
 func TestAViewerPlaysAtTenTimesTheUsual(t *testing.T) {

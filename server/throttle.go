@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/playahead/playahead/internal/throttle"
+	"github.com/playahead/playahead/internal/transport/throttle"
 )
 
 // throttled leaves the socket as it is unless the config asks for a throttle.

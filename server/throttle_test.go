@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/netsim"
-	"github.com/playahead/playahead/internal/playhead"
+	"github.com/playahead/playahead/internal/client/playhead"
+	"github.com/playahead/playahead/internal/sim/netsim"
 )
 
 const throttleKey = "key-of-the-first-viewer"

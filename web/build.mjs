@@ -28,6 +28,6 @@ await build({
 });
 
 if (!process.argv.includes('--skip-wasm')) {
-  go('run', '../internal/wasmbuild', `dist/${wasm}`);
+  go('run', './internal/wasmbuild', `dist/${wasm}`);
   writeFileSync('dist.sha256', go('run', './internal/stamp'));
 }

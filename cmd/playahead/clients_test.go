@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // asProgram makes the test binary the program, so that tests can signal it and read its exit status.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/load"
+	"github.com/playahead/playahead/internal/client/load"
 )
 
 type loadCmd struct {

@@ -7,9 +7,9 @@ import (
 	"os"
 
 	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/client/publish"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
-	"github.com/playahead/playahead/internal/publish"
 )
 
 type publishCmd struct {

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 func TestPublishSendsAFolderThatCanBeRecorded(t *testing.T) {
-	const clip = "../../internal/demo/clip"
+	const clip = "../../internal/source/demo/clip"
 	server := startProgram(t, "serve", "--listen", "127.0.0.1:0", "--publish-key", "sesame")
 	watch := strings.TrimSuffix(strings.TrimPrefix(server.line(), "Watch at "), "demo") + "film"
 

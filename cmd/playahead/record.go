@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/record"
+	"github.com/playahead/playahead/internal/client/record"
 )
 
 type recordCmd struct {

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/record"
+	"github.com/playahead/playahead/internal/client/record"
 )
 
 func TestProgressIsForATerminalAndNewsIsForAll(t *testing.T) {

@@ -23,7 +23,7 @@ func TestServeAnswersBadInputWithOneSentence(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	const clip = "../../internal/demo/clip"
+	const clip = "../../internal/source/demo/clip"
 	for words, args := range map[string][]string{
 		"missing.mp4":          {"clip=" + filepath.Join(dir, "missing.mp4")},
 		"saved.mp4":            {page},

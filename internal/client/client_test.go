@@ -13,9 +13,9 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt"
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/receiver"
+	"github.com/playahead/playahead/internal/testkit/moqttest"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
 )

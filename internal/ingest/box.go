@@ -11,7 +11,7 @@ import (
 	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bitstream"
+	"github.com/playahead/playahead/internal/parse/bitstream"
 )
 
 // Limits on what an input can make us allocate.

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 const (

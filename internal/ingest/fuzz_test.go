@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 // addSeeds adds tiny files of each layout, which are mostly header.

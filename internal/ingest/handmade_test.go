@@ -10,9 +10,9 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // These files have what ffmpeg does not write, so they are put together from the samples of ones it does.

@@ -13,7 +13,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 	"github.com/Eyevinn/mp4ff/vp9"
 
-	"github.com/playahead/playahead/internal/bitstream"
+	"github.com/playahead/playahead/internal/parse/bitstream"
 )
 
 // EntryOfRecord returns the sample entry "avc1" or "hvc1" for a decoder configuration record.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 func TestKeyframeWithOtherParameterSetsReconfiguresItsTrack(t *testing.T) {

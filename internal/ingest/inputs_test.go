@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 )
 
 var quiet = slog.New(slog.DiscardHandler)

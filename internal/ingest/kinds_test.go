@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // Parts of ffmpeg commands. No two pictures, and no two frames of the chirp, are alike.

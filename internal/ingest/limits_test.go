@@ -17,8 +17,8 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/memtest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 // None of these tests is parallel, since they measure memory.

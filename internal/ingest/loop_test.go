@@ -15,9 +15,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/source/demo"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // inBubble runs body in virtual time on the source for a folder.

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 // BenchmarkScaling opens a file and packages one round of it, at a usual size and at ten times that in each respect.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // readStream returns what a stream gave, and the error that ended it.

@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/playahead/playahead/internal/moqt"
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
 func TestOnlyAPeerThatMisreadsTheLargestObjectIsNotToldIt(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
 func encode(messages ...wire.Message) []byte { return encodeIn(wire.Draft18, messages...) }

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
 func TestTrackStatusIsAnsweredAfterItsSenderHasFinished(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
-	"github.com/playahead/playahead/internal/moqt/moqttest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
 // A side records what its handler hears.

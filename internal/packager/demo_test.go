@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/demo"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 var (

@@ -9,12 +9,12 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/source/demo"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/locmaf"
 )
 

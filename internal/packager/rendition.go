@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
 )

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/playahead/playahead/internal/textenc"
+	"github.com/playahead/playahead/internal/parse/textenc"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/textenc"
+	"github.com/playahead/playahead/internal/parse/textenc"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bitstream"
+	"github.com/playahead/playahead/internal/parse/bitstream"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // ClearKeyPath is where the catalog sends viewers for ClearKey licences. It is

@@ -8,7 +8,7 @@ import (
 	"github.com/Eyevinn/mp4ff/av1"
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bitstream"
+	"github.com/playahead/playahead/internal/parse/bitstream"
 )
 
 // span is a range of a sample's bytes.

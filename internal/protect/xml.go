@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/playahead/playahead/internal/textenc"
+	"github.com/playahead/playahead/internal/parse/textenc"
 )
 
 // element is an XML element. Its methods match names without regard to prefix

@@ -13,7 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 )
 
 func must[T any](value T, err error) T {

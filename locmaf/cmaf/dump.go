@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/parse/varint"
 )
 
 // Dump describes each object and sample of a .locmaf file, or of the file that

@@ -8,8 +8,8 @@ import (
 	"io"
 	"iter"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/varint"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/parse/varint"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/locmaf/cmaf"
 )

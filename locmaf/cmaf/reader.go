@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/locmaf/cmaf"
 )

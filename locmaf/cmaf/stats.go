@@ -4,7 +4,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // Stats compares the sizes of one track in three forms. None of them counts

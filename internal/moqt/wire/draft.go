@@ -4,7 +4,7 @@
 // It is linked into the WASM, so it imports only light standard packages.
 package wire
 
-import "github.com/playahead/playahead/internal/varint"
+import "github.com/playahead/playahead/internal/parse/varint"
 
 // A Draft is one revision of MOQT's wire format.
 type Draft struct {

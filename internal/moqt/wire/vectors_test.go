@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/playahead/playahead/internal/sharedtest"
+	"github.com/playahead/playahead/internal/testkit/sharedtest"
 )
 
 // Where a vector contradicts draft 16, the draft wins: these are violations.

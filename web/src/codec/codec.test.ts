@@ -29,7 +29,7 @@ test('a decoder skips what builds on a missing object, and names what is malform
     whole.writeUint32BE(whole.length);
     return whole;
   };
-  const clip = read('../internal/demo/clip/audio-opus-6k.mp4');
+  const clip = read('../internal/source/demo/clip/audio-opus-6k.mp4');
   const trakAt = clip.indexOf('trak') - 4;
   const trex = box('trex', Buffer.from('0000000000000001'.padEnd(48, '0'), 'hex'));
   const header = box('moov', clip.subarray(trakAt, trakAt + clip.readUint32BE(trakAt)), box('mvex', trex));

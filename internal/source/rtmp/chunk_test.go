@@ -15,7 +15,7 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/rawmessage"
 	"pgregory.net/rapid"
 
-	"github.com/playahead/playahead/internal/memtest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 // opening is the first chunk of a video message of 129 bytes on chunk stream 4.

@@ -17,9 +17,9 @@ import (
 
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 var quiet = slog.New(slog.DiscardHandler)

@@ -6,7 +6,7 @@ import (
 	"github.com/Eyevinn/mp4ff/avc"
 	"github.com/Eyevinn/mp4ff/hevc"
 
-	"github.com/playahead/playahead/internal/memtest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 func hevcSequences(rest string) map[uint32]*hevc.SPS {

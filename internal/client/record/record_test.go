@@ -19,8 +19,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/servertest"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/servertest"
 	"github.com/playahead/playahead/server"
 )
 

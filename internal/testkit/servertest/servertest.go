@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/netsim"
+	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/server"
 )
 

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/memtest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
 // BenchmarkScaling takes an upload through the queue and the packager as fast as it

@@ -14,7 +14,7 @@ import (
 func Path(t testing.TB, elem ...string) string {
 	t.Helper()
 	_, source, _, _ := runtime.Caller(0)
-	path := filepath.Join(filepath.Dir(source), "..", "..", "..", "shared", filepath.Join(elem...))
+	path := filepath.Join(filepath.Dir(source), "..", "..", "..", "..", "shared", filepath.Join(elem...))
 	if _, err := os.Stat(path); err != nil {
 		if os.Getenv("CI") == "true" {
 			t.Fatalf("shared test data is required in CI: %v", err)

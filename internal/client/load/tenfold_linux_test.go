@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/load"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/client/load"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 // BenchmarkTenfold gives the real server a usual live broadcast, and then ten

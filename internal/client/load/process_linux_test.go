@@ -15,12 +15,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/load"
+	"github.com/playahead/playahead/internal/client/load"
 )
 
 func buildServer(b *testing.B) (program string) {
 	program = filepath.Join(b.TempDir(), "playahead")
-	if out, err := exec.CommandContext(b.Context(), "go", "build", "-o", program, "../../cmd/playahead").CombinedOutput(); err != nil {
+	if out, err := exec.CommandContext(b.Context(), "go", "build", "-o", program, "../../../cmd/playahead").CombinedOutput(); err != nil {
 		b.Fatalf("%v\n%s", err, out)
 	}
 	return program

@@ -6,7 +6,7 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/playhead"
+	"github.com/playahead/playahead/internal/client/playhead"
 	"github.com/playahead/playahead/internal/receiver"
 	"github.com/playahead/playahead/mmf"
 )

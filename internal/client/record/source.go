@@ -11,9 +11,9 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/locmaf/cmaf"
 )

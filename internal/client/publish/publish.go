@@ -16,9 +16,9 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/delivery"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/live"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/live"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )

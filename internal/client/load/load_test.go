@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/servertest"
+	"github.com/playahead/playahead/internal/testkit/servertest"
 	"github.com/playahead/playahead/server"
 )
 

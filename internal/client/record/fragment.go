@@ -7,7 +7,7 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/bmff"
+	"github.com/playahead/playahead/internal/parse/bmff"
 )
 
 // A run is samples of one track that share a traf.

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/bmff"
 	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 )
 

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/load"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/client/load"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 var crowds = flag.String("viewers", "20,200", "the crowds of BenchmarkFanOut")

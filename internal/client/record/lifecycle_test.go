@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/bmff"
-	"github.com/playahead/playahead/internal/mediatest"
-	"github.com/playahead/playahead/internal/servertest"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
+	"github.com/playahead/playahead/internal/testkit/servertest"
 	"github.com/playahead/playahead/mmf"
 	"github.com/playahead/playahead/server"
 )

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/demo"
 	"github.com/playahead/playahead/internal/ingest"
-	"github.com/playahead/playahead/internal/mediatest"
+	"github.com/playahead/playahead/internal/source/demo"
+	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
 func TestClipIsAtMostThreeMegabytes(t *testing.T) {
