@@ -13,10 +13,10 @@ import (
 	"github.com/gorilla/mux"
 
 	"github.com/playahead/playahead/internal/access"
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/sim/netsim"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 const (
@@ -85,7 +85,7 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 	defer s.Close()
 	holders := tokenHolders()
 	defer log.wantNoToken(t, holders)
-	must(s.protection.Broadcast("live").Protect(ingest.FakeOpus(64e3).Header, protect.TrackInfo{}))
+	must(s.protection.Broadcast("live").Protect(mp4.FakeOpus(64e3).Header, protect.TrackInfo{}))
 
 	open := func(tokenHolder) int { return http.StatusOK }
 	api := func(h tokenHolder) int { return h.api }

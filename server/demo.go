@@ -3,10 +3,10 @@ package server
 import (
 	"errors"
 
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/source/demo"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // AddDemo loops the built-in clip as two broadcasts: "demo", which is protected
@@ -20,7 +20,7 @@ func (s *Server) AddDemo() error {
 }
 
 func (s *Server) addDemo(name, ownScheme string) error {
-	source, err := ingest.OpenFS(demo.Clip(), s.log)
+	source, err := mp4.OpenFS(demo.Clip(), s.log)
 	if err != nil {
 		return err
 	}

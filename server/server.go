@@ -20,9 +20,10 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/delivery"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/transport/throttle"
 )
 
@@ -97,8 +98,8 @@ func New(config Config) (*Server, error) {
 // AddFile loops a media file, or a folder of renditions, as a live broadcast.
 // An empty name is made from the path. It returns the broadcast's name.
 func (s *Server) AddFile(name, path string) (string, error) {
-	name = cmp.Or(name, ingest.BroadcastName(path))
-	source, err := ingest.Open(path, s.log.With("broadcast", name))
+	name = cmp.Or(name, mp4.BroadcastName(path))
+	source, err := mp4.Open(path, s.log.With("broadcast", name))
 	if err != nil {
 		return "", err
 	}
@@ -106,7 +107,7 @@ func (s *Server) AddFile(name, path string) (string, error) {
 }
 
 // add takes over the source.
-func (s *Server) add(name string, source ingest.Source) error {
+func (s *Server) add(name string, source media.Source) error {
 	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
 	if err != nil {
 		return errors.Join(err, source.Close())
@@ -115,7 +116,7 @@ func (s *Server) add(name string, source ingest.Source) error {
 }
 
 // run takes over the publisher too. The packagings apply unless the config names some.
-func (s *Server) run(p *broadcast.Publisher, name string, source ingest.Source, packagings ...packager.Packaging) error {
+func (s *Server) run(p *broadcast.Publisher, name string, source media.Source, packagings ...packager.Packaging) error {
 	if err := p.Attach(source, s.packaging(name, packagings...)); err != nil {
 		p.End()
 		return errors.Join(err, source.Close())

@@ -5,13 +5,14 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // madeUp is a live source at 30 fps, by default with 1 s groups. A keyframe is four times
 // another frame, and frames vary by up to a fifth.
 type madeUp struct {
-	tracks []ingest.Track
+	tracks []media.Track
 	sent   []int64 // samples, by track
 	gop    int64   // frames
 	start  time.Time
@@ -23,20 +24,20 @@ var payload = make([]byte, 1<<20)
 func newMadeUp(seed uint64, video, audio []int) *madeUp {
 	s := &madeUp{gop: 30, start: time.Now(), random: rand.New(rand.NewPCG(seed, 1))}
 	for i, bitrate := range video {
-		s.tracks = append(s.tracks, ingest.FakeAVC(180*(i+1), 30, bitrate))
+		s.tracks = append(s.tracks, mp4.FakeAVC(180*(i+1), 30, bitrate))
 	}
 	for _, bitrate := range audio {
-		s.tracks = append(s.tracks, ingest.FakeOpus(bitrate))
+		s.tracks = append(s.tracks, mp4.FakeOpus(bitrate))
 	}
-	ingest.Arrange(s.tracks)
+	mp4.Arrange(s.tracks)
 	s.sent = make([]int64, len(s.tracks))
 	return s
 }
 
-func (s *madeUp) Tracks() []ingest.Track { return s.tracks }
-func (s *madeUp) Close() error           { return nil }
+func (s *madeUp) Tracks() []media.Track { return s.tracks }
+func (s *madeUp) Close() error          { return nil }
 
-func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
+func (s *madeUp) Next(ctx context.Context) (media.Sample, error) {
 	due := func(i int) time.Duration { return s.tracks[i].Time(s.sent[i] * int64(s.tracks[i].SampleDuration)) }
 	next := 0
 	for i := range s.tracks {
@@ -47,9 +48,9 @@ func (s *madeUp) Next(ctx context.Context) (ingest.Sample, error) {
 	time.Sleep(time.Until(s.start.Add(due(next))))
 	t, n := &s.tracks[next], s.sent[next]
 	s.sent[next]++
-	sample := ingest.Sample{Track: next, DecodeTime: n * int64(t.SampleDuration), Duration: t.SampleDuration, Sync: true}
+	sample := media.Sample{Track: next, DecodeTime: n * int64(t.SampleDuration), Duration: t.SampleDuration, Sync: true}
 	size := float64(t.AvgBitrate) / 8 / 50
-	if t.Kind == ingest.Video {
+	if t.Kind == media.Video {
 		sample.Sync, sample.BeforeSync = n%s.gop == 0, n%s.gop == s.gop-1
 		if size = float64(t.AvgBitrate) / 8 / 33 * (0.8 + 0.4*s.random.Float64()); sample.Sync {
 			size *= 4

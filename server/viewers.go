@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/playahead/playahead/internal/delivery"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/mmf"
 )
 
@@ -122,7 +122,7 @@ func (v *viewer) Decided() {
 
 func (v *viewer) Sampled(s *delivery.Status) { v.server.metrics.observe(s) }
 
-func (v *viewer) Switched(kind ingest.Kind, up bool) {
+func (v *viewer) Switched(kind media.Kind, up bool) {
 	direction := "down"
 	if up {
 		direction = "up"
@@ -130,6 +130,6 @@ func (v *viewer) Switched(kind ingest.Kind, up bool) {
 	v.server.metrics.switches.WithLabelValues(string(kind), direction).Inc()
 }
 
-func (v *viewer) Dropped(kind ingest.Kind) {
+func (v *viewer) Dropped(kind media.Kind) {
 	v.server.metrics.drops.WithLabelValues(cmp.Or(string(kind), "catalog")).Inc()
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/client/load"
+	"github.com/playahead/playahead/internal/logging"
 )
 
 type loadCmd struct {
@@ -50,7 +51,7 @@ func (c *loadCmd) Run() error {
 func escapeCauses(counts map[string]int) map[string]int {
 	escaped := make(map[string]int, len(counts))
 	for cause, count := range counts {
-		escaped[oneLine(cause)] += count
+		escaped[logging.Escape(cause)] += count
 	}
 	return escaped
 }

@@ -6,11 +6,10 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
-	"unicode"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/playahead/playahead/internal/logging"
 )
 
 type cli struct {
@@ -50,21 +49,8 @@ func spellHelp(args []string) []string {
 	return slices.Concat(args[min(1, len(args)):], []string{"--help"})
 }
 
+// fail escapes the error, which may quote a peer, a file or a file's name by way of any library.
 func fail(status int, err error) {
-	fmt.Fprintln(os.Stderr, "playahead:", oneLine(err.Error()))
+	fmt.Fprintln(os.Stderr, "playahead:", logging.Escape(err.Error()))
 	os.Exit(status)
-}
-
-// oneLine escapes whatever could steer a terminal or forge a line. An error may
-// quote a peer, a file or a file's name by way of any library.
-func oneLine(text string) string {
-	var line strings.Builder
-	for _, r := range text {
-		if unicode.IsGraphic(r) {
-			line.WriteRune(r)
-		} else {
-			line.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return line.String()
 }

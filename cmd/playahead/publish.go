@@ -8,8 +8,8 @@ import (
 
 	"github.com/playahead/playahead/internal/client"
 	"github.com/playahead/playahead/internal/client/publish"
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 type publishCmd struct {
@@ -37,7 +37,7 @@ func (c *publishCmd) Run() error {
 		o.Stream = os.Stdin
 		return publish.Run(ctx, o)
 	}
-	if o.Source, err = ingest.Open(c.Path, o.Log); err != nil {
+	if o.Source, err = mp4.Open(c.Path, o.Log); err != nil {
 		return err
 	}
 	defer o.Source.Close()

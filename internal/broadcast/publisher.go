@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
 )
@@ -36,7 +36,7 @@ type Publisher struct {
 	cancel    context.CancelCauseFunc
 	permanent bool
 
-	source   ingest.Source
+	source   media.Source
 	packager *packager.Packager
 
 	// The broadcast's mu guards these.
@@ -71,7 +71,7 @@ func (p *Publisher) Protect(protector *protect.Protector) {
 // track that the broadcast already has goes on, any other gets a new name, and
 // those that are left end. options.Start is when the first sample was live, zero
 // for now, and moves on if the broadcast's media has passed it. Protector is set here.
-func (p *Publisher) Attach(source ingest.Source, options packager.Options) error {
+func (p *Publisher) Attach(source media.Source, options packager.Options) error {
 	return p.write(func(b *Broadcast) error {
 		now := p.registry.clock.now()
 		options.Protector = b.protector
@@ -133,7 +133,7 @@ func (p *Publisher) Run() error {
 }
 
 // replace gives a track that changes in mid-stream a new name. The others are not disturbed.
-func (p *Publisher) replace(index int, t ingest.Track) error {
+func (p *Publisher) replace(index int, t media.Track) error {
 	return p.write(func(b *Broadcast) error {
 		t.Name = b.freshName(t.Name)
 		if err := p.packager.Replace(index, t); err != nil {

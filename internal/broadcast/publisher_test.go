@@ -10,52 +10,53 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // camera is a source at 25 fps with 1 s groups, whose audio has the same frames.
 type camera struct {
-	tracks []ingest.Track
-	frames int           // until its end
-	burst  int           // how many it sends at a time, in real time; 0 for all at once
-	then   error         // nil to fall silent
-	change *ingest.Track // of the first track, after a second
+	tracks []media.Track
+	frames int          // until its end
+	burst  int          // how many it sends at a time, in real time; 0 for all at once
+	then   error        // nil to fall silent
+	change *media.Track // of the first track, after a second
 	sent   int
 }
 
-func newCamera(length time.Duration, then error, tracks ...ingest.Track) *camera {
-	ingest.Arrange(tracks)
+func newCamera(length time.Duration, then error, tracks ...media.Track) *camera {
+	mp4.Arrange(tracks)
 	return &camera{tracks: tracks, frames: int(length / frameTime), burst: 1, then: then}
 }
 
 const frameTime = 40 * time.Millisecond
 
-func video(height, bitrate int) ingest.Track { return ingest.FakeAVC(height, 25, bitrate) }
+func video(height, bitrate int) media.Track { return mp4.FakeAVC(height, 25, bitrate) }
 
-func guessed(t ingest.Track) ingest.Track {
+func guessed(t media.Track) media.Track {
 	t.BitrateGuessed = true
 	return t
 }
 
-func (c *camera) Tracks() []ingest.Track { return c.tracks }
-func (c *camera) Close() error           { return nil }
+func (c *camera) Tracks() []media.Track { return c.tracks }
+func (c *camera) Close() error          { return nil }
 
-func (c *camera) Next(ctx context.Context) (ingest.Sample, error) {
+func (c *camera) Next(ctx context.Context) (media.Sample, error) {
 	frame, track := c.sent/len(c.tracks), c.sent%len(c.tracks)
 	switch {
 	case frame == c.frames && c.then == nil:
 		<-ctx.Done()
-		return ingest.Sample{}, ctx.Err()
+		return media.Sample{}, ctx.Err()
 	case frame == c.frames:
-		return ingest.Sample{}, c.then
+		return media.Sample{}, c.then
 	case track == 0 && frame > 0 && c.burst > 0 && frame%c.burst == 0:
 		time.Sleep(time.Duration(c.burst) * frameTime)
 	}
 	c.sent++
 	duration := c.tracks[track].Timescale / 25
-	s := ingest.Sample{Track: track, DecodeTime: int64(frame) * int64(duration), Duration: duration, Sync: frame%25 == 0, Data: []byte{1}}
+	s := media.Sample{Track: track, DecodeTime: int64(frame) * int64(duration), Duration: duration, Sync: frame%25 == 0, Data: []byte{1}}
 	if frame == 25 && track == 0 {
 		s.Changed = c.change
 	}
@@ -166,7 +167,7 @@ func TestBroadcastAppearsWithItsCatalogAndEndsAsMSFSays(t *testing.T) {
 func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		wantKilled(t, start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), ingest.FakeOpus(64e3))))
+		wantKilled(t, start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), mp4.FakeOpus(64e3))))
 		b := r.Find("cam")
 		old, audio := b.Track("video-360p"), b.Track("audio-opus-64k")
 		largest, _ := old.Largest()
@@ -176,7 +177,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 		}
 
 		time.Sleep(2 * time.Second)
-		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), ingest.FakeOpus(64e3))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), mp4.FakeOpus(64e3))))
 		wantTracks(t, b, "video-720p.v2", "audio-opus-64k")
 		if !old.Ended() || b.Track("audio-opus-64k") != audio || audio.Ended() || r.Find("cam") != b {
 			t.Error("the old video has not ended, or the audio or the broadcast has not gone on")
@@ -186,7 +187,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 			t.Errorf("two seconds without a publisher left a hole of %v", hole)
 		}
 
-		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), ingest.FakeOpus(24e3))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), mp4.FakeOpus(24e3))))
 		wantTracks(t, b, "video-360p.v3", "audio-opus-24k.v3")
 	})
 }
@@ -207,7 +208,7 @@ func TestGuessedBitratesRenameNothing(t *testing.T) {
 func TestTrackThatChangesInMidStreamLeavesTheOthersAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		c := newCamera(3*time.Second, errKilled, video(360, 1e6), video(180, 3e5), ingest.FakeOpus(64e3))
+		c := newCamera(3*time.Second, errKilled, video(360, 1e6), video(180, 3e5), mp4.FakeOpus(64e3))
 		c.change = new(video(720, 1e6))
 		result := start(t, &r, c)
 		b := r.Find("cam")
@@ -256,7 +257,7 @@ func TestViewersKeepTheirKeyAcrossARestart(t *testing.T) {
 		r := Registry{Protection: service}
 		var keys []string
 		for _, bitrate := range []int{24e3, 64e3} {
-			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, ingest.FakeOpus(bitrate))))
+			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, mp4.FakeOpus(bitrate))))
 			keys = append(keys, latestCatalog(t, r.Find("cam")).ContentProtections[0].DefaultKID...)
 		}
 		if len(keys) != 2 || keys[0] != keys[1] {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -67,9 +67,9 @@ func (r *relay) describe(name string, f *feed) *Track {
 	}
 	switch t.sessionVarints = e.LOCMAFVersion == "0.2"; {
 	case e.Role == catalog.RoleVideo || e.Width > 0:
-		t.Kind = ingest.Video
+		t.Kind = media.Video
 	case e.Role == catalog.RoleAudio || e.SampleRate > 0:
-		t.Kind = ingest.Audio
+		t.Kind = media.Audio
 	default:
 		return t
 	}

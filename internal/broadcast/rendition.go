@@ -5,21 +5,21 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 )
 
 // A rendition is a source's track as a catalog has declared it. It lasts for as
 // long as one source after another brings that same track.
 type rendition struct {
-	declared ingest.Track
+	declared media.Track
 	altGroup int
 	feed     *feed
 	tracks   []*Track // one for each packaging
 }
 
 // newRendition takes the track as the source has it, and as it is packaged.
-func (b *Broadcast) newRendition(t ingest.Track, packaged *packager.Rendition) *rendition {
+func (b *Broadcast) newRendition(t media.Track, packaged *packager.Rendition) *rendition {
 	r := &rendition{declared: t, altGroup: packaged.AltGroup, feed: b.newFeed()}
 	r.feed.measured = rates{bitrate: float64(t.AvgBitrate), objects: packaged.ObjectsPerSecond}
 	for _, e := range packaged.Encodings {
@@ -46,7 +46,7 @@ func headerSize(p packager.Packaging) float64 {
 // continuedBy reports whether a track can go on under the rendition's name.
 // MSF forbids changing a track's attributes, so they must all agree, except for
 // bitrates that were only guessed.
-func (r *rendition) continuedBy(t *ingest.Track, altGroup int) bool {
+func (r *rendition) continuedBy(t *media.Track, altGroup int) bool {
 	d := &r.declared
 	sameBitrate := d.BitrateGuessed || t.BitrateGuessed || d.AvgBitrate == t.AvgBitrate && d.PeakBitrate == t.PeakBitrate
 	return sameBitrate && r.altGroup == altGroup && bytes.Equal(d.Header, t.Header) &&
@@ -55,7 +55,7 @@ func (r *rendition) continuedBy(t *ingest.Track, altGroup int) bool {
 
 // continued returns for each of a new source's tracks the rendition that it
 // continues, or nil. Among several it takes the one nearest in bitrate.
-func continued(old []*rendition, tracks []ingest.Track, packaged []packager.Rendition) []*rendition {
+func continued(old []*rendition, tracks []media.Track, packaged []packager.Rendition) []*rendition {
 	kept := make([]*rendition, len(tracks))
 	for i := range tracks {
 		distance := func(r *rendition) int {

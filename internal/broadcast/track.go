@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -22,7 +22,7 @@ const (
 // A Track is one rendition in one packaging, or the catalog.
 type Track struct {
 	Name string
-	Kind ingest.Kind // empty for the catalog, and for a relayed track that is opaque
+	Kind media.Kind // empty for the catalog, and for a relayed track that is opaque
 	// Set is equal among the tracks of one altGroup and packaging.
 	Set string
 	// Bitrate is the nominal one, which orders a set.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/receiver"
@@ -131,10 +132,10 @@ func (s *session) event(e *receiver.Event) {
 	switch e.Kind {
 	case receiver.Catalog:
 		if err := s.updateCatalog(e); err != nil {
-			s.end(fmt.Errorf("the catalog cannot be read: %s", printable(err.Error())))
+			s.end(fmt.Errorf("the catalog cannot be read: %s", logging.Escape(err.Error())))
 		}
 	case receiver.Refused:
-		s.end(&RefusedError{wire.RequestCode(e.Code), printable(string(e.Data))})
+		s.end(&RefusedError{wire.RequestCode(e.Code), logging.Escape(string(e.Data))})
 	case receiver.Ended:
 		s.trackEnded(e)
 	case receiver.GoAway:
@@ -151,7 +152,7 @@ func (s *session) event(e *receiver.Event) {
 func (s *session) trackEnded(e *receiver.Event) {
 	switch code := wire.DoneCode(e.Code); {
 	case code != wire.TrackEnded && code != wire.SubscriptionEnded:
-		s.end(errors.New(withReason("the server stopped sending", e.Code, printable(string(e.Data)))))
+		s.end(errors.New(withReason("the server stopped sending", e.Code, logging.Escape(string(e.Data)))))
 	case e.Set == receiver.CatalogSet:
 		s.drain()
 	default:
@@ -200,7 +201,7 @@ func (s *session) sample() {
 	}
 	for set, tracks := range s.player.Select(s.now, s.catalog) {
 		if err := s.selectSet(set, tracks); err != nil {
-			s.end(fmt.Errorf("the broadcast cannot be played: %s", printable(err.Error())))
+			s.end(fmt.Errorf("the broadcast cannot be played: %s", logging.Escape(err.Error())))
 		}
 		s.receiver.Playout(s.now, set, s.player.Playout(s.now, set))
 	}

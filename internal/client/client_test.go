@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/receiver"
+	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/moqttest"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
@@ -124,7 +124,7 @@ func (p *peer) sendCatalog(tracks ...catalog.Track) {
 	for _, t := range tracks {
 		t.Packaging, t.Width, t.InitRef = catalog.PackagingCMAF, 1, t.Name
 		c.Tracks = append(c.Tracks, t)
-		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: t.Name, Type: catalog.InitInline, Data: ingest.FakeAVC(t.Height, 30, 1).Header})
+		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: t.Name, Type: catalog.InitInline, Data: mp4.FakeAVC(t.Height, 30, 1).Header})
 	}
 	text, err := c.Marshal()
 	if err != nil {
@@ -212,7 +212,7 @@ func TestEachFailureIsNamedInPlainText(t *testing.T) {
 	for want, cause := range map[string]func(*peer){
 		"not found: no such thing":                  refuse(wire.DoesNotExist, "no such thing"),
 		"the server refused access (MOQT code 0x5)": refuse(wire.ExpiredAuthToken, ""),
-		"the server refused: a\uFFFDb\uFFFD[2J":     refuse(wire.ExcessiveLoad, "a\nb\x1b[2J"),
+		`the server refused: a\nb\x1b[2J`:           refuse(wire.ExcessiveLoad, "a\nb\x1b[2J"),
 		"the catalog cannot be read":                func(p *peer) { p.send("catalog", []byte("<html>")) },
 		"the server is going away":                  func(p *peer) { p.session.GoAway("https://127.0.0.1:1/elsewhere", 0) },
 		`no catalog of "a" came within 5s`:          func(*peer) {},

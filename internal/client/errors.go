@@ -3,12 +3,11 @@ package client
 import (
 	"errors"
 	"fmt"
-	"strings"
-	"unicode"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
 
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -38,16 +37,6 @@ func withReason(what string, code uint64, reason string) string {
 	return what + ": " + reason
 }
 
-// printable keeps a peer's words from steering a terminal or forging a line.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
-}
-
 // A faultNoter remembers why the receiver closed the session.
 type faultNoter struct {
 	Conn
@@ -66,10 +55,10 @@ func (c *faultNoter) closeError() error {
 	}
 	err := c.Err()
 	if closed, is := errors.AsType[*webtransport.SessionError](err); is && closed.Remote {
-		return errors.New(withReason("the server closed the session", uint64(closed.ErrorCode), printable(closed.Message)))
+		return errors.New(withReason("the server closed the session", uint64(closed.ErrorCode), logging.Escape(closed.Message)))
 	}
 	if _, is := errors.AsType[*quic.IdleTimeoutError](err); is {
 		return errors.New("the connection was lost: the server stopped answering")
 	}
-	return errors.New("the connection was lost: " + printable(fmt.Sprint(err)))
+	return errors.New("the connection was lost: " + logging.Escape(fmt.Sprint(err)))
 }

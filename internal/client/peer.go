@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/transport"
 )
@@ -78,7 +79,7 @@ func (p *Peer) String() string {
 	if p.Web != "" {
 		return p.Web + (&url.URL{Path: "/watch/" + p.Namespace.String()}).EscapedPath()
 	}
-	return printable(p.Namespace.String()) + " at " + p.target.Address
+	return logging.Escape(p.Namespace.String()) + " at " + p.target.Address
 }
 
 // Dial opens a session. It asks for the fingerprint each time, as a server that restarts has a new one.

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/transport"
 )
 
@@ -177,7 +178,7 @@ func (t *Target) explain(err error, protocol string) error {
 		return fmt.Errorf("cannot find the host %q", host)
 	}
 	if untrusted, is := errors.AsType[*tls.CertificateVerificationError](err); is {
-		return fmt.Errorf("the certificate of %s is not trusted (%s); to accept it, give its SHA-256 with --fingerprint", t.Address, printable(untrusted.Err.Error()))
+		return fmt.Errorf("the certificate of %s is not trusted (%s); to accept it, give its SHA-256 with --fingerprint", t.Address, logging.Escape(untrusted.Err.Error()))
 	}
 	if _, is := errors.AsType[tls.RecordHeaderError](err); is {
 		return fmt.Errorf("%s does not speak HTTPS: start the URL with http://", t.Address)
@@ -196,5 +197,5 @@ func (t *Target) explain(err error, protocol string) error {
 	if _, query, has := strings.Cut(t.Path, "?"); has {
 		text = strings.ReplaceAll(text, query, "...")
 	}
-	return fmt.Errorf("cannot connect to %s: %s", t.Address, printable(text))
+	return fmt.Errorf("cannot connect to %s: %s", t.Address, logging.Escape(text))
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/mmf"
@@ -97,7 +97,7 @@ func (l *lane) describedBy(sub *subscription, r *mmf.Report) bool {
 	}
 	group, named := r.Metric(mmf.MetricGroup)
 	pastHole := l.nextGroup > l.resumed+1 && (!named || group > l.resumed)
-	return l.sending == sub && l.reduced == 0 && (l.kind != ingest.Video || pastHole)
+	return l.sending == sub && l.reduced == 0 && (l.kind != media.Video || pastHole)
 }
 
 // An allowance limits the rate of reports. Its zero value has a whole burst left.
@@ -127,7 +127,7 @@ func (f *feedback) count(r *mmf.Report) {
 func (f *feedback) digest(r *mmf.Report) abr.Report {
 	v, track := f.sub.lane.viewer, f.sub.track
 	d := abr.Report{
-		Video: track.Kind == ingest.Video, OnTime: int(r.Summary.Received), Late: int(r.Summary.Late), Lost: int(r.Summary.Lost),
+		Video: track.Kind == media.Video, OnTime: int(r.Summary.Received), Late: int(r.Summary.Late), Lost: int(r.Summary.Lost),
 		Drift: r.Summary.InterArrivalDelta.Seconds() * track.Rates().Objects,
 	}
 	if ms, has := r.Metric(mmf.MetricPlayoutAheadMS); has && ms <= uint64(maxAhead.Milliseconds()) {

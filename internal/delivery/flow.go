@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/transport"
@@ -45,7 +45,7 @@ func (f *flow) before(g *flow) int {
 	return cmp.Or(rank(f)-rank(g), f.track.Bitrate-g.track.Bitrate)
 }
 
-func (f *flow) isVideo() bool { return f.track.Kind == ingest.Video }
+func (f *flow) isVideo() bool { return f.track.Kind == media.Video }
 
 // hasData reports whether there is anything to write now.
 func (f *flow) hasData() bool {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -17,7 +17,7 @@ const siblingWait = 150 * time.Millisecond
 // subscriptions. It has several only as the switching set of an MMF session.
 type lane struct {
 	viewer  *Viewer
-	kind    ingest.Kind
+	kind    media.Kind
 	members []*subscription // by ascending bitrate
 	audible []*subscription // those that the controller was last offered
 	// mirrored leaves all to its one member's mirror: the track is relayed, and nothing adapts it.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/transport"
 )
 
@@ -79,18 +79,18 @@ func (l *loop) decide() {
 }
 
 func (l *loop) adaptsAsVideo(lane *lane) bool {
-	return lane == l.video || l.uplink != nil && lane.kind == ingest.Video
+	return lane == l.video || l.uplink != nil && lane.kind == media.Video
 }
 
 func (l *loop) findLanes() {
 	if l.uplink != nil {
 		return
 	}
-	l.video, l.audio = l.firstLane(ingest.Video, l.video), l.firstLane(ingest.Audio, l.audio)
+	l.video, l.audio = l.firstLane(media.Video, l.video), l.firstLane(media.Audio, l.audio)
 }
 
 // firstLane goes by Request ID, as requests arrive in any order.
-func (l *loop) firstLane(kind ingest.Kind, present *lane) (first *lane) {
+func (l *loop) firstLane(kind media.Kind, present *lane) (first *lane) {
 	for _, lane := range l.viewer.lanes {
 		if lane.kind == kind && (first == nil || lane.asked < first.asked) {
 			first = lane
@@ -126,8 +126,8 @@ func (l *loop) measureLanes() {
 	l.video.describe(&s.Video)
 	l.audio.describe(&s.Audio)
 	if u := l.uplink; u != nil {
-		u.video.gather(l.viewer.lanes, ingest.Video)
-		u.audio.gather(l.viewer.lanes, ingest.Audio)
+		u.video.gather(l.viewer.lanes, media.Video)
+		u.audio.gather(l.viewer.lanes, media.Audio)
 		u.video.describe(&s.Video)
 		u.audio.describe(&s.Audio)
 	}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/abr"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/mmf"
 )
 
@@ -20,8 +20,8 @@ type Observer interface {
 	Decided()
 	// Sampled comes once a second.
 	Sampled(*Status)
-	Switched(kind ingest.Kind, up bool)
-	Dropped(kind ingest.Kind)
+	Switched(kind media.Kind, up bool)
+	Dropped(kind media.Kind)
 }
 
 // Status is a snapshot of a viewer.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
@@ -154,7 +154,7 @@ func (sub *subscription) firstIn(group uint64) uint64 {
 
 // publisherPriority puts the catalog before audio, and audio before video.
 func publisherPriority(t *broadcast.Track) uint8 {
-	return uint8(64 * slices.Index([]ingest.Kind{"", ingest.Audio, ingest.Video}, t.Kind))
+	return uint8(64 * slices.Index([]media.Kind{"", media.Audio, media.Video}, t.Kind))
 }
 
 func (v *Viewer) findSubscription(matches func(*subscription) bool) *subscription {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/abr"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/mmf"
 )
 
@@ -21,7 +21,7 @@ type stack struct {
 }
 
 // gather finds the lanes, and each one's rung: its place in its own switching set.
-func (s *stack) gather(all []*lane, kind ingest.Kind) {
+func (s *stack) gather(all []*lane, kind media.Kind) {
 	s.lanes, s.rungs = s.lanes[:0], 0
 	for _, l := range all {
 		if l.kind == kind && l.forwarding() {
@@ -84,7 +84,7 @@ func newUplink() *uplink {
 // and so the first to suffer.
 func (u *uplink) isTop(l *lane) bool {
 	s := &u.audio
-	if l.kind == ingest.Video {
+	if l.kind == media.Video {
 		s = &u.video
 	}
 	return l.reduced == 0 && l.rung == min(s.rung, s.rungs-1)

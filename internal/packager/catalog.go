@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/protect"
 )
 
@@ -51,7 +51,7 @@ func catalogTrack(r *Rendition, e Encoding) catalog.Track {
 	if r.protection != nil {
 		t.ContentProtectionRefIDs = r.protection.RefIDs
 	}
-	if r.Kind == ingest.Audio {
+	if r.Kind == media.Audio {
 		t.SampleRate, t.ChannelConfig = r.SampleRate, strconv.Itoa(r.Channels)
 		return t
 	}

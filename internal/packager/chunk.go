@@ -5,16 +5,16 @@ import (
 	"errors"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/locmaf"
 )
 
 // shiftIn rounds up, so that media time is never before the start.
 func (p *Packager) shiftIn(timescale uint32) int64 {
-	return -ingest.Rescale(-int64(p.shift), uint32(time.Second), timescale)
+	return -media.Rescale(-int64(p.shift), uint32(time.Second), timescale)
 }
 
-func (p *Packager) newChunk(r *Rendition, s *ingest.Sample) (*locmaf.Chunk, error) {
+func (p *Packager) newChunk(r *Rendition, s *media.Sample) (*locmaf.Chunk, error) {
 	decodeTime := s.DecodeTime + p.shiftIn(r.Timescale)
 	if decodeTime < 0 {
 		return nil, errors.New("a sample is decades older than the first")
@@ -26,7 +26,7 @@ func (p *Packager) newChunk(r *Rendition, s *ingest.Sample) (*locmaf.Chunk, erro
 	together.samples[0] = locmaf.Sample{
 		Duration: s.Duration, Size: uint32(len(s.Data)), Flags: locmaf.SyncFlags, CompositionOffset: s.CompositionOffset,
 	}
-	if r.Kind == ingest.Video && !s.Sync {
+	if r.Kind == media.Video && !s.Sync {
 		together.samples[0].Flags = locmaf.NonSyncFlags
 	}
 	c := &together.chunk
@@ -52,7 +52,7 @@ func (p *Packager) newChunk(r *Rendition, s *ingest.Sample) (*locmaf.Chunk, erro
 }
 
 // leadingBoxes writes a sample's prft and emsg boxes, moved to our media time.
-func (p *Packager) leadingBoxes(r *Rendition, s *ingest.Sample) ([]byte, error) {
+func (p *Packager) leadingBoxes(r *Rendition, s *media.Sample) ([]byte, error) {
 	if len(s.ProducerTimes) == 0 && len(s.Events) == 0 {
 		return nil, nil
 	}

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/source/demo"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
@@ -16,7 +16,7 @@ var (
 	everyWay   = []packager.Packaging{packager.LOCMAF, packager.LOCMAF02, packager.CMAF}
 )
 
-func newPackager(t testing.TB, tracks []ingest.Track, o packager.Options) *packager.Packager {
+func newPackager(t testing.TB, tracks []media.Track, o packager.Options) *packager.Packager {
 	t.Helper()
 	if o.Start.IsZero() {
 		o.Start = start
@@ -29,7 +29,7 @@ func newPackager(t testing.TB, tracks []ingest.Track, o packager.Options) *packa
 }
 
 // pushAll returns the pieces of each rendition.
-func pushAll(t testing.TB, p *packager.Packager, samples []ingest.Sample) [][]packager.Piece {
+func pushAll(t testing.TB, p *packager.Packager, samples []media.Sample) [][]packager.Piece {
 	t.Helper()
 	pieces := make([][]packager.Piece, len(p.Renditions()))
 	for _, s := range samples {
@@ -50,7 +50,7 @@ func TestDemoHasTwoByteHeadersInTheSteadyState(t *testing.T) {
 	for i, pieces := range pushAll(t, p, run.InOrder) {
 		r := p.Renditions()[i]
 		steadyFrom := 1
-		if r.Kind == ingest.Video {
+		if r.Kind == media.Video {
 			steadyFrom = 2 // the frame after a keyframe takes back its flags
 		}
 		for _, encoding := range r.Encodings {

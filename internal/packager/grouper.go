@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 const (
@@ -35,7 +35,7 @@ type boundary struct {
 
 // placed is a sample with its place in a group.
 type placed struct {
-	ingest.Sample
+	media.Sample
 	group       uint64
 	first, last bool
 }
@@ -45,7 +45,7 @@ type lane struct {
 	*Rendition
 	group        uint64 // 0 before the first
 	promised     uint64 // the group that the next sample must open, or 0
-	waiting      []ingest.Sample
+	waiting      []media.Sample
 	waitingBytes int
 }
 
@@ -75,16 +75,16 @@ func newGrouper(renditions []Rendition, firstGroup uint64, log *slog.Logger) *gr
 	}
 	for i := range renditions {
 		g.lanes = append(g.lanes, lane{Rendition: &renditions[i]})
-		g.noVideo = g.noVideo && renditions[i].Kind != ingest.Video
+		g.noVideo = g.noVideo && renditions[i].Kind != media.Video
 	}
 	return g
 }
 
 // push returns the samples that now have their place, in a slice that is reused.
-func (g *grouper) push(s ingest.Sample) []placed {
+func (g *grouper) push(s media.Sample) []placed {
 	g.out = g.out[:0]
 	l := &g.lanes[s.Track]
-	if l.Kind == ingest.Video {
+	if l.Kind == media.Video {
 		g.placeVideo(l, s)
 	} else {
 		l.waiting, l.waitingBytes = append(l.waiting, s), l.waitingBytes+s.Size()
@@ -102,7 +102,7 @@ func (g *grouper) flush() []placed {
 	return g.out
 }
 
-func (g *grouper) placeVideo(l *lane, s ingest.Sample) {
+func (g *grouper) placeVideo(l *lane, s media.Sample) {
 	group := l.group
 	switch {
 	case s.Sync:
@@ -169,7 +169,7 @@ func (g *grouper) releaseAudio() {
 	}
 }
 
-func (g *grouper) placeAudio(l *lane, s ingest.Sample) {
+func (g *grouper) placeAudio(l *lane, s media.Sample) {
 	start, end := l.Time(s.DecodeTime), l.Time(s.DecodeTime+int64(s.Duration))
 	group := max(l.group, l.promised, g.groupOfAudio(l, start))
 	if group == 0 {
@@ -197,7 +197,7 @@ func (g *grouper) groupOfAudio(l *lane, at time.Duration) uint64 {
 }
 
 // emit takes the group of the sample, and that of the next as far as it is known.
-func (g *grouper) emit(l *lane, s ingest.Sample, group, next uint64) {
+func (g *grouper) emit(l *lane, s media.Sample, group, next uint64) {
 	g.out = append(g.out, placed{Sample: s, group: group, first: group != l.group, last: next > group})
 	l.group, l.promised = group, 0
 	if next > group {

@@ -12,36 +12,37 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 const videoFrame, audioFrame = 3000, 960
 
 // Two video renditions, then two of audio.
-func fakeLadder() []ingest.Track {
-	return []ingest.Track{ingest.FakeAVC(360, 30, 600_000), ingest.FakeAVC(720, 30, 1_500_000), ingest.FakeOpus(24_000), ingest.FakeOpus(64_000)}
+func fakeLadder() []media.Track {
+	return []media.Track{mp4.FakeAVC(360, 30, 600_000), mp4.FakeAVC(720, 30, 1_500_000), mp4.FakeOpus(24_000), mp4.FakeOpus(64_000)}
 }
 
-func video(track, from, to, gop int) (samples []ingest.Sample) {
+func video(track, from, to, gop int) (samples []media.Sample) {
 	for n := from; n < to; n++ {
-		samples = append(samples, ingest.Sample{Track: track, DecodeTime: int64(n) * videoFrame, Duration: videoFrame, Sync: n%gop == 0, Data: []byte{1}})
+		samples = append(samples, media.Sample{Track: track, DecodeTime: int64(n) * videoFrame, Duration: videoFrame, Sync: n%gop == 0, Data: []byte{1}})
 	}
 	return samples
 }
 
-func audio(track, from, to int) (samples []ingest.Sample) {
+func audio(track, from, to int) (samples []media.Sample) {
 	for n := from; n < to; n++ {
-		samples = append(samples, ingest.Sample{Track: track, DecodeTime: int64(n) * audioFrame, Duration: audioFrame, Data: []byte{1}})
+		samples = append(samples, media.Sample{Track: track, DecodeTime: int64(n) * audioFrame, Duration: audioFrame, Data: []byte{1}})
 	}
 	return samples
 }
 
 // interleave orders samples by their time plus their track's delay.
-func interleave(tracks []ingest.Track, delays map[int]time.Duration, lists ...[]ingest.Sample) []ingest.Sample {
+func interleave(tracks []media.Track, delays map[int]time.Duration, lists ...[]media.Sample) []media.Sample {
 	all := slices.Concat(lists...)
-	arrival := func(s ingest.Sample) time.Duration { return tracks[s.Track].Time(s.DecodeTime) + delays[s.Track] }
-	slices.SortStableFunc(all, func(a, b ingest.Sample) int { return cmp.Compare(arrival(a), arrival(b)) })
+	arrival := func(s media.Sample) time.Duration { return tracks[s.Track].Time(s.DecodeTime) + delays[s.Track] }
+	slices.SortStableFunc(all, func(a, b media.Sample) int { return cmp.Compare(arrival(a), arrival(b)) })
 	return all
 }
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -59,7 +59,7 @@ type Packager struct {
 }
 
 // New returns a packager for a source's tracks.
-func New(tracks []ingest.Track, o Options) (*Packager, error) {
+func New(tracks []media.Track, o Options) (*Packager, error) {
 	if len(tracks) == 0 {
 		return nil, errors.New("there are no tracks to package")
 	}
@@ -103,7 +103,7 @@ func (p *Packager) Catalog() *catalog.Catalog { return p.catalog }
 // slice that the next call reuses. That is usually just this sample. Samples before
 // the first keyframe are dropped, and audio that is ahead of all video waits for
 // it, at most about a second, to learn where the next group starts.
-func (p *Packager) Push(s ingest.Sample) ([]Piece, error) {
+func (p *Packager) Push(s media.Sample) ([]Piece, error) {
 	if s.Track < 0 || s.Track >= len(p.renditions) {
 		return nil, fmt.Errorf("a sample belongs to track %d of %d", s.Track, len(p.renditions))
 	}
@@ -115,7 +115,7 @@ func (p *Packager) Push(s ingest.Sample) ([]Piece, error) {
 
 // Replace puts a track of the same kind in the place of another, in its switching
 // set and from its next sample on. Renditions and Catalog then have the new one.
-func (p *Packager) Replace(index int, t ingest.Track) error {
+func (p *Packager) Replace(index int, t media.Track) error {
 	r, err := newRendition(t, p.renditions[index].AltGroup, p.options)
 	if err != nil {
 		return fmt.Errorf("track %s: %w", t.Name, err)

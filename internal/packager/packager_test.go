@@ -9,11 +9,12 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/source/demo"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -77,9 +78,9 @@ func TestLOCMAF02LeavesOutAPrftThatItCannotCarryAndKeepsTheRest(t *testing.T) {
 }
 
 func TestALabelHasNoPercentSignToBeTakenForAVariable(t *testing.T) {
-	track := ingest.FakeOpus(24_000)
+	track := mp4source.FakeOpus(24_000)
 	track.Label = "100% %token%"
-	if got := newPackager(t, []ingest.Track{track}, packager.Options{}).Catalog().Tracks[0].Label; got != "100％ ％token％" {
+	if got := newPackager(t, []media.Track{track}, packager.Options{}).Catalog().Tracks[0].Label; got != "100％ ％token％" {
 		t.Errorf("the label is %q", got)
 	}
 }
@@ -121,19 +122,19 @@ func TestOnlyLOCMAF02DiffersInDraft16(t *testing.T) {
 }
 
 func TestNewNamesWhatItRefuses(t *testing.T) {
-	good := ingest.FakeOpus(24_000)
+	good := mp4source.FakeOpus(24_000)
 	slashed, headless := good, good
 	slashed.Name, headless.Header = "a/b", nil
 	for _, c := range []struct {
 		want      string
-		tracks    []ingest.Track
+		tracks    []media.Track
 		packaging packager.Packaging
 	}{
 		{"no tracks", nil, packager.CMAF},
-		{`no packaging "hls"`, []ingest.Track{good}, "hls"},
-		{"a/b", []ingest.Track{slashed}, packager.CMAF},
-		{good.Name, []ingest.Track{headless}, packager.CMAF},
-		{good.Name, []ingest.Track{good, good}, packager.CMAF},
+		{`no packaging "hls"`, []media.Track{good}, "hls"},
+		{"a/b", []media.Track{slashed}, packager.CMAF},
+		{good.Name, []media.Track{headless}, packager.CMAF},
+		{good.Name, []media.Track{good, good}, packager.CMAF},
 	} {
 		_, err := packager.New(c.tracks, packager.Options{Start: start, Packagings: []packager.Packaging{c.packaging}})
 		if err == nil || !strings.Contains(err.Error(), c.want) {
@@ -144,7 +145,7 @@ func TestNewNamesWhatItRefuses(t *testing.T) {
 
 func BenchmarkPush(b *testing.B) {
 	p := newPackager(b, fakeLadder()[:1], packager.Options{})
-	s := ingest.Sample{Duration: videoFrame, Data: make([]byte, 2500)}
+	s := media.Sample{Duration: videoFrame, Data: make([]byte, 2500)}
 	b.ReportAllocs()
 	for n := 0; b.Loop(); n++ {
 		s.DecodeTime, s.Sync = int64(n)*videoFrame, n%30 == 0

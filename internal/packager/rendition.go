@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/locmaf"
@@ -42,7 +42,7 @@ func (p Packaging) locmafVersion() (string, error) {
 
 // Rendition is a source's track as it is published, with the protected header if any.
 type Rendition struct {
-	ingest.Track
+	media.Track
 	// AltGroup is shared by the renditions of a switching set. It counts from 1.
 	AltGroup         int
 	ObjectsPerSecond float64
@@ -100,7 +100,7 @@ func (e Encoding) WithQUICVarints() (_ Encoding, differs bool) {
 	return e, e.options.QUICVarints
 }
 
-func newRendition(t ingest.Track, altGroup int, o Options) (Rendition, error) {
+func newRendition(t media.Track, altGroup int, o Options) (Rendition, error) {
 	if t.Name == "" || strings.Contains(t.Name, "/") {
 		return Rendition{}, errors.New("its name is empty or has a '/'")
 	}

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
@@ -97,7 +97,7 @@ func (l *pull) received(r *moqt.Request, m wire.Message) {
 func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 	l.intake, l.runs = l.track.Intake(), map[moqt.Stream]*broadcast.Run{}
 	l.largest, l.properties = largest, properties
-	if l.track.Kind == ingest.Video || l.track.Kind == ingest.Audio {
+	if l.track.Kind == media.Video || l.track.Kind == media.Audio {
 		l.feedback = newFeedback(l)
 	}
 	if largest == nil || l.pushed {

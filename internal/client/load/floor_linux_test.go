@@ -19,7 +19,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/transport"
 )
 
@@ -49,7 +49,7 @@ type frame struct {
 }
 
 func serveFloor(clip string) error {
-	source, err := ingest.Open(clip, slog.Default())
+	source, err := mp4.Open(clip, slog.Default())
 	if err != nil {
 		return err
 	}

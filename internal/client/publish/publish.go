@@ -15,7 +15,7 @@ import (
 
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/delivery"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/source/live"
@@ -30,7 +30,7 @@ var errNeverTaken = errors.New("the media ended before a server had taken it")
 // Options say what to publish, and where.
 type Options struct {
 	// Source is the media, unless Stream brings it as fragmented MP4.
-	Source ingest.Source
+	Source media.Source
 	Stream io.Reader
 
 	// Dial must give a traced connection.
@@ -156,6 +156,6 @@ func (w *observer) Reported(track string, r *mmf.Report) {
 	}
 }
 
-func (*observer) Sampled(*delivery.Status)   {}
-func (*observer) Switched(ingest.Kind, bool) {}
-func (*observer) Dropped(ingest.Kind)        {}
+func (*observer) Sampled(*delivery.Status)  {}
+func (*observer) Switched(media.Kind, bool) {}
+func (*observer) Dropped(media.Kind)        {}

@@ -11,7 +11,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
@@ -144,12 +144,12 @@ func (s *source) samples(at wire.Location, object []byte) (samples []sample, err
 }
 
 func (s *source) duration(ticks int64) time.Duration {
-	return time.Duration(ingest.Rescale(ticks, s.init.Timescale, uint32(time.Second)))
+	return time.Duration(media.Rescale(ticks, s.init.Timescale, uint32(time.Second)))
 }
 
 // ticks rounds to the nearest, so that it undoes duration.
 func (s *source) ticks(d time.Duration) int64 {
-	return ingest.Rescale(int64(d+s.duration(1)/2), uint32(time.Second), s.init.Timescale)
+	return media.Rescale(int64(d+s.duration(1)/2), uint32(time.Second), s.init.Timescale)
 }
 
 // shown returns a sample's presentation time in the broadcast.

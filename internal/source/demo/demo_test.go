@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/demo"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
@@ -67,7 +67,7 @@ func TestClipLoopsExactlyWithSmallKeyframesEverySecond(t *testing.T) {
 			if !slices.Equal(s.Data, samples[n%round].Data) {
 				t.Fatalf("%s: sample %d differs from the round before", track.Name, n)
 			}
-			if track.Kind == ingest.Video && s.Sync != (n%30 == 0) {
+			if track.Kind == media.Video && s.Sync != (n%30 == 0) {
 				t.Fatalf("%s: frame %d has sync %v", track.Name, n, s.Sync)
 			}
 			bytes, largest = bytes+len(s.Data), max(largest, len(s.Data))

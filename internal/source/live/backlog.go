@@ -5,11 +5,11 @@ import (
 	"container/heap"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 type queued struct {
-	ingest.Sample
+	media.Sample
 	at     time.Duration
 	serial int // in order of arrival
 }
@@ -24,7 +24,7 @@ type backlog struct {
 	reached map[int]time.Duration
 }
 
-func (b *backlog) add(s ingest.Sample, at time.Duration) {
+func (b *backlog) add(s media.Sample, at time.Duration) {
 	if b.reached == nil {
 		b.reached = map[int]time.Duration{}
 	}

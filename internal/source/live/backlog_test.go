@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 func TestBacklogOrdersByTimeButNeverWithinATrack(t *testing.T) {
@@ -14,7 +14,7 @@ func TestBacklogOrdersByTimeButNeverWithinATrack(t *testing.T) {
 		track int
 		at    time.Duration
 	}{{0, -10}, {0, 20}, {0, 19}, {1, -10}, {1, 5}, {1, 30}, {2, 20}} {
-		b.add(ingest.Sample{Track: c.track, Data: []byte{byte(i)}}, c.at)
+		b.add(media.Sample{Track: c.track, Data: []byte{byte(i)}}, c.at)
 	}
 	if b.span() != 40 || b.bytes != 7 {
 		t.Errorf("it has %d bytes over %v", b.bytes, b.span())

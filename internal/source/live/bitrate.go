@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 // guessBitrates sets those that the input did not state. The figures are rough,
 // but a larger picture always gets a larger one, which is what orders a ladder.
 // Delivery goes by measured rates after the first group.
-func guessBitrates(tracks []ingest.Track, first []*queued) {
+func guessBitrates(tracks []media.Track, first []*queued) {
 	for i := range tracks {
 		if t := &tracks[i]; t.BitrateGuessed {
 			t.AvgBitrate = measure(t, i, first)
@@ -35,13 +35,13 @@ func guessBitrates(tracks []ingest.Track, first []*queued) {
 	}
 }
 
-func measure(t *ingest.Track, index int, first []*queued) int {
+func measure(t *media.Track, index int, first []*queued) int {
 	var bytes, keyframe int
 	var length time.Duration
 	for _, s := range first {
 		switch {
 		case s.Track != index:
-		case t.Kind == ingest.Video && s.Sync && keyframe == 0:
+		case t.Kind == media.Video && s.Sync && keyframe == 0:
 			keyframe = len(s.Data)
 		default:
 			bytes, length = bytes+len(s.Data), length+t.Time(int64(s.Duration))
@@ -55,16 +55,16 @@ func measure(t *ingest.Track, index int, first []*queued) int {
 	return int(min(max(bitrate, floor), mostBitrate))
 }
 
-func pixels(t *ingest.Track) int { return t.Width * t.Height }
+func pixels(t *media.Track) int { return t.Width * t.Height }
 
 // keepOrder raises each guess above those of smaller pictures, and then lowers it below those of larger ones.
-func keepOrder(tracks []ingest.Track) {
-	ladder := make([]*ingest.Track, len(tracks))
+func keepOrder(tracks []media.Track) {
+	ladder := make([]*media.Track, len(tracks))
 	for i := range tracks {
 		ladder[i] = &tracks[i]
 	}
-	slices.SortFunc(ladder, func(a, b *ingest.Track) int { return pixels(a) - pixels(b) })
-	isInverted := func(small, large *ingest.Track) bool {
+	slices.SortFunc(ladder, func(a, b *media.Track) int { return pixels(a) - pixels(b) })
+	isInverted := func(small, large *media.Track) bool {
 		return small.Set == large.Set && pixels(small) < pixels(large) && small.AvgBitrate >= large.AvgBitrate
 	}
 	for i, large := range ladder {

@@ -5,15 +5,16 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 func TestGuessSpreadsTheKeyframeOverAGOP(t *testing.T) {
-	tracks := []ingest.Track{ingest.FakeAVC(360, 25, 1), ingest.FakeOpus(64e3)}
+	tracks := []media.Track{mp4.FakeAVC(360, 25, 1), mp4.FakeOpus(64e3)}
 	tracks[0].BitrateGuessed = true
-	first := []*queued{{Sample: ingest.Sample{Sync: true, Duration: 3600, Data: make([]byte, 50000)}}}
+	first := []*queued{{Sample: media.Sample{Sync: true, Duration: 3600, Data: make([]byte, 50000)}}}
 	for range 6 {
-		first = append(first, &queued{Sample: ingest.Sample{Duration: 3600, Data: make([]byte, 4000)}})
+		first = append(first, &queued{Sample: media.Sample{Duration: 3600, Data: make([]byte, 4000)}})
 	}
 	if guessBitrates(tracks, first); tracks[0].AvgBitrate != 1e6 || tracks[1].AvgBitrate != 64e3 {
 		t.Errorf("the video has %d bit/s, and the audio %d", tracks[0].AvgBitrate, tracks[1].AvgBitrate)
@@ -22,13 +23,13 @@ func TestGuessSpreadsTheKeyframeOverAGOP(t *testing.T) {
 
 func TestLargerPictureIsAlwaysGuessedHigher(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var tracks []ingest.Track
+		var tracks []media.Track
 		var first []*queued
 		stated := rapid.IntRange(-1, 3).Draw(t, "stated")
 		for i, height := range rapid.Permutation([]int{180, 360, 720, 1080}).Draw(t, "heights") {
-			tracks = append(tracks, ingest.FakeAVC(height, 25, 1e6))
+			tracks = append(tracks, mp4.FakeAVC(height, 25, 1e6))
 			tracks[i].BitrateGuessed = i != stated
-			first = append(first, &queued{Sample: ingest.Sample{Track: i, Duration: 3600, Data: make([]byte, rapid.IntRange(1, 50000).Draw(t, "size"))}})
+			first = append(first, &queued{Sample: media.Sample{Track: i, Duration: 3600, Data: make([]byte, rapid.IntRange(1, 50000).Draw(t, "size"))}})
 		}
 		guessBitrates(tracks, first)
 		for _, a := range tracks {

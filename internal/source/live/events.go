@@ -6,7 +6,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 )
 
 const (
@@ -31,7 +32,7 @@ type sighting struct {
 }
 
 // take removes the events of a sample that is decoded at a time.
-func (e *events) take(s *ingest.Sample, at time.Duration) {
+func (e *events) take(s *media.Sample, at time.Duration) {
 	for _, event := range s.Events {
 		if slices.ContainsFunc(e.recent, func(r sighting) bool {
 			return r.id == event.ID && r.shown == event.PresentationTime && r.scheme == event.SchemeIDURI && r.value == event.Value && (at-r.at).Abs() < sameEvent
@@ -40,11 +41,11 @@ func (e *events) take(s *ingest.Sample, at time.Duration) {
 		}
 		e.recent = append(e.recent[max(len(e.recent)-rememberedEvents, 0):], sighting{event.SchemeIDURI, event.Value, event.ID, event.PresentationTime, at})
 		for track, waiting := range e.waiting {
-			e.waiting[track] = ingest.AppendEvent(waiting, event)
+			e.waiting[track] = mp4source.AppendEvent(waiting, event)
 		}
 	}
 	s.Events = nil
 }
 
 // give hands a sample the events that wait for its track.
-func (e *events) give(s *ingest.Sample) { s.Events, e.waiting[s.Track] = e.waiting[s.Track], nil }
+func (e *events) give(s *media.Sample) { s.Events, e.waiting[s.Track] = e.waiting[s.Track], nil }

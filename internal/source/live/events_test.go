@@ -7,7 +7,7 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
@@ -23,7 +23,7 @@ func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
 		{1, 40 * time.Millisecond, nil, nil},
 		{1, time.Second, []uint32{1}, []uint32{1}},
 	} {
-		s := ingest.Sample{Track: c.track}
+		s := media.Sample{Track: c.track}
 		for _, id := range c.in {
 			s.Events = append(s.Events, mp4.EmsgBox{ID: id})
 		}
@@ -39,7 +39,7 @@ func TestEventsForASilentTrackAreLimited(t *testing.T) {
 	for size, want := range map[int]int{1: 64, 512 << 10: 1} {
 		e, data := events{waiting: make([][]mp4.EmsgBox, 1)}, make([]byte, size)
 		for id := range uint32(1000) {
-			e.take(&ingest.Sample{Events: []mp4.EmsgBox{{ID: id, MessageData: data}}}, 0)
+			e.take(&media.Sample{Events: []mp4.EmsgBox{{ID: id, MessageData: data}}}, 0)
 		}
 		if len(e.waiting[0]) != want || len(e.recent) > rememberedEvents+1 {
 			t.Errorf("of %d bytes each, %d wait and %d are remembered", size, len(e.waiting[0]), len(e.recent))

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 )
 
@@ -30,7 +30,7 @@ var (
 type Input struct {
 	// Open blocks until the tracks are known. It is called again after each source's
 	// io.EOF, and gives io.EOF itself once the input has ended as it should.
-	Open func() (ingest.Source, error)
+	Open func() (media.Source, error)
 	// Interrupt makes a blocked read fail. An input without it, such as standard
 	// input, may be silent for ever, and Publish does not wait for its last read.
 	Interrupt func()

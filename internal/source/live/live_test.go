@@ -16,7 +16,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
@@ -255,7 +255,7 @@ func TestTimestampsThatJumpDoNotStopTheStream(t *testing.T) {
 }
 
 func TestPanicEndsOnlyThatInput(t *testing.T) {
-	r := start(t, Input{Open: func() (ingest.Source, error) { panic("index out of range") }})
+	r := start(t, Input{Open: func() (media.Source, error) { panic("index out of range") }})
 	if err := <-r.result; err == nil || !strings.Contains(err.Error(), "malformed") {
 		t.Errorf("it ended with %v", err)
 	}

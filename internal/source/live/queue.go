@@ -11,7 +11,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 )
 
 // A queue stops reading, which holds back the sender, at any of these.
@@ -39,7 +40,7 @@ type queue struct {
 	done          chan struct{} // closed when the goroutine has ended
 
 	mu       sync.Mutex
-	tracks   []ingest.Track // nil until the source is open
+	tracks   []media.Track // nil until the source is open
 	waiting  backlog
 	err      error // what follows the samples
 	pacer    pacer
@@ -114,7 +115,7 @@ func (q *queue) fill(ctx context.Context) (err error) {
 	}
 }
 
-func (q *queue) add(s ingest.Sample, at time.Duration) {
+func (q *queue) add(s media.Sample, at time.Duration) {
 	q.activeAt = time.Now()
 	q.pacer.arrived(q.activeAt, at)
 	q.waiting.add(s, at)
@@ -170,14 +171,14 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 		if wait := burstTime - now.Sub(q.pacer.start); wait > 0 {
 			return wait, nil
 		}
-		if !slices.ContainsFunc(q.tracks, func(t ingest.Track) bool { return t.BitrateGuessed }) {
+		if !slices.ContainsFunc(q.tracks, func(t media.Track) bool { return t.BitrateGuessed }) {
 			return 0, nil
 		}
 		if wait := bitrateProbe - now.Sub(q.pacer.start); wait > 0 && q.err == nil && q.waiting.span() < bitrateProbe {
 			return wait, nil
 		}
 		guessBitrates(q.tracks, q.waiting.samples)
-		ingest.Arrange(q.tracks)
+		mp4source.Arrange(q.tracks)
 		return 0, nil
 	})
 }
@@ -191,10 +192,10 @@ func (q *queue) headStart() time.Duration {
 }
 
 // Tracks is valid after awaitTracks.
-func (q *queue) Tracks() []ingest.Track { return q.tracks }
+func (q *queue) Tracks() []media.Track { return q.tracks }
 
 // Next gives up the samples that are not yet due when the source fails.
-func (q *queue) Next(ctx context.Context) (sample ingest.Sample, err error) {
+func (q *queue) Next(ctx context.Context) (sample media.Sample, err error) {
 	err = q.await(ctx, func(now time.Time) (time.Duration, error) {
 		first := q.waiting.first()
 		if first == nil {
@@ -216,7 +217,7 @@ func (q *queue) Next(ctx context.Context) (sample ingest.Sample, err error) {
 	return sample, err
 }
 
-func (q *queue) take(now time.Time) ingest.Sample {
+func (q *queue) take(now time.Time) media.Sample {
 	s := q.waiting.take()
 	q.activeAt, q.latest = now, s.at
 	signal(q.room)
@@ -224,7 +225,7 @@ func (q *queue) take(now time.Time) ingest.Sample {
 		// It has no samples to judge by, so it keeps its place in the ladder.
 		t.AvgBitrate, t.PeakBitrate, t.BitrateGuessed = q.tracks[s.Track].AvgBitrate, q.tracks[s.Track].PeakBitrate, true
 		q.tracks[s.Track] = *t
-		ingest.Arrange(q.tracks)
+		mp4source.Arrange(q.tracks)
 		*t = q.tracks[s.Track]
 	}
 	return s.Sample

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
@@ -47,7 +47,7 @@ func BenchmarkScaling(b *testing.B) {
 
 func packageUnpaced(b *testing.B, upload []byte) (samples int) {
 	ready := make(chan struct{})
-	q := startQueue(b.Context(), Input{Open: func() (ingest.Source, error) {
+	q := startQueue(b.Context(), Input{Open: func() (media.Source, error) {
 		<-ready
 		return OpenMP4(bytes.NewReader(upload), quiet)()
 	}})
@@ -60,7 +60,7 @@ func packageUnpaced(b *testing.B, upload []byte) (samples int) {
 		p, err = packager.New(q.Tracks(), packager.Options{Start: mediatest.Start})
 	}
 	for err == nil {
-		var s ingest.Sample
+		var s media.Sample
 		if s, err = q.Next(b.Context()); err == nil {
 			_, err = p.Push(s)
 			samples++

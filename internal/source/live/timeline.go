@@ -5,7 +5,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 
 // A timeline makes one track's samples fit to publish.
 type timeline struct {
-	track    ingest.Track
+	track    media.Track
 	started  bool
 	end      int64 // of the last sample
 	syncedAt time.Duration
@@ -29,7 +30,7 @@ type timeline struct {
 	changesSince time.Duration
 }
 
-func newTimelines(tracks []ingest.Track) []timeline {
+func newTimelines(tracks []media.Track) []timeline {
 	lines := make([]timeline, len(tracks))
 	for i, t := range tracks {
 		lines[i].track = t
@@ -38,14 +39,14 @@ func newTimelines(tracks []ingest.Track) []timeline {
 }
 
 // repair reports whether the sample is to be published.
-func (l *timeline) repair(s *ingest.Sample) (keep bool, err error) {
+func (l *timeline) repair(s *media.Sample) (keep bool, err error) {
 	if s.Changed == nil && s.Sync {
-		if t, changed := l.track.Reconfigured(s.Data); changed {
+		if t, changed := mp4.Reconfigured(&l.track, s.Data); changed {
 			s.Changed = &t
 		}
 	}
 	if s.Changed != nil {
-		l.end, l.track = ingest.Rescale(l.end, l.track.Timescale, s.Changed.Timescale), *s.Changed
+		l.end, l.track = media.Rescale(l.end, l.track.Timescale, s.Changed.Timescale), *s.Changed
 		if at := l.track.Time(l.end); l.changes == 0 || at-l.changesSince >= changesWindow {
 			l.changes, l.changesSince = 0, at
 		}
@@ -62,13 +63,13 @@ func (l *timeline) repair(s *ingest.Sample) (keep bool, err error) {
 	switch {
 	case len(s.Data) == 0:
 		return false, nil
-	case l.track.Kind == ingest.Video:
+	case l.track.Kind == media.Video:
 		l.abut(s)
 	case s.Changed != nil:
 		s.DecodeTime = max(s.DecodeTime, l.end)
-	case l.track.Time(s.DecodeTime-l.end) < -ingest.AudioSlack:
+	case l.track.Time(s.DecodeTime-l.end) < -mp4.AudioSlack:
 		return false, nil // that much sound has gone out already
-	case l.track.Time(s.DecodeTime-l.end) <= ingest.AudioSlack:
+	case l.track.Time(s.DecodeTime-l.end) <= mp4.AudioSlack:
 		s.DecodeTime = l.end
 	}
 	l.end = s.DecodeTime + int64(s.Duration)
@@ -83,7 +84,7 @@ func (l *timeline) repair(s *ingest.Sample) (keep bool, err error) {
 
 // abut has a frame decoded where the one before it ends, and shown when it was
 // meant to be. At a hole, as after a dropped frame, MSE would wait for a keyframe.
-func (l *timeline) abut(s *ingest.Sample) {
+func (l *timeline) abut(s *media.Sample) {
 	late := s.DecodeTime - l.end
 	offset, duration := int64(s.CompositionOffset)+late, max(int64(s.Duration)+late, 1)
 	if s.Sync && l.track.Time(late) > longestBridge || max(offset, duration) > math.MaxInt32 {

@@ -8,14 +8,15 @@ import (
 
 	"github.com/bluenviron/gortmplib/pkg/message"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 const (
 	// maxUnfinished bounds the stated lengths of all messages that have begun and are not yet whole.
 	maxUnfinished = 32 << 20
 	// maxChunkStreams leaves two for each track.
-	maxChunkStreams = 2 * ingest.MaxTracks
+	maxChunkStreams = 2 * media.MaxTracks
 	// leastChunkSize is the default, below which the headers would outweigh the data.
 	leastChunkSize = 128
 )
@@ -81,7 +82,7 @@ func (r *chunkReader) readChunk() (rawMessage, error) {
 		}
 		s.timestamp, s.body = s.timestamp+s.delta, []byte{}
 	}
-	if s.body, err = ingest.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length); err != nil || len(s.body) < s.length {
+	if s.body, err = mp4.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length); err != nil || len(s.body) < s.length {
 		return rawMessage{}, err
 	}
 	return r.finish(s), nil

@@ -15,7 +15,7 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/message"
 	"github.com/bluenviron/gortmplib/pkg/rawmessage"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 // A script is what a publisher sends after its handshake, regardless of the answers.
@@ -65,8 +65,8 @@ func greetAndAnswer(sent []byte, answers io.Writer) (*Conn, error) {
 
 // received is one source's tracks and samples.
 type received struct {
-	tracks  []ingest.Track
-	samples [][]ingest.Sample
+	tracks  []media.Track
+	samples [][]media.Sample
 }
 
 // receive returns a nil error for a clean end.
@@ -78,14 +78,14 @@ func receive(t testing.TB, sent []byte) (sources []received, log string, err err
 	var logged strings.Builder
 	stream := NewStream(c, slog.New(slog.NewTextHandler(&logged, nil)))
 	for err = c.Admit(); err == nil; {
-		var source ingest.Source
+		var source media.Source
 		if source, err = stream.Open(); errors.Is(err, io.EOF) && errors.Unwrap(err) == nil {
 			return sources, logged.String(), nil
 		} else if err != nil {
 			break
 		}
-		r := received{source.Tracks(), make([][]ingest.Sample, len(source.Tracks()))}
-		var s ingest.Sample
+		r := received{source.Tracks(), make([][]media.Sample, len(source.Tracks()))}
+		var s media.Sample
 		for s, err = source.Next(t.Context()); err == nil; s, err = source.Next(t.Context()) {
 			r.samples[s.Track] = append(r.samples[s.Track], s)
 		}

@@ -8,7 +8,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 )
 
 // maxConfig is the most bytes in a sequence header.
@@ -17,9 +18,9 @@ const maxConfig = 16 << 10
 // checkCodec says what to set in place of a codec that is not carried.
 func checkCodec(p *packet) error {
 	switch {
-	case p.kind == ingest.Video && !p.hasOffset() && p.codec != "av01" && p.codec != "vp09":
+	case p.kind == media.Video && !p.hasOffset() && p.codec != "av01" && p.codec != "vp09":
 		return fmt.Errorf("the video codec %q is not carried; send H.264 (with ffmpeg, -c:v libx264), HEVC, AV1 or VP9", p.codec)
-	case p.kind == ingest.Audio && p.codec != "mp4a" && p.codec != "Opus":
+	case p.kind == media.Audio && p.codec != "mp4a" && p.codec != "Opus":
 		return fmt.Errorf("the audio codec %q is not carried; send AAC (with ffmpeg, -c:a aac) or Opus", p.codec)
 	}
 	return nil
@@ -34,9 +35,9 @@ func sampleEntry(p *packet, config []byte) (mp4.Box, error) {
 	case p.codec == "Opus":
 		return opusEntry(config)
 	case p.hasOffset() && len(config) > 0:
-		return ingest.EntryOfRecord(p.codec, config)
+		return mp4source.EntryOfRecord(p.codec, config)
 	}
-	return ingest.EntryOfKeyframe(p.codec, p.data)
+	return mp4source.EntryOfKeyframe(p.codec, p.data)
 }
 
 // opusEntry converts an identification header (RFC 7845, section 5.1). Without one, the stream is stereo.

@@ -9,7 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // The first frames are held for shortestProbe, to learn the tracks and their
@@ -23,7 +24,7 @@ const (
 
 // Open reads until the tracks are known. The source ends when the stream does or
 // a further track begins, and Open is then called again, until it gives io.EOF.
-func (s *Stream) Open() (ingest.Source, error) {
+func (s *Stream) Open() (media.Source, error) {
 	described := map[trackID]bool{}
 	for bytes, counted := 0, 0; ; {
 		for ; counted < len(s.frames); counted++ {
@@ -64,23 +65,23 @@ func (s *Stream) probed(described map[trackID]bool) bool {
 
 // canStart reports whether the frame and its sequence header describe the track.
 func (f *frame) canStart() bool {
-	return f.kind == ingest.Audio || f.keyframe || f.hasOffset() && len(f.config) > 0
+	return f.kind == media.Audio || f.keyframe || f.hasOffset() && len(f.config) > 0
 }
 
 // A source is the stream for as long as it has the same tracks.
 type source struct {
 	stream *Stream
-	tracks []ingest.Track
+	tracks []media.Track
 	inputs map[trackID]*input
-	ready  []ingest.Sample
+	ready  []media.Sample
 }
 
 type input struct {
 	index  int
 	codec  string
 	config []byte
-	clock  *ingest.Rounded
-	check  *ingest.SyncChecker
+	clock  *mp4.Rounded
+	check  *mp4.SyncChecker
 }
 
 func (s *Stream) newSource() (*source, error) {
@@ -110,20 +111,20 @@ func (s *Stream) newSource() (*source, error) {
 		t := in.clock.Track
 		t.AvgBitrate = s.statedBitrate(t.Kind)
 		t.PeakBitrate, t.BitrateGuessed = t.AvgBitrate, t.AvgBitrate == 0
-		if t.Kind == ingest.Audio && first.number > 0 {
+		if t.Kind == media.Audio && first.number > 0 {
 			t.Label = fmt.Sprintf("Track %d", int(first.number)+1)
 		}
 		src.tracks, src.inputs[first.trackID] = append(src.tracks, t), in
 	}
-	ingest.Arrange(src.tracks)
+	mp4.Arrange(src.tracks)
 	for _, in := range src.inputs {
-		in.check = ingest.NewSyncChecker(src.tracks[in.index], s.log)
+		in.check = mp4.NewSyncChecker(src.tracks[in.index], s.log)
 	}
 	return src, nil
 }
 
 func (id trackID) rank() int {
-	if id.kind == ingest.Audio {
+	if id.kind == media.Audio {
 		return 256 + int(id.number)
 	}
 	return int(id.number)
@@ -132,7 +133,7 @@ func (id trackID) rank() int {
 func (in *input) configure(f *frame, times []time.Duration, frameRate float64) error {
 	entry, err := sampleEntry(&f.packet, f.config)
 	if err == nil {
-		in.clock, err = ingest.NewRounded(entry, f.data, times, frameRate)
+		in.clock, err = mp4.NewRounded(entry, f.data, times, frameRate)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.trackID, err)
@@ -141,49 +142,49 @@ func (in *input) configure(f *frame, times []time.Duration, frameRate float64) e
 	return nil
 }
 
-func (src *source) Tracks() []ingest.Track { return src.tracks }
+func (src *source) Tracks() []media.Track { return src.tracks }
 
 // Close leaves the connection to its owner.
 func (src *source) Close() error { return nil }
 
-func (src *source) Next(ctx context.Context) (ingest.Sample, error) {
+func (src *source) Next(ctx context.Context) (media.Sample, error) {
 	s := src.stream
 	for len(src.ready) == 0 {
 		if err := ctx.Err(); err != nil {
-			return ingest.Sample{}, err
+			return media.Sample{}, err
 		}
 		if len(s.frames) == 0 {
 			if err := s.read(); err != nil {
-				return ingest.Sample{}, err
+				return media.Sample{}, err
 			}
 			continue
 		}
 		f := s.frames[0]
 		in := src.inputs[f.trackID]
 		if in == nil && f.canStart() {
-			return ingest.Sample{}, io.EOF
+			return media.Sample{}, io.EOF
 		}
 		if s.frames[0], s.frames = (frame{}), s.frames[1:]; in != nil {
 			if err := src.take(in, &f); err != nil {
-				return ingest.Sample{}, err
+				return media.Sample{}, err
 			}
 		}
 	}
 	sample := src.ready[0]
-	src.ready[0], src.ready = ingest.Sample{}, src.ready[1:]
+	src.ready[0], src.ready = media.Sample{}, src.ready[1:]
 	return sample, nil
 }
 
 func (src *source) take(in *input, f *frame) error {
-	sample := ingest.Sample{Track: in.index, Sync: f.keyframe, Data: frameData(&f.packet)}
-	if (f.codec != in.codec || !bytes.Equal(f.config, in.config)) && (f.keyframe || f.kind == ingest.Audio) {
+	sample := media.Sample{Track: in.index, Sync: f.keyframe, Data: frameData(&f.packet)}
+	if (f.codec != in.codec || !bytes.Equal(f.config, in.config)) && (f.keyframe || f.kind == media.Audio) {
 		before := in.clock.Track
 		if err := in.configure(f, nil, before.FrameRate); err != nil {
 			return err
 		}
 		if t := in.clock.Track; !bytes.Equal(t.Header, before.Header) {
 			t.Name, t.Label = src.tracks[in.index].Name, src.tracks[in.index].Label
-			sample.Changed, in.check = &t, ingest.NewSyncChecker(t, src.stream.log)
+			sample.Changed, in.check = &t, mp4.NewSyncChecker(t, src.stream.log)
 		}
 	}
 	src.ready = in.clock.Append(src.ready, sample, f.at, f.at+f.offset)

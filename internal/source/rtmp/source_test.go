@@ -16,8 +16,9 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/amf0"
 	"github.com/bluenviron/gortmplib/pkg/message"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
 )
@@ -56,9 +57,9 @@ func only(t *testing.T, sent []byte) received {
 }
 
 // decoded has ffmpeg decode a track as a viewer would get it, and counts its frames.
-func decoded(t *testing.T, track ingest.Track, samples []ingest.Sample) int {
+func decoded(t *testing.T, track media.Track, samples []media.Sample) int {
 	t.Helper()
-	run := mediatest.Run{Tracks: []ingest.Track{track}, InOrder: slices.Clone(samples)}
+	run := mediatest.Run{Tracks: []media.Track{track}, InOrder: slices.Clone(samples)}
 	run.Tracks[0].Name, run.Tracks[0].AvgBitrate = "track", 1
 	for i := range run.InOrder {
 		run.InOrder[i].Track = 0
@@ -97,7 +98,7 @@ func TestLOCMAFAddsTwoBytesToAFrame(t *testing.T) {
 	r := only(t, s.end())
 	for i, track := range r.tracks {
 		track.AvgBitrate = 1
-		p, err := packager.New([]ingest.Track{track}, packager.Options{Start: mediatest.Start})
+		p, err := packager.New([]media.Track{track}, packager.Options{Start: mediatest.Start})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -126,7 +127,7 @@ func TestNewSequenceHeaderChangesOnlyItsTrack(t *testing.T) {
 		s.flv(makeFLV(t, size, "25", "-t 1 -tune zerolatency"), time.Duration(i)*time.Second)
 	}
 	r := only(t, s.end())
-	changed := func(s ingest.Sample) bool { return s.Changed != nil }
+	changed := func(s media.Sample) bool { return s.Changed != nil }
 	at := slices.IndexFunc(r.samples[0], changed)
 	if at != 50 || slices.ContainsFunc(r.samples[0][at+1:], changed) || slices.ContainsFunc(r.samples[1], changed) {
 		t.Fatalf("the video changes at frame %d, or there are further changes", at)
@@ -140,12 +141,12 @@ func TestNewSequenceHeaderChangesOnlyItsTrack(t *testing.T) {
 type rung struct {
 	codec   string
 	config  []byte
-	samples []ingest.Sample
+	samples []media.Sample
 }
 
 func encodeRung(t testing.TB, size, encoder string) rung {
 	file := mediatest.FFmpeg(t, "", "-f lavfi -i testsrc2=r=25:s="+size+" -t 1 -g 10 -c:v "+encoder+" -video_track_timescale 1000 -f mp4 -movflags empty_moov+delay_moov+frag_keyframe+default_base_moof -")
-	stream, err := ingest.NewStream(bytes.NewReader(file), slog.New(slog.DiscardHandler))
+	stream, err := mp4source.NewStream(bytes.NewReader(file), slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -277,7 +278,7 @@ func TestOnlyAPublisherThatSaysSoHasEndedCleanly(t *testing.T) {
 
 func TestTracksAreLimited(t *testing.T) {
 	s := newScript()
-	for number := range byte(ingest.MaxTracks + 1) {
+	for number := range byte(media.MaxTracks + 1) {
 		s.send(message.TypeAudio, 0, []byte("\x95\x01Opus"), []byte{number, 0xfc})
 	}
 	if _, _, err := receive(t, s.end()); err == nil || !strings.Contains(err.Error(), "more than 64 tracks") {

@@ -12,7 +12,7 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/amf0"
 	"github.com/bluenviron/gortmplib/pkg/message"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 const (
@@ -66,9 +66,9 @@ func (s *Stream) read() error {
 	}
 	switch m.kind {
 	case message.TypeAudio:
-		return s.takeTag(ingest.Audio, m.timestamp, m.body)
+		return s.takeTag(media.Audio, m.timestamp, m.body)
 	case message.TypeVideo:
-		return s.takeTag(ingest.Video, m.timestamp, m.body)
+		return s.takeTag(media.Video, m.timestamp, m.body)
 	case message.TypeDataAMF0:
 		values := decodeAMF(m.body)
 		if at := len(values) - 1; at > 0 && values[at-1] == "onMetaData" {
@@ -81,7 +81,7 @@ func (s *Stream) read() error {
 	return nil
 }
 
-func (s *Stream) takeTag(kind ingest.Kind, timestamp uint32, body []byte) error {
+func (s *Stream) takeTag(kind media.Kind, timestamp uint32, body []byte) error {
 	packets, err := parseTag(kind, body)
 	for _, p := range packets {
 		if len(p.data) < len(body)/2 {
@@ -96,12 +96,12 @@ func (s *Stream) takeTag(kind ingest.Kind, timestamp uint32, body []byte) error 
 
 func (s *Stream) takePacket(p packet, timestamp uint32) error {
 	t := s.tracks[p.trackID]
-	if t == nil && len(s.tracks) == ingest.MaxTracks {
-		return fmt.Errorf("the stream has more than %d tracks", ingest.MaxTracks)
+	if t == nil && len(s.tracks) == media.MaxTracks {
+		return fmt.Errorf("the stream has more than %d tracks", media.MaxTracks)
 	}
 	if t == nil || t.codec != p.codec {
 		err := checkCodec(&p)
-		if err != nil && p.kind == ingest.Video {
+		if err != nil && p.kind == media.Video {
 			return err
 		}
 		t = &track{codec: p.codec, leftOut: err != nil, warned: t != nil && t.warned}
@@ -144,7 +144,7 @@ func (s *Stream) stated(name string) float64 {
 }
 
 // statedBitrate returns that of a kind's only track, or 0.
-func (s *Stream) statedBitrate(kind ingest.Kind) int {
+func (s *Stream) statedBitrate(kind media.Kind) int {
 	kbits := s.stated(string(kind) + "datarate")
 	for id := range s.tracks {
 		if id.kind == kind && id.number != 0 {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 // A packet is one track's part of an audio or video message.
@@ -19,7 +19,7 @@ type packet struct {
 }
 
 type trackID struct {
-	kind   ingest.Kind
+	kind   media.Kind
 	number uint8
 }
 
@@ -82,18 +82,18 @@ func (r *tagReader) offset() time.Duration {
 }
 
 // parseTag returns the sequence headers and frames in a message.
-func parseTag(kind ingest.Kind, body []byte) (packets []packet, err error) {
+func parseTag(kind media.Kind, body []byte) (packets []packet, err error) {
 	const exAudio, exVideo, keyframe, command = 9, 8, 1, 5
 	if len(body) == 0 {
 		return nil, nil // how FLV signals silence
 	}
 	r := &tagReader{rest: body}
 	high, low := r.nibbles()
-	p := packet{trackID: trackID{kind: kind}, keyframe: kind == ingest.Video && high&^exVideo == keyframe}
+	p := packet{trackID: trackID{kind: kind}, keyframe: kind == media.Video && high&^exVideo == keyframe}
 	switch {
-	case kind == ingest.Audio && high == exAudio:
+	case kind == media.Audio && high == exAudio:
 		packets = r.enhanced(p, low, audioMultitrack)
-	case kind == ingest.Audio:
+	case kind == media.Audio:
 		packets = r.old(p, oldAudioCodecs, high)
 	case high&^exVideo == command:
 	case high&exVideo != 0:
@@ -140,11 +140,11 @@ func (r *tagReader) enhanced(p packet, packetType, multitrack uint32) (packets [
 	if isMultitrack {
 		layout, packetType = r.nibbles()
 	}
-	if packetType > codedFrames && (packetType != codedFramesX || p.kind == ingest.Audio) {
+	if packetType > codedFrames && (packetType != codedFramesX || p.kind == media.Audio) {
 		return nil
 	}
 	p.isConfig = packetType == sequenceStart
-	for first := true; first || len(r.rest) > 0 && len(packets) <= ingest.MaxTracks; first = false {
+	for first := true; first || len(r.rest) > 0 && len(packets) <= media.MaxTracks; first = false {
 		if first || layout == manyTracksManyCodecs {
 			p.codec = string(r.bytes(4))
 		}

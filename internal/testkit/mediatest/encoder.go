@@ -11,7 +11,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 )
 
 // FrameTime is how long an Encoder's frames last.
@@ -31,11 +32,11 @@ type Encoder struct {
 	Frames int
 }
 
-func (e *Encoder) tracks() (tracks []ingest.Track) {
+func (e *Encoder) tracks() (tracks []media.Track) {
 	for _, height := range e.Heights {
-		tracks = append(tracks, ingest.FakeAVC(height, int(time.Second/FrameTime), 0))
+		tracks = append(tracks, mp4source.FakeAVC(height, int(time.Second/FrameTime), 0))
 	}
-	return append(tracks, ingest.FakeOpus(0))
+	return append(tracks, mp4source.FakeOpus(0))
 }
 
 // Header returns the ftyp and moov boxes.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
 )
 
 // Frame is a decoded picture, or an audio frame as it is coded.
@@ -72,7 +72,7 @@ func parseFrames(t testing.TB, listing string) (frames Frames) {
 		if _, err := fmt.Sscan(strings.ReplaceAll(line, ",", " "), &stream, &decode, &at, &duration, &f.Size, &f.Hash); err != nil {
 			t.Fatalf("ffmpeg listed %q: %v", line, err)
 		}
-		f.At = time.Duration(ingest.Rescale(at*timeBases[stream][0], uint32(timeBases[stream][1]), uint32(time.Second)))
+		f.At = time.Duration(media.Rescale(at*timeBases[stream][0], uint32(timeBases[stream][1]), uint32(time.Second)))
 		if kinds[stream] == "video" {
 			frames.Video = append(frames.Video, f)
 		} else {

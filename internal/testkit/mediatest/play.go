@@ -12,30 +12,31 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // Run is what a source gave.
 type Run struct {
-	Tracks   []ingest.Track
-	InOrder  []ingest.Sample
-	Samples  [][]ingest.Sample // by track
-	Warnings []string          // lines of the log
+	Tracks   []media.Track
+	InOrder  []media.Sample
+	Samples  [][]media.Sample // by track
+	Warnings []string         // lines of the log
 }
 
 // Play loops a file or folder in virtual time, for the samples decoded before length.
 func Play(t *testing.T, path string, length time.Duration) Run {
 	t.Helper()
-	return play(t, length, func(log *slog.Logger) (ingest.Source, error) { return ingest.Open(path, log) })
+	return play(t, length, func(log *slog.Logger) (media.Source, error) { return mp4.Open(path, log) })
 }
 
 // PlayFS is Play for the folder at the root of fsys.
 func PlayFS(t *testing.T, fsys fs.FS, length time.Duration) Run {
 	t.Helper()
-	return play(t, length, func(log *slog.Logger) (ingest.Source, error) { return ingest.OpenFS(fsys, log) })
+	return play(t, length, func(log *slog.Logger) (media.Source, error) { return mp4.OpenFS(fsys, log) })
 }
 
-func play(t *testing.T, length time.Duration, open func(*slog.Logger) (ingest.Source, error)) (run Run) {
+func play(t *testing.T, length time.Duration, open func(*slog.Logger) (media.Source, error)) (run Run) {
 	t.Helper()
 	var log bytes.Buffer
 	synctest.Test(t, func(t *testing.T) {
@@ -45,7 +46,7 @@ func play(t *testing.T, length time.Duration, open func(*slog.Logger) (ingest.So
 		}
 		defer source.Close()
 		run.Tracks = source.Tracks()
-		run.Samples = make([][]ingest.Sample, len(run.Tracks))
+		run.Samples = make([][]media.Sample, len(run.Tracks))
 		var zero time.Time
 		for {
 			s, err := source.Next(t.Context())

@@ -1,0 +1,187 @@
+package mp4
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/Eyevinn/mp4ff/bits"
+	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/parse/bitstream"
+)
+
+// Limits on what an input can make us allocate.
+const (
+	maxMovieBox    = 256 << 20 // a day of 60 fps video with sound needs about a third
+	maxFragmentBox = 16 << 20  // moof, emsg, prft
+	maxSampleSize  = 32 << 20
+	maxSamples     = 20 << 20 // in one file
+
+	// What a track's header, and so the catalog, takes from its input.
+	maxConfiguration = 64 << 10 // the boxes that are kept of a sample entry
+	maxPSSHBoxes     = 32
+	maxPSSHBytes     = 64 << 10
+	// maxEsdsBox also bounds the nesting of its descriptors, into which mp4ff recurses.
+	maxEsdsBox = 1 << 10
+)
+
+// box is a box in memory. We walk containers ourselves and hand mp4ff only the
+// leaves we need: one odd box of a phone's metadata must not fail the file, and
+// nesting must not set the depth of the stack.
+type box struct {
+	name   string
+	raw    []byte // with the header
+	body   []byte
+	offset int64 // of raw in the input
+}
+
+// boxHeader has size 0 for a box that runs to the end of the input.
+type boxHeader struct {
+	name         string
+	size, length int64 // of the whole box, and of its header
+}
+
+var errNotABox = errors.New("data that is not an MP4 box")
+
+// parseBoxHeader returns io.ErrUnexpectedEOF if it needs more bytes, at most 16.
+func parseBoxHeader(b []byte) (boxHeader, error) {
+	if len(b) < 8 {
+		return boxHeader{}, io.ErrUnexpectedEOF
+	}
+	h := boxHeader{name: string(b[4:8]), size: int64(binary.BigEndian.Uint32(b)), length: 8}
+	if h.size == 1 {
+		if len(b) < 16 {
+			return boxHeader{}, io.ErrUnexpectedEOF
+		}
+		h.size, h.length = int64(binary.BigEndian.Uint64(b[8:])), 16
+	}
+	if h.size != 0 && (h.size < h.length || h.size > 1<<56) {
+		return boxHeader{}, errNotABox
+	}
+	return h, nil
+}
+
+// isPrintable holds for every box that stands at the top of a file.
+func (h boxHeader) isPrintable() bool {
+	for _, c := range []byte(h.name) {
+		if c < ' ' || c > '~' {
+			return false
+		}
+	}
+	return true
+}
+
+// checkSize is for the boxes that are read into memory whole.
+func (h boxHeader) checkSize(limit int64) error {
+	if h.size > limit {
+		return fmt.Errorf("its %s box has %d bytes, over the limit of %d", h.name, h.size, limit)
+	}
+	return nil
+}
+
+func (b box) bodyOffset() int64 { return b.offset + int64(len(b.raw)-len(b.body)) }
+
+// children yields the boxes that begin skip bytes into the body, up to the first
+// that does not fit.
+func (b box) children(skip int) iter.Seq[box] {
+	return func(yield func(box) bool) {
+		for at := int64(skip); at < int64(len(b.body)); {
+			rest := b.body[at:]
+			h, err := parseBoxHeader(rest)
+			if err != nil || h.size == 0 || h.size > int64(len(rest)) {
+				return
+			}
+			if !yield(box{h.name, rest[:h.size:h.size], rest[h.length:h.size:h.size], b.bodyOffset() + at}) {
+				return
+			}
+			at += h.size
+		}
+	}
+}
+
+// find follows a path of names. What is absent is the zero box.
+func (b box) find(path ...string) box {
+	if len(path) == 0 {
+		return b
+	}
+	for child := range b.children(0) {
+		if child.name == path[0] {
+			return child.find(path[1:]...)
+		}
+	}
+	return box{}
+}
+
+func (b box) exists() bool { return b.raw != nil }
+
+// clone is for what is kept: mp4ff's boxes point into the bytes that they were
+// decoded from, and would hold on to the whole moov box.
+func (b box) clone() box {
+	raw := bytes.Clone(b.raw)
+	return box{b.name, raw, raw[len(raw)-len(b.body):], b.offset}
+}
+
+// uint32At reads a field of a box's body, 0 past its end.
+func (b box) uint32At(at int) uint32 {
+	if at+4 > len(b.body) {
+		return 0
+	}
+	return binary.BigEndian.Uint32(b.body[at:])
+}
+
+// decoder keeps its first error, so that parsers read straight down.
+type decoder struct{ err error }
+
+func (d *decoder) fail(format string, args ...any) {
+	if d.err == nil {
+		d.err = fmt.Errorf(format, args...)
+	}
+}
+
+// optional decodes a leaf box with mp4ff. It returns nil if the box is absent or broken.
+func optional[T mp4.Box](d *decoder, b box) (decoded T) {
+	if !b.exists() {
+		return decoded
+	}
+	result, err := decodeLeaf(b)
+	if err != nil {
+		d.fail("its %s box is damaged: %w", b.name, err)
+		return decoded
+	}
+	decoded, _ = result.(T)
+	return decoded
+}
+
+// required is optional for a child that must be there.
+func required[T mp4.Box](d *decoder, parent box, name string) T {
+	b := parent.find(name)
+	if !b.exists() {
+		d.fail("its %s box is missing", name)
+	}
+	return optional[T](d, b)
+}
+
+// decodeLeaf relies on mp4ff to check the counts in sample tables against their box's size.
+func decodeLeaf(b box) (decoded mp4.Box, err error) {
+	defer recoverAsError(&err)
+	switch {
+	case b.name == "esds" && len(b.raw) > maxEsdsBox:
+		return nil, fmt.Errorf("an esds box has at most %d bytes, and this one %d", maxEsdsBox, len(b.raw))
+	case b.name == "hvcC":
+		if err := bitstream.CheckHEVCRecord(b.body); err != nil {
+			return nil, err
+		}
+	}
+	return mp4.DecodeBoxSR(uint64(b.offset), bits.NewFixedSliceReader(b.raw))
+}
+
+// recoverAsError turns a panic, which mp4ff raises on some malformed boxes, into an error.
+func recoverAsError(err *error) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("malformed MP4 data (%v)", r)
+	}
+}

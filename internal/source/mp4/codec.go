@@ -1,0 +1,193 @@
+package mp4
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/Eyevinn/mp4ff/aac"
+	"github.com/Eyevinn/mp4ff/hevc"
+	"github.com/Eyevinn/mp4ff/mp4"
+)
+
+const opusRate = 48000
+
+// families names the codec of each sample entry that some browser plays.
+var families = map[string]string{
+	"avc1": "avc", "avc3": "avc", "hvc1": "hevc", "hev1": "hevc", "av01": "av1", "vp09": "vp9",
+	"mp4a": "aac", "opus": "opus", "flac": "flac", "ac-3": "ac3", "ec-3": "eac3",
+}
+
+// familyOf takes a sample entry's name or a codec string.
+func familyOf(codec string) string {
+	name, _, _ := strings.Cut(codec, ".")
+	return families[strings.ToLower(name)]
+}
+
+func errUnplayable(format string) error {
+	known := map[string]string{
+		"sowt": "PCM", "twos": "PCM", "lpcm": "PCM", "ipcm": "PCM", "fpcm": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",
+		"apch": "ProRes", "apcn": "ProRes", "apcs": "ProRes", "apco": "ProRes", "ap4h": "ProRes",
+		"mp4v": "MPEG-4 part 2 or older video", "jpeg": "JPEG", ".mp3": "MP3 inside MP4", "alac": "ALAC",
+	}
+	return fmt.Errorf("browsers cannot stream %s", cmp.Or(known[format], fmt.Sprintf("the codec %q", format)))
+}
+
+var errNoConfiguration = errors.New("its codec configuration is missing")
+
+// originalFormat looks through the renaming that encryption does.
+func originalFormat(name string, sinf *mp4.SinfBox) string {
+	if sinf != nil && sinf.Frma != nil {
+		return sinf.Frma.DataFormat
+	}
+	return name
+}
+
+// describeEntry fills in what a sample entry says about its track.
+func describeEntry(entry mp4.Box) (Track, error) {
+	switch e := entry.(type) {
+	case *mp4.VisualSampleEntryBox:
+		if e.Width == 0 || e.Height == 0 {
+			return Track{}, errors.New("its picture has no size")
+		}
+		codec, err := videoCodec(e)
+		return Track{Kind: Video, Codec: codec, Encrypted: e.Sinf != nil, Width: int(e.Width), Height: int(e.Height)}, err
+	case *mp4.AudioSampleEntryBox:
+		t := Track{Kind: Audio, Encrypted: e.Sinf != nil, SampleRate: int(e.SampleRate), Channels: int(e.ChannelCount)}
+		if err := describeAudio(&t, e); err != nil {
+			return Track{}, err
+		}
+		if t.SampleRate < 1000 || t.SampleRate > 768000 || t.Channels == 0 {
+			return Track{}, fmt.Errorf("it claims %d channels at %d Hz", t.Channels, t.SampleRate)
+		}
+		return t, nil
+	}
+	return Track{}, errors.New("it is neither video nor audio")
+}
+
+func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
+	format := originalFormat(e.Type(), e.Sinf)
+	switch family := familyOf(format); {
+	case family == "avc" && e.AvcC != nil:
+		c := e.AvcC
+		return fmt.Sprintf("%s.%02x%02x%02x", format, c.AVCProfileIndication, c.ProfileCompatibility, c.AVCLevelIndication), nil
+	case family == "hevc" && e.HvcC != nil:
+		c := e.HvcC
+		return hevc.CodecString(format, &hevc.SPS{ProfileTierLevel: hevc.ProfileTierLevel{
+			GeneralProfileSpace:              c.GeneralProfileSpace,
+			GeneralTierFlag:                  c.GeneralTierFlag,
+			GeneralProfileIDC:                c.GeneralProfileIDC,
+			GeneralProfileCompatibilityFlags: c.GeneralProfileCompatibilityFlags,
+			GeneralConstraintIndicatorFlags:  c.GeneralConstraintIndicatorFlags,
+			GeneralLevelIDC:                  c.GeneralLevelIDC,
+		}}), nil
+	case family == "av1" && e.Av1C != nil:
+		return e.Av1C.CodecString(format), nil
+	case family == "vp9" && e.VppC != nil:
+		// Level 0 means "unknown" to some muxers, and is an error to browsers.
+		return fmt.Sprintf("vp09.%02d.%02d.%02d", e.VppC.Profile, max(e.VppC.Level, 10), e.VppC.BitDepth), nil
+	case family == "":
+		return "", errUnplayable(format)
+	}
+	return "", errNoConfiguration
+}
+
+// describeAudio prefers the codec's configuration to the entry's own fields,
+// which muxers often leave at stereo, and which cannot hold 96 kHz.
+func describeAudio(t *Track, e *mp4.AudioSampleEntryBox) error {
+	format := originalFormat(e.Type(), e.Sinf)
+	switch family := familyOf(format); {
+	case family == "aac" && e.Esds != nil:
+		config, err := aacConfig(e.Esds)
+		if err != nil {
+			return err
+		}
+		t.Codec = fmt.Sprintf("mp4a.40.%d", config.ObjectType)
+		// HE-AAC states half of the rate that it plays at.
+		isHE := config.ObjectType == aac.HEAACv1 || config.ObjectType == aac.HEAACv2
+		if isHE || t.SampleRate == 2*config.SamplingFrequency {
+			t.SampleRate = 2 * config.SamplingFrequency
+		} else {
+			t.SampleRate = config.SamplingFrequency
+		}
+		switch channels := int(config.ChannelConfiguration); {
+		case config.ObjectType == aac.HEAACv2:
+			t.Channels = 2
+		case channels == 7:
+			t.Channels = 8
+		case channels > 0 && channels < 7:
+			t.Channels = channels
+		}
+	case family == "opus" && e.Dops != nil:
+		t.Codec, t.SampleRate, t.Channels = "opus", opusRate, int(e.Dops.OutputChannelCount)
+	case family == "flac" && e.DfLa != nil:
+		t.Codec = "flac"
+		t.SampleRate, t.Channels, _ = flacStreamInfo(e.DfLa)
+	case family == "ac3" && e.Dac3 != nil:
+		t.Codec = format
+		t.Channels, _ = e.Dac3.ChannelInfo()
+	case family == "eac3" && e.Dec3 != nil:
+		t.Codec = format
+		t.Channels, _ = e.Dec3.ChannelInfo()
+	case family == "":
+		return errUnplayable(format)
+	default:
+		return errNoConfiguration
+	}
+	return nil
+}
+
+func aacConfig(esds *mp4.EsdsBox) (*aac.AudioSpecificConfigHeader, error) {
+	decoder := esds.DecConfigDescriptor
+	if decoder == nil {
+		return nil, errNoConfiguration
+	}
+	switch decoder.ObjectType {
+	case 0x40, 0x67:
+	case 0x69, 0x6b:
+		return nil, errUnplayable(".mp3")
+	default:
+		return nil, errUnplayable(fmt.Sprintf("mp4a.%02x", decoder.ObjectType))
+	}
+	if decoder.DecSpecificInfo == nil {
+		return nil, errNoConfiguration
+	}
+	return aac.DecodeAudioSpecificConfigHeader(bytes.NewReader(decoder.DecSpecificInfo.DecConfig))
+}
+
+// flacStreamInfo returns zeros if the box lacks the STREAMINFO block.
+func flacStreamInfo(dfla *mp4.DfLaBox) (sampleRate, channels, bitsPerSample int) {
+	if len(dfla.MetadataBlocks) == 0 || len(dfla.MetadataBlocks[0].BlockData) < 14 {
+		return 0, 0, 0
+	}
+	b := dfla.MetadataBlocks[0].BlockData[10:]
+	return int(b[0])<<12 | int(b[1])<<4 | int(b[2]>>4), int(b[2]>>1&7) + 1, int(b[2]&1<<4|b[3]>>4) + 1
+}
+
+// opusPacketDuration reads a packet's length at 48 kHz from its first bytes
+// (RFC 6716, section 3.1). It is 0 for a packet that is not valid.
+func opusPacketDuration(packet []byte) uint32 {
+	if len(packet) == 0 {
+		return 0
+	}
+	var frame uint32
+	switch config := packet[0] >> 3; {
+	case config < 12:
+		frame = [...]uint32{480, 960, 1920, 2880}[config&3]
+	case config < 16:
+		frame = 480 << (config & 1)
+	default:
+		frame = 120 << (config & 3)
+	}
+	switch code := packet[0] & 3; {
+	case code == 0:
+		return frame
+	case code < 3:
+		return 2 * frame
+	case len(packet) > 1:
+		return uint32(packet[1]&0x3f) * frame
+	}
+	return 0
+}

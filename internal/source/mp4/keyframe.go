@@ -1,0 +1,135 @@
+package mp4
+
+import (
+	"bytes"
+	"encoding/binary"
+	"io"
+
+	"github.com/Eyevinn/mp4ff/av1"
+	"github.com/Eyevinn/mp4ff/avc"
+	"github.com/Eyevinn/mp4ff/bits"
+	"github.com/Eyevinn/mp4ff/hevc"
+)
+
+// access is how well decoding can start at a video frame.
+type access uint8
+
+const (
+	accessUnread access = iota
+	accessNone
+	// accessOpen is an intra frame of an open GOP: frames that follow it but are
+	// shown before it need the GOP before.
+	accessOpen
+	accessClean
+)
+
+// classify reads only a few bytes of headers, which common encryption leaves clear.
+func classify(family string, frame *io.SectionReader, flaggedSync bool) access {
+	var result access
+	switch family {
+	case "avc", "hevc":
+		result = classifyNALUnits(family, frame, flaggedSync)
+	case "av1":
+		result = classifyOBUs(frame)
+	case "vp9":
+		result = classifyVP9(peek(frame, 0))
+	}
+	if result == accessUnread {
+		return cleanIf(flaggedSync && frame.Size() > 0)
+	}
+	return result
+}
+
+func cleanIf(key bool) access {
+	if key {
+		return accessClean
+	}
+	return accessNone
+}
+
+func peek(frame *io.SectionReader, at int64) []byte {
+	head := make([]byte, 16)
+	n, _ := frame.ReadAt(head, at)
+	return head[:n]
+}
+
+// maxUnitsBeforePicture bounds the search for a frame's first slice.
+const maxUnitsBeforePicture = 64
+
+func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) access {
+	var at int64
+	for range maxUnitsBeforePicture {
+		if at > 0 && at == frame.Size() {
+			return accessNone // no picture at all
+		}
+		head := peek(frame, at)
+		if len(head) < 5 {
+			break
+		}
+		if at += 4 + int64(binary.BigEndian.Uint32(head)); at > frame.Size() {
+			break
+		}
+		if family == "hevc" {
+			switch unit := hevc.GetNaluType(head[4]); {
+			case unit == hevc.NALU_CRA || unit == hevc.NALU_BLA_W_LP:
+				return accessOpen
+			case unit < hevc.NALU_VPS:
+				return cleanIf(unit > hevc.NALU_BLA_W_LP && unit < hevc.NALU_CRA)
+			}
+			continue
+		}
+		switch avc.GetNaluType(head[4]) {
+		case avc.NALU_IDR:
+			return accessClean
+		case avc.NALU_NON_IDR:
+			if slice, err := avc.GetSliceTypeFromNALU(head[4:]); flaggedSync && err == nil && slice == avc.SLICE_I {
+				return accessOpen
+			}
+			return accessNone
+		}
+	}
+	return accessUnread
+}
+
+func classifyOBUs(frame *io.SectionReader) access {
+	var at int64
+	for range maxUnitsBeforePicture {
+		head := peek(frame, at)
+		header, err := av1.ParseOBUHeader(head)
+		if err != nil || !header.HasSizeField {
+			break
+		}
+		size, sizeLength, err := av1.ReadLEB128(head[header.HeaderSize:])
+		payload := header.HeaderSize + sizeLength
+		if err != nil || size > maxSampleSize || payload >= len(head) {
+			break
+		}
+		if header.Type == av1.OBUFrame || header.Type == av1.OBUFrameHeader {
+			// Not show_existing_frame, frame_type KEY_FRAME, show_frame.
+			return cleanIf(head[payload]>>4 == 1)
+		}
+		at += int64(payload) + int64(size)
+	}
+	return accessUnread
+}
+
+func classifyVP9(head []byte) access {
+	const frameMarker, lastProfile = 2, 3
+	r := bits.NewReader(bytes.NewReader(head))
+	if r.Read(2) != frameMarker {
+		return accessUnread
+	}
+	if r.Read(2) == lastProfile {
+		r.Read(1)
+	}
+	return cleanIf(r.Read(2) == 0) // not show_existing_frame, frame_type KEY_FRAME
+}
+
+// accessOf classifies an entry once.
+func (t *trak) accessOf(input io.ReaderAt, i int) access {
+	e := &t.entries[i]
+	if e.access == accessUnread {
+		e.access = classify(familyOf(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
+	}
+	return e.access
+}

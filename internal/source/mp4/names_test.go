@@ -1,0 +1,43 @@
+package mp4_test
+
+import (
+	"testing"
+
+	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/mp4"
+)
+
+func TestBroadcastNamesNeedNoEscaping(t *testing.T) {
+	for path, want := range map[string]string{
+		"films/Über größe (1).MP4": "uber-grosse-1",
+		"U\u0308ber.mov":           "uber", // as macOS spells it
+		"ladder/":                  "ladder",
+		".":                        "ingest",
+		"my_clip.v2.mkv":           "my_clip-v2",
+		"50% off?#.mp4":            "50-off",
+		"映画.mp4":                   "broadcast",
+	} {
+		if got := mp4.BroadcastName(path); got != want {
+			t.Errorf("%q becomes %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestArrangeMakesNamesUniqueAndKeepsProgrammesApart(t *testing.T) {
+	av1 := mp4.FakeAVC(720, 30, 900_000)
+	av1.Codec = "av01.0.05M.08"
+	tracks := []media.Track{
+		mp4.FakeAVC(360, 30, 300_000), mp4.FakeAVC(360, 30, 600_000), mp4.FakeAVC(720, 30, 1_500_000), av1,
+		mp4.FakeOpus(24_000), mp4.FakeOpus(64_000), mp4.FakeOpus(63_000),
+	}
+	mp4.Arrange(tracks)
+	const want = "video-360p-300k video-360p-600k video-720p-avc video-720p-av1 audio-opus-24k audio-opus-64k audio-opus-64k-track-2"
+	if got := names(tracks); got != want {
+		t.Errorf("the names are %s", got)
+	}
+	for i, sameAsBefore := range []bool{true, true, false, false, true, false} {
+		if (tracks[i].Set == tracks[i+1].Set) != sameAsBefore {
+			t.Errorf("%s is in set %q, and %s in %q", tracks[i].Name, tracks[i].Set, tracks[i+1].Name, tracks[i+1].Set)
+		}
+	}
+}

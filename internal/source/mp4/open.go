@@ -1,0 +1,194 @@
+package mp4
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/playahead/playahead/internal/logging"
+)
+
+// Open loops a media file, or a folder whose files are the renditions of one
+// broadcast. The clock starts at the first call of Next. The first picture is
+// shown at time 0, so with B-frames decode times start a little below it.
+// What an operator should know about the media goes to log. An error is one
+// sentence that names the file.
+func Open(path string, log *slog.Logger) (Source, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, cannotPlay(path, err)
+	case info.IsDir():
+		return openFolder(os.DirFS(path), path, log)
+	case !info.Mode().IsRegular():
+		return nil, cannotPlay(path, errors.New("it is a pipe or a device, which cannot be looped"))
+	}
+	opened, err := os.Open(path)
+	if err != nil {
+		return nil, cannotPlay(path, err)
+	}
+	f, err := openFile(opened, path, log)
+	if err != nil {
+		return nil, cannotPlay(path, err)
+	}
+	return startLoop(path, []*file{f}, log)
+}
+
+// OpenFS is Open for the folder at the root of fsys, whose files must implement io.ReaderAt.
+func OpenFS(fsys fs.FS, log *slog.Logger) (Source, error) {
+	return openFolder(fsys, ".", log)
+}
+
+func cannotPlay(name string, cause error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](cause); ok {
+		cause = pathError.Err
+	}
+	return fmt.Errorf("cannot play %s: %w", quoteIfOdd(name), cause)
+}
+
+// quoteIfOdd puts a file's name in quotes if any of it has to be escaped.
+func quoteIfOdd(name string) string {
+	if escaped := logging.Escape(name); escaped != name {
+		return `"` + escaped + `"`
+	}
+	return name
+}
+
+// shellWord quotes a path for a command that a person will paste.
+func shellWord(path string) string {
+	if quoteIfOdd(path) != path {
+		return "FILE"
+	}
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}
+
+var mediaExtensions = strings.Fields(".mp4 .m4v .m4a .mov .cmfv .cmfa .ismv .isma .mkv .mka .webm .ts .mts .m2ts .flv .avi .ogg .opus .flac .aac")
+
+func openFolder(fsys fs.FS, folder string, log *slog.Logger) (Source, error) {
+	entries, err := fs.ReadDir(fsys, ".")
+	if err != nil {
+		return nil, cannotPlay(folder, err)
+	}
+	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool {
+		if strings.HasPrefix(e.Name(), ".") || !slices.Contains(mediaExtensions, strings.ToLower(filepath.Ext(e.Name()))) {
+			return true
+		}
+		info, err := fs.Stat(fsys, e.Name())
+		return err == nil && !info.Mode().IsRegular()
+	})
+	switch {
+	case len(entries) == 0:
+		return nil, cannotPlay(folder, errors.New("the folder has no media files"))
+	case len(entries) > MaxTracks:
+		return nil, cannotPlay(folder, fmt.Errorf("the folder has %d media files, and a broadcast at most %d renditions", len(entries), MaxTracks))
+	}
+	var files []*file
+	var failures []error
+	for _, e := range entries {
+		name := filepath.Join(folder, e.Name())
+		opened, err := fsys.Open(e.Name())
+		var f *file
+		if err == nil {
+			f, err = openFile(opened, name, log)
+		}
+		if err != nil {
+			failures = append(failures, cannotPlay(name, err))
+			continue
+		}
+		files = append(files, f)
+	}
+	if len(files) == 0 {
+		return nil, failures[0]
+	}
+	for _, failure := range failures {
+		log.Warn("leaving out a file", "why", failure.Error())
+	}
+	return startLoop(folder, files, log)
+}
+
+// wholeFile is an input that has its final size.
+type wholeFile struct {
+	io.ReaderAt
+	io.Closer
+	size int64
+}
+
+func (w wholeFile) reach(int64) int64 { return w.size }
+func (w wholeFile) growing() bool     { return false }
+
+// openFile goes by the content, not the name. It closes opened if it fails.
+func openFile(opened fs.File, name string, log *slog.Logger) (f *file, err error) {
+	defer func() {
+		if err != nil {
+			opened.Close()
+		}
+	}()
+	info, err := opened.Stat()
+	if err != nil {
+		return nil, err
+	}
+	reader, ok := opened.(io.ReaderAt)
+	if !ok {
+		return nil, errors.New("it cannot be read out of order")
+	}
+	in := wholeFile{reader, opened, info.Size()}
+	head := make([]byte, min(in.size, 512))
+	if err := readFull(in, head, 0); err != nil {
+		return nil, err
+	}
+	switch format := foreignFormat(head); {
+	case len(head) == 0:
+		return nil, errors.New("the file is empty")
+	case startsLikeMP4(head):
+		f, err = openMP4(name, in, log)
+	case format != "":
+		f, err = openForeign(name, format, in, log)
+	case bytes.HasPrefix(bytes.TrimLeft(head, "\ufeff \t\r\n"), []byte("<")):
+		return nil, errors.New("it holds HTML or XML, not media; it may be an error page that was saved in place of the download")
+	default:
+		return nil, fmt.Errorf("it is not an MP4 file; if it is media, convert it with: ffmpeg -i %s converted.mp4", shellWord(name))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := f.leaveOutUnusable(); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func startsLikeMP4(head []byte) bool {
+	h, err := parseBoxHeader(head)
+	return err == nil && slices.Contains([]string{"ftyp", "styp", "moov", "moof", "mdat", "free", "skip", "wide", "pnot", "sidx"}, h.name)
+}
+
+// leaveOutUnusable drops the tracks whose samples, now indexed, turn out not to play.
+func (f *file) leaveOutUnusable() error {
+	hasSound := slices.ContainsFunc(f.playable(), func(t *trak) bool { return t.kind == Audio })
+	for _, t := range f.playable() {
+		switch {
+		case len(t.entries) == 0 && f.damage != nil:
+			t.leftOut = f.damage
+		case len(t.entries) == 0:
+			t.leftOut = errors.New("it has no samples")
+		case t.entries[0].missing:
+			t.leftOut = errCutOff
+		case t.kind == Video && len(t.entries) == 1 && hasSound:
+			t.leftOut = errors.New("it is a still picture")
+		case t.kind == Video && f.firstKeyframe(t) < 0:
+			t.leftOut = errors.New("it has no keyframe")
+		}
+	}
+	return f.reportLeftOut(f.log)
+}

@@ -1,0 +1,220 @@
+package mp4
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"slices"
+	"time"
+)
+
+// startLoop takes over the files, and closes them if it fails.
+func startLoop(name string, files []*file, log *slog.Logger) (Source, error) {
+	l := &loop{name: name, log: log, files: files}
+	if err := l.prepare(); err != nil {
+		l.Close()
+		return nil, cannotPlay(name, err)
+	}
+	return l, nil
+}
+
+func (l *loop) prepare() error {
+	for _, f := range l.files {
+		for _, t := range f.playable() {
+			if err := l.addReel(f, t); err != nil {
+				return fmt.Errorf("%s: %w", t, err)
+			}
+		}
+	}
+	l.alignAudio()
+	for _, v := range l.video {
+		v.measure()
+		if v.track.FrameRate > 1000 {
+			return fmt.Errorf("%s claims %.0f frames a second", v.trak, v.track.FrameRate)
+		}
+	}
+	for _, a := range l.audio {
+		a.measure()
+	}
+	l.dropRepeatedAudio()
+	if count := len(l.video) + len(l.audio); count > MaxTracks {
+		return fmt.Errorf("its files have %d tracks, and a broadcast at most %d", count, MaxTracks)
+	}
+	l.plan()
+	if length, _ := l.length(); length.duration() < time.Millisecond {
+		return errors.New("it is less than a millisecond long")
+	}
+	if err := l.checkKeyframes(); err != nil {
+		return err
+	}
+	l.listTracks()
+	return nil
+}
+
+func (l *loop) addReel(f *file, t *trak) error {
+	if t.edit.hasCuts {
+		f.log.Warn("playing the media without the cuts in its edit list; export a flattened copy to keep them", "track", t.String())
+	}
+	for _, desc := range t.descriptions {
+		if desc.err != nil {
+			f.log.Warn("leaving out part of a track", "track", t.String(), "why", desc.err.Error())
+			break
+		}
+	}
+	if t.kind == Video {
+		v, err := newVideoReel(f, t)
+		l.video = append(l.video, v)
+		return err
+	}
+	a, err := newAudioReel(f, t)
+	l.audio = append(l.audio, a)
+	return err
+}
+
+// alignAudio starts each round of sound with the picture in the same file, or
+// else with any picture, or else with the earliest sound.
+func (l *loop) alignAudio() {
+	origin := time.Duration(math.MaxInt64)
+	for _, a := range l.audio {
+		origin = min(origin, a.trak.shown(a.trak.entries[a.first].presentationTime()))
+	}
+	for _, a := range l.audio {
+		a.origin = origin
+		if len(l.video) > 0 {
+			own := slices.IndexFunc(l.video, func(v *videoReel) bool { return v.file == a.file })
+			a.origin = l.video[max(own, 0)].origin()
+		}
+	}
+}
+
+// dropRepeatedAudio keeps one copy of the sound that each file of a ladder carries.
+func (l *loop) dropRepeatedAudio() {
+	var kept []*audioReel
+	for _, a := range l.audio {
+		if !slices.ContainsFunc(kept, func(k *audioReel) bool {
+			return k.file != a.file && k.track.Set == a.track.Set && sameBitrate(&k.track, &a.track)
+		}) {
+			kept = append(kept, a)
+		}
+	}
+	l.audio = kept
+}
+
+// length returns that of the shortest video or, without video, the longest
+// audio, and whether more indexing can no longer change it.
+func (l *loop) length() (p period, final bool) {
+	if len(l.video) > 0 {
+		v := slices.MinFunc(l.video, func(a, b *videoReel) int { return cmp.Compare(a.track.Time(a.length), b.track.Time(b.length)) })
+		p = period{v.length, v.timescale}
+	} else {
+		a := slices.MaxFunc(l.audio, func(a, b *audioReel) int { return cmp.Compare(a.track.Time(a.length()), b.track.Time(b.length())) })
+		p = period{a.length(), a.track.Timescale}
+	}
+	return p, !slices.ContainsFunc(l.files, func(f *file) bool { return !f.complete })
+}
+
+// plan sets the length of a round from what is indexed.
+func (l *loop) plan() {
+	p, final := l.length()
+	if !final && p.duration() < indexAhead/2 {
+		// A short picture beside a long sound: only the whole index can tell.
+		for _, f := range l.files {
+			f.indexMore(math.MaxInt64)
+		}
+		for _, v := range l.video {
+			v.timeline = buildTimeline(v.trak, v.first, v.clock)
+		}
+		p, final = l.length()
+	}
+	rungs := &ladder{l.video, map[time.Duration]bool{}}
+	for _, v := range l.video {
+		v.period, v.ladder = p, rungs
+	}
+	for _, a := range l.audio {
+		a.period = p
+	}
+	if !final {
+		l.plannedUntil = p.duration() - indexAhead/4
+		for _, f := range l.files {
+			l.plannedUntil = min(l.plannedUntil, l.indexedUntil(f)-indexAhead/4)
+		}
+		return
+	}
+	l.plannedUntil = math.MaxInt64
+	for _, f := range l.files {
+		f.reportDamage()
+	}
+	for _, v := range l.video {
+		l.warnIfCut(&v.reelBase, v.track.Time(v.length))
+		v.keep(v.search(p.start(1, v.timescale) - v.frame/2))
+		v.at = min(v.at, len(v.times)-1)
+	}
+	for _, a := range l.audio {
+		l.warnIfCut(&a.reelBase, a.track.Time(a.length()))
+	}
+}
+
+// indexedUntil is how far into a round the sound in a file is known.
+func (l *loop) indexedUntil(f *file) time.Duration {
+	if f.complete || slices.ContainsFunc(l.video, func(v *videoReel) bool { return v.file == f }) {
+		return math.MaxInt64
+	}
+	until := time.Duration(-1)
+	for _, a := range l.audio {
+		if a.file == f {
+			until = max(until, a.track.Time(a.length()))
+		}
+	}
+	if until < 0 {
+		return math.MaxInt64
+	}
+	return until
+}
+
+func (l *loop) warnIfCut(r *reelBase, length time.Duration) {
+	if lost := length - r.period.duration(); lost > time.Second {
+		r.file.log.Warn("the loop ends with the shortest video, which leaves out the end of this track",
+			"track", r.trak.String(), "lost", lost.Round(time.Millisecond))
+	}
+}
+
+// listTracks orders video by rising bitrate, and audio set by set. Programmes
+// keep the order of the files; within one, Opus comes first for its short frames.
+func (l *loop) listTracks() {
+	slices.SortStableFunc(l.video, func(a, b *videoReel) int {
+		return cmp.Or(cmp.Compare(codecRank(&a.track), codecRank(&b.track)), cmp.Compare(a.track.AvgBitrate, b.track.AvgBitrate))
+	})
+	for _, v := range l.video {
+		l.reels = append(l.reels, v)
+	}
+	for _, a := range l.audio {
+		l.reels = append(l.reels, a)
+	}
+	for _, r := range l.reels {
+		l.tracks = append(l.tracks, r.base().track)
+	}
+	Arrange(l.tracks)
+
+	for i, a := range l.audio {
+		a.track = l.tracks[len(l.video)+i]
+	}
+	inFiles := slices.Clone(l.audio)
+	programme := func(a *audioReel) int {
+		return slices.IndexFunc(inFiles, func(b *audioReel) bool {
+			return a.track.Language == b.track.Language && a.track.Label == b.track.Label
+		})
+	}
+	slices.SortStableFunc(l.audio, func(a, b *audioReel) int {
+		return cmp.Or(cmp.Compare(programme(a), programme(b)), cmp.Compare(codecRank(&a.track), codecRank(&b.track)),
+			cmp.Compare(a.track.AvgBitrate, b.track.AvgBitrate))
+	})
+	for i, a := range l.audio {
+		l.reels[len(l.video)+i], l.tracks[len(l.video)+i] = a, a.track
+	}
+}
+
+func codecRank(t *Track) int {
+	return slices.Index([]string{"avc", "hevc", "av1", "vp9", "opus", "aac", "flac", "eac3", "ac3"}, familyOf(t.Codec))
+}

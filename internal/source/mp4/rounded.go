@@ -1,0 +1,137 @@
+package mp4
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
+)
+
+const (
+	// AudioSlack is how far sound may stray from its timestamps, which a capture device makes unsteady.
+	AudioSlack = 40 * time.Millisecond
+	// longestSilence is the longest hole in the sound that is filled.
+	longestSilence = 2 * time.Second
+)
+
+// Rounded times the samples of a live track whose timestamps were rounded to
+// milliseconds and come without durations, as in RTMP. It never looks ahead.
+// Frames go back on their grid where they are near it, so that LOCMAF has no
+// times to send.
+type Rounded struct {
+	Track Track
+
+	started bool
+	next    int64 // a point of the video's grid, or where the audio has got to
+
+	silence         []byte
+	silenceDuration uint32
+}
+
+// NewRounded describes a track given its sample entry, its first
+// frame and the decode times of its first few. A frame rate that the input states
+// counts if those agree with it.
+func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate float64) (*Rounded, error) {
+	described, err := describeEntry(entry)
+	if err != nil {
+		return nil, err
+	}
+	r, f := &Rounded{}, trackFormat{Entry: entry, Timescale: gridTimescale}
+	if audio, is := entry.(*mp4.AudioSampleEntryBox); is {
+		agreeWithCodec(audio, &described)
+		f.Timescale, f.SampleDuration = uint32(described.SampleRate), 1024
+		switch {
+		case audio.Dops != nil:
+			f.SampleDuration = max(opusPacketDuration(first), 120)
+		case described.Codec != "mp4a.40.2":
+			f.SampleDuration = 2048 // HE-AAC
+		}
+		r.silence, r.silenceDuration = silentFrame(entry, f.SampleDuration)
+	} else {
+		f.SampleDuration = uint32(math.Round(gridTimescale / frameRate(times, statedRate)))
+	}
+	r.Track, err = newTrack(f)
+	return r, err
+}
+
+// frameRate cannot tell 29.97 from 30 by a few frames, and then takes the whole number.
+func frameRate(times []time.Duration, stated float64) float64 {
+	const least, most, usual = 0.1, 1000, 30
+	var steps []time.Duration
+	for i := 1; i < len(times); i++ {
+		if step := times[i] - times[i-1]; step > 0 {
+			steps = append(steps, step)
+		}
+	}
+	isPlausible := stated >= least && stated <= most
+	if len(steps) == 0 && isPlausible {
+		return stated
+	} else if len(steps) == 0 {
+		return usual
+	}
+	slices.Sort(steps)
+	middle := steps[len(steps)/2]
+	var sum, count float64
+	for _, step := range steps {
+		if abs(step-middle) <= middle/4 {
+			sum, count = sum+step.Seconds(), count+1
+		}
+	}
+	measured := min(max(count/sum, least), most)
+	// The rungs of a ladder may have half or twice the rate that is stated for the first.
+	for _, rate := range []float64{stated, stated / 2, stated * 2} {
+		if isPlausible && math.Abs(rate-measured) < measured/50 {
+			return rate
+		}
+	}
+	if whole := math.Round(measured); math.Abs(whole-measured) < measured/50 {
+		return whole
+	}
+	return measured
+}
+
+// Append times a sample and appends it. Sound that has strayed is brought back
+// by leaving the sample out, or by silence before it.
+func (r *Rounded) Append(to []Sample, s Sample, decoded, shown time.Duration) []Sample {
+	t := &r.Track
+	at := toTicks(decoded, t.Timescale)
+	if !r.started {
+		r.started, r.next = true, at
+	}
+	s.Duration = t.SampleDuration
+	if t.Kind == Video {
+		r.next = r.snap(at)
+		s.DecodeTime, s.CompositionOffset = r.next, int32(r.snap(toTicks(shown, t.Timescale))-r.next)
+		return append(to, s)
+	}
+
+	if t.Codec == "opus" {
+		if s.Duration = opusPacketDuration(s.Data); s.Duration == 0 {
+			return to
+		}
+	}
+	switch late := t.Time(at - r.next); {
+	case late < -longestSilence:
+		r.next = at // for whoever closes jumps
+	case late < -AudioSlack:
+		return to
+	case late > longestSilence, late > AudioSlack && r.silence == nil:
+		r.next = at
+	case late > AudioSlack:
+		for ; at-r.next > int64(r.silenceDuration/2); r.next += int64(r.silenceDuration) {
+			to = append(to, Sample{Track: s.Track, DecodeTime: r.next, Duration: r.silenceDuration, Sync: true, Data: r.silence})
+		}
+	}
+	s.DecodeTime = r.next
+	r.next += int64(s.Duration)
+	return append(to, s)
+}
+
+func (r *Rounded) snap(at int64) int64 {
+	frame := int64(r.Track.SampleDuration)
+	if off := offGrid((at-r.next)%frame+frame, frame); abs(off) <= gridTolerance {
+		return at - off
+	}
+	return at
+}

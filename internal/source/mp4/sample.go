@@ -1,0 +1,63 @@
+package mp4
+
+import (
+	"encoding/binary"
+	"io"
+	"slices"
+
+	"github.com/Eyevinn/mp4ff/avc"
+	"github.com/Eyevinn/mp4ff/hevc"
+)
+
+func readFull(input io.ReaderAt, into []byte, offset int64) error {
+	if len(into) == 0 {
+		return nil
+	}
+	n, err := input.ReadAt(into, offset)
+	switch {
+	case n == len(into):
+		return nil
+	case err == io.EOF:
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// readSample returns an entry's data and encryption. The caller adds the timing,
+// and any parameter sets.
+func (t *trak) readSample(input io.ReaderAt, i int) (s Sample, err error) {
+	e := &t.entries[i]
+	s.Data = make([]byte, e.size)
+	if err := readFull(input, s.Data, e.offset); err != nil {
+		return Sample{}, err
+	}
+	if s.Encryption, err = t.readEncryption(input, i); err != nil {
+		return Sample{}, err
+	}
+	return s, nil
+}
+
+// parameterSetsFor returns those that an entry has to carry, if any.
+func (t *trak) parameterSetsFor(input io.ReaderAt, i int) []byte {
+	if !t.inBand || t.accessOf(input, i) == accessNone {
+		return nil
+	}
+	return t.descriptions[t.entries[i].description].parameterSets
+}
+
+// addParameterSets puts them at the start of a frame, behind its access unit
+// delimiter if it has one.
+func (t *trak) addParameterSets(s *Sample, sets []byte) {
+	if len(sets) == 0 {
+		return
+	}
+	at, family := 0, familyOf(t.main.track.Codec)
+	if len(s.Data) > 8 && (family == "avc" && avc.GetNaluType(s.Data[4]) == avc.NALU_AUD ||
+		family == "hevc" && hevc.GetNaluType(s.Data[4]) == hevc.NALU_AUD) {
+		at = 4 + int(min(binary.BigEndian.Uint32(s.Data), 3))
+	}
+	s.Data = slices.Concat(s.Data[:at], sets, s.Data[at:])
+	if s.Encryption != nil {
+		s.Encryption.Subsamples = slices.Concat(t.leftClear(len(sets)).Subsamples, s.Encryption.Subsamples)
+	}
+}

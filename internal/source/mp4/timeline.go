@@ -1,0 +1,197 @@
+package mp4
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+)
+
+// frameTime places a frame in one round of the loop, which starts at 0.
+type frameTime struct {
+	presentation int64
+	// slot is when the frame would be shown if frames were shown in decode order.
+	slot int64
+}
+
+// maxReordering is the most that AVC and HEVC allow.
+const maxReordering = 16
+
+// firstKeyframe returns the entry at which the loop starts, or -1. An edit list
+// can hide frames that later ones depend on, but a stream cannot, so the loop
+// starts at the first keyframe that is shown, if there is one.
+func (f *file) firstKeyframe(t *trak) int {
+	hidden := -1
+	for i := range t.entries {
+		e := &t.entries[i]
+		if e.missing || e.presentationTime() >= t.edit.end {
+			break
+		}
+		isShown := !t.edit.trims || e.presentationTime()+int64(e.duration/2) >= t.edit.start
+		if !isShown && !e.flaggedSync || t.descriptions[e.description].err != nil || t.accessOf(f, i) == accessNone {
+			continue
+		}
+		if isShown {
+			return i
+		}
+		hidden = i
+	}
+	return hidden
+}
+
+// clock converts a video track's times to those we send.
+type clock struct {
+	timescale uint32
+	frame     int64 // the usual duration
+	snap      bool  // times that were rounded go back on the grid of frames
+}
+
+const (
+	// gridTimescale gives every one of standardFrames a whole number of ticks.
+	gridTimescale = 120000
+	gridTolerance = gridTimescale * 3 / 2000
+	// leastTimescale lets media time be anchored to a tenth of a millisecond.
+	leastTimescale = 10000
+)
+
+// standardFrames are the durations at 12, 15, 23.976, 24, 25, 29.97, 30, 48, 50, 59.94, 60 and 120 fps.
+var standardFrames = []int64{10000, 8000, 5005, 5000, 4800, 4004, 4000, 2500, 2400, 2002, 2000, 1000}
+
+// chooseClock finds the frame rate behind times that were rounded to
+// milliseconds, as in Matroska and FLV. With equal durations LOCMAF sends none.
+func chooseClock(t *trak) clock {
+	factor := 1 + (leastTimescale-1)/t.timescale
+	plain := clock{timescale: t.timescale * factor, frame: max(int64(t.usualDuration())*int64(factor), 1)}
+
+	const examined = 1800
+	times := make([]int64, min(len(t.entries), examined))
+	for i := range times {
+		times[i] = t.entries[i].presentationTime()
+	}
+	slices.Sort(times)
+	if len(times) < 2*maxReordering {
+		return plain
+	}
+	times = times[:len(times)-maxReordering] // some between the last may be yet to come
+	if isEven(times) {
+		return plain
+	}
+	best, bestError := plain, int64(gridTolerance+1)
+	for _, frame := range standardFrames {
+		var worst int64
+		for _, at := range times {
+			worst = max(worst, abs(offGrid(Rescale(at-times[0], t.timescale, gridTimescale), frame)))
+		}
+		isUsual := abs(Rescale(int64(t.usualDuration()), t.timescale, gridTimescale)-frame) <= gridTolerance
+		if isUsual && worst < bestError {
+			best, bestError = clock{timescale: gridTimescale, frame: frame, snap: true}, worst
+		}
+	}
+	return best
+}
+
+func isEven(times []int64) bool {
+	for i := 2; i < len(times); i++ {
+		if times[i]-times[i-1] != times[1]-times[0] {
+			return false
+		}
+	}
+	return true
+}
+
+// offGrid is how far a time that is not negative lies past the nearest multiple of frame.
+func offGrid(at, frame int64) int64 { return (at+frame/2)%frame - frame/2 }
+
+// timeline is one round of a video track.
+type timeline struct {
+	entries []int32 // indexes into the track's, in decode order
+	times   []frameTime
+	length  int64
+	// reordering is the most places by which a frame is shown earlier than it is decoded.
+	reordering int
+}
+
+// buildTimeline times the frames from entry first on, which is shown at 0. That
+// folds the edit list and the B-frame delay into the times.
+func buildTimeline(t *trak, first int, c clock) timeline {
+	var l timeline
+	origin := t.entries[first].presentationTime()
+	var playable int // how many frames could be sent
+	for i := first; i < len(t.entries); i++ {
+		e := &t.entries[i]
+		at := e.presentationTime()
+		if i > first && (at < origin || e.size == 0) {
+			continue // it needs frames from before the start, or is no frame
+		}
+		if playable == len(l.times) && !e.missing && t.descriptions[e.description].err == nil && at < t.edit.end {
+			playable++
+		}
+		l.entries = append(l.entries, int32(i))
+		l.times = append(l.times, frameTime{presentation: Rescale(at-origin, t.timescale, c.timescale)})
+	}
+
+	shown := make([]int32, len(l.times))
+	for i := range shown {
+		shown[i] = int32(i)
+	}
+	slices.SortStableFunc(shown, func(a, b int32) int { return cmp.Compare(l.times[a].presentation, l.times[b].presentation) })
+	var previous, closed int64
+	for n, i := range shown {
+		l.reordering = max(l.reordering, int(i)-n)
+		at := l.times[i].presentation - closed
+		if n > 0 {
+			if off := offGrid(max(at-previous, 0), c.frame); c.snap && abs(off) <= gridTolerance {
+				at -= off
+			}
+			// A duration has 32 bits, and a composition offset 31.
+			closed += max(at-previous-math.MaxInt32, 0)
+			at = min(max(at, previous+1), previous+math.MaxInt32)
+		}
+		l.times[i].presentation, l.times[n].slot, previous = at, at, at
+	}
+
+	last := &t.entries[l.entries[len(l.entries)-1]]
+	lastDuration := Rescale(int64(last.duration), t.timescale, c.timescale)
+	if c.snap || lastDuration < c.frame/2 {
+		lastDuration = c.frame
+	}
+	l.length = previous + min(lastDuration, math.MaxInt32)
+	l.keep(playable)
+	return l
+}
+
+// keep shortens the timeline to at most count frames, and to at least one. It
+// ends where no frame that is cut would be shown before one that is kept.
+func (l *timeline) keep(count int) {
+	if count >= len(l.times) {
+		return
+	}
+	whole, latest := 1, int64(0)
+	for n, frame := range l.times[:count] {
+		if latest = max(latest, frame.presentation); latest == frame.slot {
+			whole = n + 1
+		}
+	}
+	if whole < len(l.times) {
+		l.entries, l.times, l.length = l.entries[:whole], l.times[:whole], l.times[whole].slot
+	}
+}
+
+// search returns the first frame whose slot is at or after a time.
+func (l *timeline) search(at int64) int {
+	i, _ := slices.BinarySearchFunc(l.times, at, func(f frameTime, at int64) int { return cmp.Compare(f.slot, at) })
+	return i
+}
+
+// period is the exact length of one round of the loop.
+type period struct {
+	ticks     int64
+	timescale uint32
+}
+
+// start computes each round from the first, so that rounding never adds up.
+func (p period) start(round int64, timescale uint32) int64 {
+	return Rescale(round*p.ticks, p.timescale, timescale)
+}
+
+func (p period) duration() time.Duration { return toDuration(p.ticks, p.timescale) }

@@ -1,0 +1,150 @@
+package mp4
+
+import (
+	"math"
+	"time"
+)
+
+// videoReel plays a video track of a file round after round.
+type videoReel struct {
+	reelBase
+	first int // the entry at which a round starts
+	clock
+	timeline
+	// least is the access that makes a keyframe.
+	least  access
+	ladder *ladder
+	// lead is how many slots ahead of its own a frame is decoded. With it no
+	// composition offset is negative, and no B-frame is sent after its time.
+	lead int
+	at   int // the next frame of the timeline
+}
+
+// ladder is all video of a broadcast.
+type ladder struct {
+	reels []*videoReel
+	// shared has the times at which all were found to have a keyframe, so that not every one asks every other.
+	shared map[time.Duration]bool
+}
+
+// keyframeTolerance is how far apart keyframes of two renditions may lie and still coincide.
+const keyframeTolerance = 2 * time.Millisecond
+
+func newVideoReel(f *file, t *trak) (*videoReel, error) {
+	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: accessClean}
+	v.timeline = buildTimeline(t, v.first, v.clock)
+	v.lead = min(v.reordering, maxReordering)
+	var err error
+	v.track, err = f.trackOf(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
+	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
+		if off := toDuration(hidden, t.timescale).Round(time.Millisecond); abs(off) > 100*time.Millisecond {
+			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)
+		}
+	}
+	return v, err
+}
+
+// origin is where a round starts on the file's own timeline.
+func (v *videoReel) origin() time.Duration {
+	return v.trak.shown(v.trak.entries[v.first].presentationTime())
+}
+
+func (v *videoReel) slotTime(frame int) time.Duration { return v.track.Time(v.times[frame].slot) }
+
+func (v *videoReel) isKeyframe(frame int) bool {
+	return frame == 0 || v.trak.accessOf(v.file, int(v.entries[frame])) >= v.least
+}
+
+// lacksKeyframe returns a rendition that has no keyframe where this one has the given one.
+func (v *videoReel) lacksKeyframe(frame int) *videoReel {
+	at := v.slotTime(frame)
+	if len(v.ladder.reels) == 1 || v.ladder.shared[at] {
+		return nil
+	}
+	for _, other := range v.ladder.reels {
+		if other == v {
+			continue
+		}
+		i := other.search(toTicks(at-keyframeTolerance, other.timescale))
+		if i == len(other.times) || other.slotTime(i) > at+keyframeTolerance || !other.isKeyframe(i) {
+			return other
+		}
+	}
+	v.ladder.shared[at] = true
+	return nil
+}
+
+// isSync holds where a viewer can both start and switch.
+func (v *videoReel) isSync(frame int) bool {
+	return frame == 0 || v.isKeyframe(frame) && v.lacksKeyframe(frame) == nil
+}
+
+// next returns when the next frame is decoded and shown.
+func (v *videoReel) next() (decode, presentation int64) {
+	presentation = v.period.start(v.round, v.timescale) + v.times[v.at].presentation
+	round, slot := v.round, v.at-v.lead
+	for ; slot < 0 && round > 0; round-- {
+		slot += len(v.times)
+	}
+	if slot < 0 {
+		return int64(slot) * v.frame, presentation
+	}
+	return v.period.start(round, v.timescale) + v.times[slot].slot, presentation
+}
+
+func (v *videoReel) due() time.Duration {
+	decode, _ := v.next()
+	return v.track.Time(decode)
+}
+
+// nextSlot is equal in all renditions when they stand at the same sync sample.
+func (v *videoReel) nextSlot() time.Duration {
+	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].slot)
+}
+
+func (v *videoReel) take() (Sample, error) {
+	offset := func(ticks int64) int32 { return int32(min(max(ticks, math.MinInt32), math.MaxInt32)) }
+	entry := int(v.entries[v.at])
+	s, err := v.trak.readSample(v.file, entry)
+	if err != nil {
+		return Sample{}, err
+	}
+	v.trak.addParameterSets(&s, v.trak.parameterSetsFor(v.file, entry))
+	decode, presentation := v.next()
+	s.DecodeTime, s.CompositionOffset, s.Sync = decode, offset(presentation-decode), v.isSync(v.at)
+	s.Events = v.trak.eventsOf(entry, v.track.Time(presentation))
+	v.advance()
+	decode, presentation = v.next()
+	s.Duration = uint32(min(max(decode-s.DecodeTime, 1), math.MaxUint32))
+	s.BeforeSync, s.NextOffset = v.isSync(v.at), offset(presentation-decode)
+	return s, nil
+}
+
+func (v *videoReel) advance() {
+	if v.at++; v.at == len(v.times) {
+		v.round, v.at = v.round+1, 0
+	}
+}
+
+// skipTo moves to the first sync sample at which now, which is due or nextSlot, reaches a time.
+func (v *videoReel) skipTo(target time.Duration, now func() time.Duration) {
+	if round := int64(target / v.period.duration()); round > v.round+1 {
+		v.round, v.at = round-1, 0
+	}
+	for now() < target || !v.isSync(v.at) {
+		v.advance()
+	}
+}
+
+// measure sets the track's rates from the frames that are indexed.
+func (v *videoReel) measure() {
+	var meter bitrateMeter
+	for n, i := range v.entries {
+		meter.add(v.slotTime(n), v.trak.entries[i].size)
+	}
+	length := v.track.Time(v.length)
+	meter.set(&v.track, length)
+	if mean := float64(len(v.times)) / length.Seconds(); math.Abs(mean-v.track.FrameRate) > mean/100 {
+		v.track.FrameRate = mean
+	}
+}
