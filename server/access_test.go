@@ -16,7 +16,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/sim/netsim"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 const (
@@ -85,7 +85,7 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 	defer s.Close()
 	holders := tokenHolders()
 	defer log.wantNoToken(t, holders)
-	must(s.protection.Broadcast("live").Protect(mp4.FakeOpus(64e3).Header, protect.TrackInfo{}))
+	must(s.protection.Broadcast("live").Protect(faketrack.Opus(64e3).Header, protect.TrackInfo{}))
 
 	open := func(tokenHolder) int { return http.StatusOK }
 	api := func(h tokenHolder) int { return h.api }

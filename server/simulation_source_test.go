@@ -7,6 +7,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 // madeUp is a live source at 30 fps, by default with 1 s groups. A keyframe is four times
@@ -24,10 +25,10 @@ var payload = make([]byte, 1<<20)
 func newMadeUp(seed uint64, video, audio []int) *madeUp {
 	s := &madeUp{gop: 30, start: time.Now(), random: rand.New(rand.NewPCG(seed, 1))}
 	for i, bitrate := range video {
-		s.tracks = append(s.tracks, mp4.FakeAVC(180*(i+1), 30, bitrate))
+		s.tracks = append(s.tracks, faketrack.AVC(180*(i+1), 30, bitrate))
 	}
 	for _, bitrate := range audio {
-		s.tracks = append(s.tracks, mp4.FakeOpus(bitrate))
+		s.tracks = append(s.tracks, faketrack.Opus(bitrate))
 	}
 	mp4.Arrange(s.tracks)
 	s.sent = make([]int64, len(s.tracks))

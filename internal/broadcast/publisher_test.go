@@ -14,6 +14,7 @@ import (
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 // camera is a source at 25 fps with 1 s groups, whose audio has the same frames.
@@ -33,7 +34,7 @@ func newCamera(length time.Duration, then error, tracks ...media.Track) *camera 
 
 const frameTime = 40 * time.Millisecond
 
-func video(height, bitrate int) media.Track { return mp4.FakeAVC(height, 25, bitrate) }
+func video(height, bitrate int) media.Track { return faketrack.AVC(height, 25, bitrate) }
 
 func guessed(t media.Track) media.Track {
 	t.BitrateGuessed = true
@@ -167,7 +168,7 @@ func TestBroadcastAppearsWithItsCatalogAndEndsAsMSFSays(t *testing.T) {
 func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		wantKilled(t, start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), mp4.FakeOpus(64e3))))
+		wantKilled(t, start(t, &r, newCamera(1500*time.Millisecond, errKilled, video(360, 1e6), faketrack.Opus(64e3))))
 		b := r.Find("cam")
 		old, audio := b.Track("video-360p"), b.Track("audio-opus-64k")
 		largest, _ := old.Largest()
@@ -177,7 +178,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 		}
 
 		time.Sleep(2 * time.Second)
-		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), mp4.FakeOpus(64e3))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(720, 2e6), faketrack.Opus(64e3))))
 		wantTracks(t, b, "video-720p.v2", "audio-opus-64k")
 		if !old.Ended() || b.Track("audio-opus-64k") != audio || audio.Ended() || r.Find("cam") != b {
 			t.Error("the old video has not ended, or the audio or the broadcast has not gone on")
@@ -187,7 +188,7 @@ func TestRestartKeepsUnchangedTracksAndRenamesTheOthers(t *testing.T) {
 			t.Errorf("two seconds without a publisher left a hole of %v", hole)
 		}
 
-		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), mp4.FakeOpus(24e3))))
+		wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, video(360, 1e6), faketrack.Opus(24e3))))
 		wantTracks(t, b, "video-360p.v3", "audio-opus-24k.v3")
 	})
 }
@@ -208,7 +209,7 @@ func TestGuessedBitratesRenameNothing(t *testing.T) {
 func TestTrackThatChangesInMidStreamLeavesTheOthersAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r Registry
-		c := newCamera(3*time.Second, errKilled, video(360, 1e6), video(180, 3e5), mp4.FakeOpus(64e3))
+		c := newCamera(3*time.Second, errKilled, video(360, 1e6), video(180, 3e5), faketrack.Opus(64e3))
 		c.change = new(video(720, 1e6))
 		result := start(t, &r, c)
 		b := r.Find("cam")
@@ -257,7 +258,7 @@ func TestViewersKeepTheirKeyAcrossARestart(t *testing.T) {
 		r := Registry{Protection: service}
 		var keys []string
 		for _, bitrate := range []int{24e3, 64e3} {
-			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, mp4.FakeOpus(bitrate))))
+			wantKilled(t, start(t, &r, newCamera(time.Second, errKilled, faketrack.Opus(bitrate))))
 			keys = append(keys, latestCatalog(t, r.Find("cam")).ContentProtections[0].DefaultKID...)
 		}
 		if len(keys) != 2 || keys[0] != keys[1] {

@@ -14,7 +14,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/receiver"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/internal/testkit/moqttest"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
@@ -124,7 +124,7 @@ func (p *peer) sendCatalog(tracks ...catalog.Track) {
 	for _, t := range tracks {
 		t.Packaging, t.Width, t.InitRef = catalog.PackagingCMAF, 1, t.Name
 		c.Tracks = append(c.Tracks, t)
-		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: t.Name, Type: catalog.InitInline, Data: mp4.FakeAVC(t.Height, 30, 1).Header})
+		c.InitDataList = append(c.InitDataList, catalog.InitData{ID: t.Name, Type: catalog.InitInline, Data: faketrack.AVC(t.Height, 30, 1).Header})
 	}
 	text, err := c.Marshal()
 	if err != nil {

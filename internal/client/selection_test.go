@@ -7,7 +7,7 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/receiver"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
@@ -16,7 +16,7 @@ func TestASetDoesNotRememberEveryTrackThatCatalogsEverHad(t *testing.T) {
 	s := &session{receiver: receiver.New(end, receiver.Config{Draft: wire.Draft18, Namespace: wire.Namespace{"a"}}, func(*receiver.Event) {})}
 	// Each catalog keeps the track that plays, and brings the next.
 	for i := range 2 * maxKnown {
-		s.catalog = &catalog.Catalog{InitDataList: []catalog.InitData{{ID: "init", Type: catalog.InitInline, Data: mp4.FakeAVC(90, 30, 1).Header}}}
+		s.catalog = &catalog.Catalog{InitDataList: []catalog.InitData{{ID: "init", Type: catalog.InitInline, Data: faketrack.AVC(90, 30, 1).Header}}}
 		for _, n := range []int{i, i + 1} {
 			s.catalog.Tracks = append(s.catalog.Tracks, catalog.Track{Name: fmt.Sprint(n), Packaging: catalog.PackagingCMAF, InitRef: "init"})
 		}

@@ -14,14 +14,14 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 const videoFrame, audioFrame = 3000, 960
 
 // Two video renditions, then two of audio.
 func fakeLadder() []media.Track {
-	return []media.Track{mp4.FakeAVC(360, 30, 600_000), mp4.FakeAVC(720, 30, 1_500_000), mp4.FakeOpus(24_000), mp4.FakeOpus(64_000)}
+	return []media.Track{faketrack.AVC(360, 30, 600_000), faketrack.AVC(720, 30, 1_500_000), faketrack.Opus(24_000), faketrack.Opus(64_000)}
 }
 
 func video(track, from, to, gop int) (samples []media.Sample) {

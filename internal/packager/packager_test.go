@@ -14,7 +14,7 @@ import (
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/protect"
 	"github.com/playahead/playahead/internal/source/demo"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -78,7 +78,7 @@ func TestLOCMAF02LeavesOutAPrftThatItCannotCarryAndKeepsTheRest(t *testing.T) {
 }
 
 func TestALabelHasNoPercentSignToBeTakenForAVariable(t *testing.T) {
-	track := mp4source.FakeOpus(24_000)
+	track := faketrack.Opus(24_000)
 	track.Label = "100% %token%"
 	if got := newPackager(t, []media.Track{track}, packager.Options{}).Catalog().Tracks[0].Label; got != "100％ ％token％" {
 		t.Errorf("the label is %q", got)
@@ -122,7 +122,7 @@ func TestOnlyLOCMAF02DiffersInDraft16(t *testing.T) {
 }
 
 func TestNewNamesWhatItRefuses(t *testing.T) {
-	good := mp4source.FakeOpus(24_000)
+	good := faketrack.Opus(24_000)
 	slashed, headless := good, good
 	slashed.Name, headless.Header = "a/b", nil
 	for _, c := range []struct {

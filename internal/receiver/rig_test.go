@@ -9,7 +9,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/internal/testkit/moqttest"
 	"github.com/playahead/playahead/locmaf"
 	"github.com/playahead/playahead/mmf"
@@ -21,7 +21,7 @@ const (
 	frameTicks = 960
 )
 
-var header = mp4.FakeOpus(24e3).Header
+var header = faketrack.Opus(24e3).Header
 
 func track(id int, name string) Track {
 	return Track{ID: id, Name: name, Packaging: "locmaf", LOCMAFVersion: locmaf.Version03, Header: header}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/parse/bmff"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -22,7 +22,7 @@ func TestWhatATrackNestsIsCopiedWithoutBeingRead(t *testing.T) {
 		nest = append(bmff.Append32(nest, uint32(8*(depth-i)+12)), "udta"...)
 	}
 	nest = append(nest, makeBox("stts", []byte("junk"))...)
-	moov := bmff.Find(mp4.FakeAVC(90, 50, 1).Header, "moov")
+	moov := bmff.Find(faketrack.AVC(90, 50, 1).Header, "moov")
 	trak := slices.Concat(makeBox("tkhd", bmff.Find(moov, "trak", "tkhd")), makeBox("mdia", slices.Concat(bmff.Find(moov, "trak", "mdia"), nest)))
 
 	s := newScript(t)
@@ -34,7 +34,7 @@ func TestWhatATrackNestsIsCopiedWithoutBeingRead(t *testing.T) {
 }
 
 func TestAnObjectOfTooManySamplesIsRefused(t *testing.T) {
-	s := must(sourceOf(video, mp4.FakeAVC(90, 50, 1).Header))
+	s := must(sourceOf(video, faketrack.AVC(90, 50, 1).Header))
 	const each = 1024
 	chunk := must((&locmaf.Chunk{Samples: make([]locmaf.Sample, each)}).AppendCMAF(nil, &s.init))
 	if samples, err := s.samples(wire.Location{}, bytes.Repeat(chunk, maxObjectSamples/each)); err != nil || len(samples) != maxObjectSamples {
@@ -46,7 +46,7 @@ func TestAnObjectOfTooManySamplesIsRefused(t *testing.T) {
 }
 
 func FuzzABroadcastsHeaderAndObject(f *testing.F) {
-	header := mp4.FakeAVC(90, 50, 1).Header
+	header := faketrack.AVC(90, 50, 1).Header
 	chunk := locmaf.Chunk{Samples: []locmaf.Sample{{Duration: 1, Size: 1, Flags: locmaf.SyncFlags}}, Data: []byte{1}}
 	f.Add(header, must(chunk.AppendCMAF(nil, new(must(locmaf.ParseInit(header))))))
 	f.Fuzz(func(t *testing.T, header, object []byte) {

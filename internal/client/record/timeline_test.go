@@ -11,7 +11,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/catalog"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -37,7 +37,7 @@ func newScript(t testing.TB) *script {
 	s := &script{TB: t, path: filepath.Join(t.TempDir(), "out.mp4")}
 	s.timeline = &timeline{movie: &movie{
 		out:     must(openOutput(t.Context(), s.path, false)),
-		sources: [kinds]*source{must(sourceOf(video, mp4source.FakeAVC(90, 50, 1).Header)), must(sourceOf(audio, mp4source.FakeOpus(1).Header))},
+		sources: [kinds]*source{must(sourceOf(video, faketrack.AVC(90, 50, 1).Header)), must(sourceOf(audio, faketrack.Opus(1).Header))},
 	}}
 	t.Cleanup(func() { s.movie.out.to.Close() })
 	return s

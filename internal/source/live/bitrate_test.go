@@ -6,11 +6,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 func TestGuessSpreadsTheKeyframeOverAGOP(t *testing.T) {
-	tracks := []media.Track{mp4.FakeAVC(360, 25, 1), mp4.FakeOpus(64e3)}
+	tracks := []media.Track{faketrack.AVC(360, 25, 1), faketrack.Opus(64e3)}
 	tracks[0].BitrateGuessed = true
 	first := []*queued{{Sample: media.Sample{Sync: true, Duration: 3600, Data: make([]byte, 50000)}}}
 	for range 6 {
@@ -27,7 +27,7 @@ func TestLargerPictureIsAlwaysGuessedHigher(t *testing.T) {
 		var first []*queued
 		stated := rapid.IntRange(-1, 3).Draw(t, "stated")
 		for i, height := range rapid.Permutation([]int{180, 360, 720, 1080}).Draw(t, "heights") {
-			tracks = append(tracks, mp4.FakeAVC(height, 25, 1e6))
+			tracks = append(tracks, faketrack.AVC(height, 25, 1e6))
 			tracks[i].BitrateGuessed = i != stated
 			first = append(first, &queued{Sample: media.Sample{Track: i, Duration: 3600, Data: make([]byte, rapid.IntRange(1, 50000).Draw(t, "size"))}})
 		}

@@ -5,12 +5,12 @@ import (
 	"testing"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 func TestFramesAbutAndAreShownWhenTheyWereMeantToBe(t *testing.T) {
 	const frame = 3600
-	line := timeline{track: mp4.FakeAVC(360, 25, 1e6)}
+	line := timeline{track: faketrack.AVC(360, 25, 1e6)}
 	var end int64
 	// Frames are dropped, come early, go back, and pause.
 	for i, at := range []int64{0, frame, 4 * frame, 4*frame + 100, 3 * frame, 6 * frame, 7 * frame, 200 * frame, 201 * frame} {
@@ -26,7 +26,7 @@ func TestFramesAbutAndAreShownWhenTheyWereMeantToBe(t *testing.T) {
 }
 
 func TestSoundAbutsUnlessItHasStrayed(t *testing.T) {
-	line := timeline{track: mp4.FakeOpus(64e3)}
+	line := timeline{track: faketrack.Opus(64e3)}
 	const dropped = -1
 	for _, c := range [][2]int64{{0, 0}, {1920, 960}, {1920, 1920}, {2890, 2880}, {0, dropped}, {48000, 48000}} {
 		s := media.Sample{DecodeTime: c[0], Sync: true, Data: []byte{1}}
@@ -38,7 +38,7 @@ func TestSoundAbutsUnlessItHasStrayed(t *testing.T) {
 
 func TestFormatMayChangeEverySecondButNotEveryFrame(t *testing.T) {
 	for every, want := range map[int64]int64{25: 1500, 1: mostChanges} {
-		track := mp4.FakeAVC(360, 25, 1e6)
+		track := faketrack.AVC(360, 25, 1e6)
 		line := timeline{track: track}
 		var frames int64
 		for ; frames < 1500; frames++ {
@@ -57,7 +57,7 @@ func TestFormatMayChangeEverySecondButNotEveryFrame(t *testing.T) {
 }
 
 func TestGOPThatNeverEndsIsAnError(t *testing.T) {
-	line := timeline{track: mp4.FakeAVC(360, 25, 1e6)}
+	line := timeline{track: faketrack.AVC(360, 25, 1e6)}
 	for n := range int64(25 * 62) {
 		if _, err := line.repair(&media.Sample{DecodeTime: n * 3600, Duration: 3600, Sync: n == 0, Data: []byte{1}}); err != nil {
 			if n != 25*60+1 || !strings.Contains(err.Error(), "Keyframe Interval") {

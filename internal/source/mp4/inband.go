@@ -85,11 +85,11 @@ func Reconfigured(t *Track, keyframe []byte) (_ Track, changed bool) {
 	if e := entry.(*mp4.VisualSampleEntryBox); !hasSPS && int(e.Width) == t.Width && int(e.Height) == t.Height {
 		return Track{}, false
 	}
-	f := trackFormat{Entry: entry, Timescale: t.Timescale, SampleDuration: t.SampleDuration, Language: t.Language, Label: t.Label}
+	f := Format{Entry: entry, Timescale: t.Timescale, SampleDuration: t.SampleDuration, Language: t.Language, Label: t.Label}
 	if tkhd := optional[*mp4.TkhdBox](&decoder{}, box{raw: t.Header, body: t.Header}.find("moov", "trak", "tkhd")); tkhd != nil {
 		f.Matrix = tkhd.Matrix
 	}
-	next, err := newTrack(f)
+	next, err := NewTrack(f)
 	return next, err == nil && !bytes.Equal(next.Header, t.Header)
 }
 

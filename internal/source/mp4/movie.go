@@ -292,7 +292,7 @@ func trakLabel(b box, hdlr *mp4.HdlrBox) string {
 
 // trackOf describes the trak with the timing that its samples will be given.
 func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (Track, error) {
-	return newTrack(trackFormat{
+	return NewTrack(Format{
 		Entry: t.main.entry, Timescale: timescale, SampleDuration: sampleDuration,
 		Matrix: t.matrix, Language: t.language, Label: t.label, PSSH: m.pssh,
 	})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 func TestBroadcastNamesNeedNoEscaping(t *testing.T) {
@@ -24,11 +25,11 @@ func TestBroadcastNamesNeedNoEscaping(t *testing.T) {
 }
 
 func TestArrangeMakesNamesUniqueAndKeepsProgrammesApart(t *testing.T) {
-	av1 := mp4.FakeAVC(720, 30, 900_000)
+	av1 := faketrack.AVC(720, 30, 900_000)
 	av1.Codec = "av01.0.05M.08"
 	tracks := []media.Track{
-		mp4.FakeAVC(360, 30, 300_000), mp4.FakeAVC(360, 30, 600_000), mp4.FakeAVC(720, 30, 1_500_000), av1,
-		mp4.FakeOpus(24_000), mp4.FakeOpus(64_000), mp4.FakeOpus(63_000),
+		faketrack.AVC(360, 30, 300_000), faketrack.AVC(360, 30, 600_000), faketrack.AVC(720, 30, 1_500_000), av1,
+		faketrack.Opus(24_000), faketrack.Opus(64_000), faketrack.Opus(63_000),
 	}
 	mp4.Arrange(tracks)
 	const want = "video-360p-300k video-360p-600k video-720p-avc video-720p-av1 audio-opus-24k audio-opus-64k audio-opus-64k-track-2"

@@ -37,7 +37,7 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 	if err != nil {
 		return nil, err
 	}
-	r, f := &Rounded{}, trackFormat{Entry: entry, Timescale: gridTimescale}
+	r, f := &Rounded{}, Format{Entry: entry, Timescale: gridTimescale}
 	if audio, is := entry.(*mp4.AudioSampleEntryBox); is {
 		agreeWithCodec(audio, &described)
 		f.Timescale, f.SampleDuration = uint32(described.SampleRate), 1024
@@ -51,7 +51,7 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 	} else {
 		f.SampleDuration = uint32(math.Round(gridTimescale / frameRate(times, statedRate)))
 	}
-	r.Track, err = newTrack(f)
+	r.Track, err = NewTrack(f)
 	return r, err
 }
 

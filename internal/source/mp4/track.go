@@ -10,8 +10,8 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// trackFormat is what newTrack needs to know about an input's track.
-type trackFormat struct {
+// Format is what NewTrack needs to know about an input's track.
+type Format struct {
 	// Entry is an *mp4.VisualSampleEntryBox or *mp4.AudioSampleEntryBox that holds
 	// the codec's configuration.
 	Entry          mp4.Box
@@ -23,10 +23,10 @@ type trackFormat struct {
 	PSSH           []*mp4.PsshBox
 }
 
-// newTrack builds a track and its header. The caller adds the bitrates, then
+// NewTrack builds a track and its header. The caller adds the bitrates, then
 // has Arrange name the tracks of its source. The error says why browsers cannot
 // play the format.
-func newTrack(f trackFormat) (t Track, err error) {
+func NewTrack(f Format) (t Track, err error) {
 	defer recoverAsError(&err)
 	if f.Timescale == 0 {
 		return Track{}, errors.New("its timescale is 0")
@@ -47,7 +47,7 @@ func newTrack(f trackFormat) (t Track, err error) {
 	return t, err
 }
 
-func buildHeader(t *Track, f trackFormat) ([]byte, error) {
+func buildHeader(t *Track, f Format) ([]byte, error) {
 	header := mp4.CreateEmptyInit()
 	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
 	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)

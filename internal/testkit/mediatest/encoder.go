@@ -12,7 +12,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
 // FrameTime is how long an Encoder's frames last.
@@ -34,9 +34,9 @@ type Encoder struct {
 
 func (e *Encoder) tracks() (tracks []media.Track) {
 	for _, height := range e.Heights {
-		tracks = append(tracks, mp4source.FakeAVC(height, int(time.Second/FrameTime), 0))
+		tracks = append(tracks, faketrack.AVC(height, int(time.Second/FrameTime), 0))
 	}
-	return append(tracks, mp4source.FakeOpus(0))
+	return append(tracks, faketrack.Opus(0))
 }
 
 // Header returns the ftyp and moov boxes.
