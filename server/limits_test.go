@@ -12,7 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/quic-go/quic-go"
+	quicgo "github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
@@ -20,6 +20,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 func smallSetup(config Config) setup {
@@ -75,11 +76,11 @@ func TestASessionThatNeitherWatchesNorPublishesIsSentAway(t *testing.T) {
 	})
 }
 
-func (s *sim) dialHTTP3() *quic.Conn {
+func (s *sim) dialHTTP3() *quicgo.Conn {
 	socket := s.network.ClientSocket()
 	s.afterwards = append(s.afterwards, func() { socket.Close() })
 	address, _ := net.ResolveUDPAddr("udp", s.address)
-	conn, err := quic.Dial(s.ctx, socket, address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}, transport.QUICConfig(false))
+	conn, err := quicgo.Dial(s.ctx, socket, address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}, quic.QUICConfig(false))
 	if err != nil {
 		s.Fatal(err)
 	}
@@ -149,7 +150,7 @@ func TestConnectionsBeyondTheLimitAreRefusedInTheHandshake(t *testing.T) {
 		defer socket.Close()
 		asked := time.Now()
 		_, err := dial(s.ctx, s.server, s.address, socket)
-		if refusal, is := errors.AsType[*quic.TransportError](err); !is || refusal.ErrorCode != quic.ConnectionRefused || time.Since(asked) > time.Second {
+		if refusal, is := errors.AsType[*quicgo.TransportError](err); !is || refusal.ErrorCode != quicgo.ConnectionRefused || time.Since(asked) > time.Second {
 			s.Errorf("after %v the third got %v", time.Since(asked), err)
 		}
 		if !second.askForCatalog().Established() || len(s.log.with("refused a connection")) == 0 {
@@ -221,7 +222,7 @@ func TestAPeerThatOnlyEndsItsControlStreamIsNotWarnedOf(t *testing.T) {
 }
 
 type firstStream struct {
-	*transport.Conn
+	transport.Conn
 	stream moqt.Stream
 }
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/quic-go/quic-go"
+	quicgo "github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/quic-go/webtransport-go"
 
@@ -20,6 +20,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 const (
@@ -39,12 +40,12 @@ func (s *Server) serveQUIC(ctx context.Context, udp net.PacketConn) error {
 	defer udp.Close()
 	tlsConfig := s.certificate.tlsConfig()
 	tlsConfig.NextProtos = append([]string{http3.NextProtoH3}, wire.Protocols()...)
-	socket := &quic.Transport{Conn: s.throttled(udp)}
+	socket := &quicgo.Transport{Conn: s.throttled(udp)}
 	defer socket.Close()
 	s.admission.guard(socket)
-	quicConfig := transport.QUICConfig(true)
+	quicConfig := quic.QUICConfig(true)
 	if s.config.QlogDir != "" {
-		transport.WriteQlog(quicConfig, s.config.QlogDir, s.log)
+		quic.WriteQlog(quicConfig, s.config.QlogDir, s.log)
 	}
 	listener, err := socket.ListenEarly(tlsConfig, quicConfig)
 	if err != nil {
@@ -106,7 +107,7 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 		http.Error(w, "/moq is a WebTransport endpoint", http.StatusBadRequest)
 		return
 	}
-	carrier := transport.NewConn(session, conn.Conn)
+	carrier := quic.NewConn(session, conn.Conn)
 	carrier.WriteDirectly(w.(http3.HTTPStreamer).HTTPStream(), w.(http3.Settingser).Settings())
 	if r.Header.Get("WT-Available-Protocols") != "" && session.SessionState().ApplicationProtocol == "" {
 		carrier.Close(wire.VersionNegotiationFailed, "this server speaks "+strings.Join(wire.Protocols(), " and "))
@@ -116,13 +117,13 @@ func (s *Server) serveMOQ(ctx context.Context, endpoint *webtransport.Server, w 
 	conn.whileOpen(func() { s.serveSession(ctx, carrier, label, httpApplicant(r)) })
 }
 
-func (s *Server) serveNative(ctx context.Context, conn *quic.Conn) {
+func (s *Server) serveNative(ctx context.Context, conn *quicgo.Conn) {
 	select {
 	case <-conn.HandshakeComplete():
-		s.serveSession(ctx, transport.NewNativeConn(conn, moqt.Native{Check: checkURI}), "", applicant{address: conn.RemoteAddr().String()})
+		s.serveSession(ctx, quic.NewNativeConn(conn, moqt.Native{Check: checkURI}), "", applicant{address: conn.RemoteAddr().String()})
 	case <-conn.Context().Done():
 	case <-ctx.Done():
-		_ = conn.CloseWithError(quic.ApplicationErrorCode(wire.NoError), "the server is shutting down") // it never fails
+		_ = conn.CloseWithError(quicgo.ApplicationErrorCode(wire.NoError), "the server is shutting down") // it never fails
 	}
 }
 
@@ -146,7 +147,7 @@ func checkURI(setup *wire.Setup) *wire.Error {
 	return nil
 }
 
-func (s *Server) serveSession(ctx context.Context, conn *transport.Conn, label string, a applicant) {
+func (s *Server) serveSession(ctx context.Context, conn transport.Conn, label string, a applicant) {
 	label, key, _ := strings.Cut(label, ".")
 	v := &viewer{server: s, label: label, link: s.newOwnLink(key, conn.RemoteAddr)}
 	defer v.link.close()

@@ -12,7 +12,7 @@ import (
 // A peer is a bare MOQT client that a test drives step by step.
 type peer struct {
 	*moqt.Session
-	conn        *transport.Conn
+	conn        transport.Conn
 	closeSocket func()
 	began       time.Time
 	server      *wire.Setup
@@ -38,7 +38,7 @@ func (s *sim) newPeer(setup wire.Setup) *peer {
 	return s.peerOn(conn, closeSocket, setup)
 }
 
-func (s *sim) peerOn(conn *transport.Conn, closeSocket func(), setup wire.Setup) *peer {
+func (s *sim) peerOn(conn transport.Conn, closeSocket func(), setup wire.Setup) *peer {
 	p := &peer{began: time.Now(), conn: conn, closeSocket: closeSocket}
 	p.Session = moqt.New(p.conn, moqt.Config{
 		Draft: p.conn.Draft(), Setup: setup, Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 1 << 24, Streams: 1000, Requests: 100},

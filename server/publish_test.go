@@ -67,7 +67,7 @@ func (m *mutable) WriteTo(b []byte, to net.Addr) (int, error) {
 	return m.PacketConn.WriteTo(b, to)
 }
 
-func (e *entrance) dial(ctx context.Context) (*transport.Conn, error) {
+func (e *entrance) dial(ctx context.Context) (transport.Conn, error) {
 	if err := e.sim.ctx.Err(); err != nil {
 		return nil, err
 	}

@@ -12,12 +12,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quic-go/quic-go"
+	quicgo "github.com/quic-go/quic-go"
 	"github.com/quic-go/webtransport-go"
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 var (
@@ -349,10 +349,10 @@ func TestPageOfAnotherOriginCannotPublishThroughWebTransport(t *testing.T) {
 // page connects as a browser does for a page of an origin.
 func (s *sim) page(origin string) *peer {
 	socket := s.network.ClientSocket()
-	var conn *quic.Conn
-	browser := &webtransport.Transport{QUICConfig: transport.QUICConfig(false), TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, ApplicationProtocols: wire.Protocols()}
-	browser.DialAddr = func(ctx context.Context, addr string, t *tls.Config, c *quic.Config) (_ *quic.Conn, err error) {
-		conn, err = quic.DialEarly(ctx, socket, net.UDPAddrFromAddrPort(netip.MustParseAddrPort(addr)), t, c)
+	var conn *quicgo.Conn
+	browser := &webtransport.Transport{QUICConfig: quic.QUICConfig(false), TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, ApplicationProtocols: wire.Protocols()}
+	browser.DialAddr = func(ctx context.Context, addr string, t *tls.Config, c *quicgo.Config) (_ *quicgo.Conn, err error) {
+		conn, err = quicgo.DialEarly(ctx, socket, net.UDPAddrFromAddrPort(netip.MustParseAddrPort(addr)), t, c)
 		return conn, err
 	}
 	defer browser.Close()
@@ -360,5 +360,5 @@ func (s *sim) page(origin string) *peer {
 	if err != nil {
 		s.Fatal(err)
 	}
-	return s.peerOn(transport.NewConn(session, conn), func() { socket.Close() }, wire.Setup{})
+	return s.peerOn(quic.NewConn(session, conn), func() { socket.Close() }, wire.Setup{})
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 const (
@@ -154,7 +155,7 @@ func (s *sim) note(format string, args ...any) {
 func (s *sim) sleepUntil(t time.Duration) { time.Sleep(t - s.elapsed()) }
 
 // dial returns a connection, and a function to call once it has been closed.
-func (s *sim) dial() (*transport.Conn, func()) {
+func (s *sim) dial() (transport.Conn, func()) {
 	socket := s.network.ClientSocket()
 	conn, err := s.via.dial(s.ctx, s.server, s.address+"/moq", socket)
 	if err != nil {
@@ -164,18 +165,18 @@ func (s *sim) dial() (*transport.Conn, func()) {
 	return conn, func() { socket.Close() }
 }
 
-func dial(ctx context.Context, s *Server, address string, socket net.PacketConn) (*transport.Conn, error) {
+func dial(ctx context.Context, s *Server, address string, socket net.PacketConn) (transport.Conn, error) {
 	return route{}.dial(ctx, s, address+"/moq", socket)
 }
 
-func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.PacketConn) (*transport.Conn, error) {
+func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.PacketConn) (transport.Conn, error) {
 	certificate, err := s.certificate.get()
 	if err != nil {
 		return nil, err
 	}
 	sum := sha256.Sum256(certificate.Certificate[0])
 	scheme := map[bool]string{false: "https://", true: "moqt://"}[r.native]
-	return transport.Dialer{Fingerprint: sum[:], Socket: socket, Draft: r.draft, Traced: r.traced}.Dial(ctx, scheme+endpoint)
+	return quic.Dialer{Fingerprint: sum[:], Socket: socket, Draft: r.draft, Traced: r.traced}.Dial(ctx, scheme+endpoint)
 }
 
 func (s *sim) session() Session { return s.server.Sessions()[0] }

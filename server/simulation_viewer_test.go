@@ -170,7 +170,7 @@ func (v *simViewer) switches(since time.Duration) (n int) {
 
 // reportless loses every unidirectional stream but draft 18's control stream.
 type reportless struct {
-	*transport.Conn
+	transport.Conn
 	opened bool
 }
 

@@ -45,7 +45,7 @@ func (s *Server) useUpstream() (err error) {
 	return nil
 }
 
-func (s *Server) pullFrom(peer *client.Peer, dial func(context.Context) (*transport.Conn, error)) {
+func (s *Server) pullFrom(peer *client.Peer, dial func(context.Context) (transport.Conn, error)) {
 	run := relay.Edge{
 		Broadcasts: &s.broadcasts, Dial: dial, Log: s.log.With("upstream", peer.String()),
 		Address: func(t wire.Track) (wire.Track, []wire.Token) {

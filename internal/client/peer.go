@@ -83,7 +83,7 @@ func (p *Peer) String() string {
 }
 
 // Dial opens a session. It asks for the fingerprint each time, as a server that restarts has a new one.
-func (p *Peer) Dial(ctx context.Context) (*transport.Conn, error) {
+func (p *Peer) Dial(ctx context.Context) (transport.Conn, error) {
 	t := p.target
 	if t.traced = p.publishing; t.Fingerprint == nil && t.web != "" {
 		if err := t.fetchFingerprint(ctx); err != nil {

@@ -19,6 +19,7 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 const (
@@ -141,8 +142,8 @@ func (t *Target) fetchFingerprint(ctx context.Context) error {
 }
 
 // Dial opens a session, for Watch.
-func (t *Target) Dial(ctx context.Context) (*transport.Conn, error) {
-	dialer := transport.Dialer{Fingerprint: t.Fingerprint, Traced: t.traced}
+func (t *Target) Dial(ctx context.Context) (transport.Conn, error) {
+	dialer := quic.Dialer{Fingerprint: t.Fingerprint, Traced: t.traced}
 	if t.Socket != nil {
 		dialer.Socket = t.Socket()
 	}

@@ -14,7 +14,7 @@ import (
 // A flow writes a run of one group's objects to a data stream.
 type flow struct {
 	track    *broadcast.Track
-	stream   *transport.Stream
+	stream   transport.SendStream
 	writer   *moqt.ObjectWriter
 	priority uint8 // the subscriber's
 	live     bool  // of a subscription, not a fetch

@@ -23,7 +23,6 @@ const (
 type loop struct {
 	viewer     *Viewer
 	controller *abr.Controller
-	trace      *transport.Trace
 	packets    []transport.Packet
 	sends      sends
 	probe      probe
@@ -41,7 +40,7 @@ type loop struct {
 
 func newLoop(v *Viewer) *loop {
 	return &loop{
-		viewer: v, controller: abr.New(v.config.Probing && v.session.CanPad()), trace: v.conn.Trace(),
+		viewer: v, controller: abr.New(v.config.Probing && v.session.CanPad()),
 		probe: probe{viewer: v}, budget: defaultBudget,
 	}
 }
@@ -104,11 +103,8 @@ func (l *loop) firstLane(kind media.Kind, present *lane) (first *lane) {
 
 func (l *loop) measurePath() {
 	v, stats := l.viewer, l.viewer.conn.Stats()
-	l.state.Path = abr.Path{MinRTT: stats.MinRTT, SmoothedRTT: stats.SmoothedRTT, Window: int(stats.CongestionWindow)}
-	if l.trace == nil {
-		return
-	}
-	l.packets = l.trace.Take(l.packets)
+	l.state.Path = abr.Path{MinRTT: stats.MinRTT, SmoothedRTT: stats.SmoothedRTT, Window: stats.Window}
+	l.packets = v.conn.Resolved(l.packets)
 	for i := range l.packets {
 		p := &l.packets[i]
 		l.controller.Packet(v.clock(p.Resolved), v.clock(p.Sent), p.Size+udpOverhead, p.Lost)
@@ -116,7 +112,7 @@ func (l *loop) measurePath() {
 			l.controller.Delivered(v.clock(v.now), int(float64(bytes)*onTheWire), spread)
 		})
 	}
-	if oldest := l.trace.OldestInFlight(); !oldest.IsZero() {
+	if oldest := v.conn.OldestInFlight(); !oldest.IsZero() {
 		l.state.Path.OldestInFlight = v.now.Sub(oldest)
 	}
 }

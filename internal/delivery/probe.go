@@ -18,7 +18,7 @@ var zeros [maxTurn]byte
 type probe struct {
 	viewer *Viewer
 	plan   abr.Probe
-	stream *transport.Stream
+	stream transport.SendStream
 	left   int
 	slice  int
 	pacer  pacer

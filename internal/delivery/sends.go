@@ -29,7 +29,7 @@ type sends struct {
 
 type watched struct {
 	SendStats
-	stream *transport.Stream // the bytes are its first Size
+	stream transport.SendStream // the bytes are its first Size
 
 	acked, ackedFirst    int
 	firstAcked, lastSent time.Time
@@ -40,11 +40,11 @@ func (s *sends) watchObject(f *flow, written int) {
 	s.watch(f.stream, SendStats{Track: f.track.Name, Location: wire.Location{Group: f.group.ID}, Size: written + len(f.rest)})
 }
 
-func (s *sends) watchProbe(stream *transport.Stream, size int) {
+func (s *sends) watchProbe(stream transport.SendStream, size int) {
 	s.watch(stream, SendStats{Size: size})
 }
 
-func (s *sends) watch(stream *transport.Stream, stats SendStats) {
+func (s *sends) watch(stream transport.SendStream, stats SendStats) {
 	s.watched = append(s.watched[max(len(s.watched)+1-maxWatched, 0):], &watched{SendStats: stats, stream: stream})
 }
 
@@ -67,7 +67,7 @@ func (s *sends) packet(p *transport.Packet, delivered func(bytes int, spread tim
 }
 
 func (w *watched) count(p *transport.Packet) {
-	for _, frame := range p.Frames() {
+	for _, frame := range p.Frames {
 		bytes := min(frame.End, w.Size) - max(frame.Start, 0)
 		if bytes <= 0 || !w.stream.Carries(frame) {
 			continue

@@ -80,7 +80,7 @@ func (v *Viewer) Status() Status {
 
 func (v *Viewer) publishStatus() {
 	stats := v.conn.Stats()
-	s := Status{Counts: v.counts, OnlyPublishes: v.ingress != nil && len(v.lanes) == 0, RTT: stats.SmoothedRTT, Window: int(stats.CongestionWindow)}
+	s := Status{Counts: v.counts, OnlyPublishes: v.ingress != nil && len(v.lanes) == 0, RTT: stats.SmoothedRTT, Window: stats.Window}
 	for _, l := range v.lanes {
 		s.addLane(l)
 	}

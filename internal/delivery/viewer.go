@@ -50,7 +50,7 @@ type Config struct {
 // A Viewer is one session.
 type Viewer struct {
 	config  Config
-	conn    *transport.Conn
+	conn    transport.Conn
 	session *moqt.Session
 	started time.Time
 	now     time.Time
@@ -79,7 +79,7 @@ type Viewer struct {
 }
 
 // NewViewer returns the viewer of a connection, which Run serves.
-func NewViewer(conn *transport.Conn, config Config) *Viewer {
+func NewViewer(conn transport.Conn, config Config) *Viewer {
 	return &Viewer{config: config, conn: conn, wake: conn.Wakeups()}
 }
 
@@ -95,10 +95,15 @@ func (v *Viewer) Run(ctx context.Context) error {
 	defer v.release()
 
 	// All but input comes as a wake-up, as each case of a select costs, for every object.
-	timer := time.AfterFunc(idleTick, v.conn.Wake)
+	wake := func() {
+		select {
+		case v.wake <- struct{}{}:
+		default:
+		}
+	}
+	timer := time.AfterFunc(idleTick, wake)
 	defer timer.Stop()
-	defer context.AfterFunc(ctx, v.conn.Wake)()
-	v.conn.WakeAtEnd()
+	defer context.AfterFunc(ctx, wake)()
 	for ended, leaving := v.conn.Done(), false; v.session.Err() == nil; {
 		select {
 		case in := <-v.conn.Inputs():

@@ -117,12 +117,12 @@ func (s *set) objectArrived(sub *subscription, fetched bool, d *moqt.Data) {
 	g, id := s.group(sub, d.Object.Group), d.Object.Object
 	switch {
 	case g == nil:
-		sub.feedback.reporter.ObjectArrived(s.receiver.now, d.Object.Group, id, mmf.Media{})
+		sub.feedback.ObjectArrived(s.receiver.now, d.Object.Group, id, mmf.Media{})
 	case id < g.next:
 	case id == g.next || fetched || !g.mayFill() && len(g.early) == 0:
 		s.decode(g, id, d.Payload)
 	default:
-		sub.feedback.reporter.ObjectArrived(s.receiver.now, g.id, id, mmf.Media{})
+		sub.feedback.ObjectArrived(s.receiver.now, g.id, id, mmf.Media{})
 		g.hold(earlyObject{id, append([]byte(nil), d.Payload...)})
 	}
 }
@@ -157,7 +157,7 @@ func (s *set) decode(g *group, id uint64, payload []byte) {
 	g.next = id + 1
 	e := Event{Set: s.id, Track: f.ID, Location: wire.Location{Group: g.id, Object: id}}
 	err := f.unpack(&e, g.decoder, payload, &r.scratch)
-	g.sub.feedback.reporter.ObjectArrived(r.now, g.id, id, mmf.Media{Time: e.Start, Duration: e.Duration})
+	g.sub.feedback.ObjectArrived(r.now, g.id, id, mmf.Media{Time: e.Start, Duration: e.Duration})
 	g.until = max(g.until, e.Start+e.Duration*3/2)
 	switch {
 	case errors.Is(err, locmaf.ErrNoReference):

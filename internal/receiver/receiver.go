@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/mmf"
 )
@@ -58,7 +59,7 @@ type Receiver struct {
 	ready      bool
 	negotiated mmf.Capabilities
 	sets       [MaxSets + 1]set // the catalog's is the last
-	meter      meter
+	meter      feedback.Meter
 	event      Event
 	scratch    []byte
 }
@@ -117,7 +118,7 @@ func (r *Receiver) Playout(now time.Duration, set int, p mmf.Playout) {
 // Handle takes what the transport received.
 func (r *Receiver) Handle(now time.Duration, in moqt.Input) {
 	r.now = now
-	r.meter.handle(r.session, now, in)
+	r.meter.Handle(r.session, now, in)
 }
 
 // Tick sends the reports that are due and enforces timeouts. It returns when
@@ -173,13 +174,13 @@ func (h handler) Received(r *moqt.Request, m wire.Message) {
 	switch owner := r.Value.(type) {
 	case *subscription:
 		owner.received(r, m)
-	case *feedback:
-		owner.received(m)
+	case *feedback.Track:
+		owner.Received(m)
 	}
 }
 
 func (h handler) Data(r *moqt.Request, d *moqt.Data) {
-	h.meter.data(h.now, d)
+	h.meter.Data(h.now, d)
 	if sub, is := r.Value.(*subscription); is {
 		sub.data(r == sub.fetch, d)
 	}
@@ -189,8 +190,8 @@ func (h handler) Ended(r *moqt.Request) {
 	switch owner := r.Value.(type) {
 	case *subscription:
 		owner.ended(r)
-	case *feedback:
-		owner.failed()
+	case *feedback.Track:
+		owner.Ended(h.now)
 	}
 }
 

@@ -3,6 +3,7 @@ package receiver
 import (
 	"time"
 
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/mmf"
 )
@@ -86,9 +87,20 @@ func (s *set) subscribe(f *format) *subscription {
 		sub.fetch = r.session.Join(sub.request)
 		sub.fetch.Value = sub
 	}
-	sub.feedback.start(sub)
+	sub.feedback = s.newFeedback(f)
 	s.subs, s.joined = append(s.subs, sub), true
 	return sub
+}
+
+func (s *set) newFeedback(f *format) *feedback.Track {
+	r := s.receiver
+	track := feedback.NewTrack(r.now, feedback.Config{
+		Session: r.session, OpenUni: r.transport.OpenUni, Meter: &r.meter, Params: r.params(),
+		Direction: mmf.OutputFeedback, Negotiated: r.negotiated, Media: wire.Track{Namespace: f.Namespace, Name: f.Name},
+		Sent: func(report *mmf.Report, data []byte) { s.emit(Reported, f, Event{Report: report, Data: data}) },
+	})
+	track.SetPlayout(s.playoutAt, s.playout)
+	return track
 }
 
 func (s *set) remove(sub *subscription) {
@@ -105,7 +117,7 @@ func (s *set) remove(sub *subscription) {
 func (s *set) setPlayout(now time.Duration, p mmf.Playout) {
 	s.playout, s.playoutAt = p, now
 	for _, sub := range s.subs {
-		sub.feedback.reporter.SetPlayout(now, p)
+		sub.feedback.SetPlayout(now, p)
 	}
 }
 
@@ -127,7 +139,7 @@ func (s *set) tick() (next time.Duration) {
 		next = s.receiver.now + holdTick
 	}
 	for _, sub := range s.subs {
-		next = min(next, sub.feedback.tick())
+		next = min(next, sub.feedback.Tick(s.receiver.now))
 	}
 	return next
 }

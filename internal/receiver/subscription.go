@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
@@ -16,7 +17,7 @@ type subscription struct {
 	format   *format
 	request  *moqt.Request
 	fetch    *moqt.Request // the joining fetch, until it ends
-	feedback feedback
+	feedback *feedback.Track
 
 	joins, accepted, retiring bool
 	joinGroup                 uint64 // the last that the fetch can fill, once accepted
@@ -38,7 +39,7 @@ func (sub *subscription) received(r *moqt.Request, m wire.Message) {
 		}
 	case *wire.PublishDone:
 		sub.done = m
-		sub.feedback.reporter.Expect(false)
+		sub.feedback.Expect(false)
 	case *wire.GoAway:
 		sub.set.receiver.emit(Event{Kind: GoAway, Data: []byte(m.URI)})
 	}
@@ -50,10 +51,12 @@ func (sub *subscription) accept(largest *wire.Location) {
 		sub.joinGroup = largest.Group
 		sub.set.newest = max(sub.set.newest, largest.Group)
 		if sub.joins {
-			sub.feedback.reporter.Join(largest.Group, largest.Object+1)
+			sub.feedback.Join(largest.Group, largest.Object+1)
 		}
 	}
-	sub.feedback.publish()
+	if !sub.format.isCatalog() {
+		sub.feedback.Publish()
+	}
 	sub.set.reconcile()
 }
 
@@ -77,7 +80,7 @@ func (sub *subscription) cancel() {
 		sub.fetch.Cancel(wire.Cancelled)
 	}
 	sub.request.Cancel(wire.Cancelled)
-	sub.feedback.finish()
+	sub.feedback.Finish(sub.set.receiver.now)
 	sub.set.remove(sub)
 }
 
@@ -115,28 +118,23 @@ func (sub *subscription) fetching(group uint64) bool {
 }
 
 func (sub *subscription) data(fetched bool, d *moqt.Data) {
-	s, now, reporter := sub.set, sub.set.receiver.now, sub.feedback.reporter
+	s := sub.set
+	sub.feedback.Note(s.receiver.now, fetched, d)
 	switch {
-	case d.Kind == moqt.ObjectBegan:
-		reporter.ObjectStarted(now, d.Object.Group, d.Object.Object)
 	case d.Kind == moqt.ObjectArrived:
 		s.objectArrived(sub, fetched, d)
-	case fetched:
+	case fetched, d.Kind == moqt.ObjectBegan:
 	case d.Kind == moqt.StreamBegan:
 		for _, sibling := range s.subs {
 			if sibling != sub {
-				sibling.feedback.reporter.GroupElsewhere(d.Header.Group)
+				sibling.feedback.GroupElsewhere(d.Header.Group)
 			}
 		}
 		s.streamBegan(sub, d.Header.Group)
 	case d.Kind == moqt.StreamAborted:
-		reporter.GroupReset(now, d.Header.Group)
 		s.streamEnded(sub, d.Header.Group, false, false)
 	default:
 		last := d.Header.EndOfGroup || d.Object.Status != wire.Normal
-		if last {
-			reporter.GroupFinished(now, d.Header.Group)
-		}
 		s.streamEnded(sub, d.Header.Group, true, last)
 	}
 	s.release()

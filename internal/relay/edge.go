@@ -32,7 +32,7 @@ var (
 // An Edge pulls from an upstream relay or origin whatever a registry has no publisher for.
 type Edge struct {
 	Broadcasts *broadcast.Registry
-	Dial       func(context.Context) (*transport.Conn, error)
+	Dial       func(context.Context) (transport.Conn, error)
 	// Address returns the name and tokens with which to ask the upstream for a track.
 	Address func(wire.Track) (wire.Track, []wire.Token)
 	Log     *slog.Logger
@@ -75,7 +75,7 @@ type link struct {
 	sweptAt          time.Time
 }
 
-func (e Edge) pull(ctx context.Context, conn *transport.Conn, route *broadcast.Route, wake <-chan struct{}) error {
+func (e Edge) pull(ctx context.Context, conn transport.Conn, route *broadcast.Route, wake <-chan struct{}) error {
 	now := time.Now()
 	l := &link{puller: puller{conn: conn, started: now, now: now, heardAt: now, address: e.Address}}
 	l.session = moqt.New(conn, moqt.Config{Draft: conn.Draft(), Setup: wire.Setup{Implementation: "playahead"}, Limits: limits}, l)

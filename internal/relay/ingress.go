@@ -10,6 +10,7 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
@@ -50,7 +51,7 @@ type decision struct {
 }
 
 // NewIngress takes a session whose clock began at started. It sends on wake when Step is due.
-func NewIngress(door Door, conn *transport.Conn, session *moqt.Session, started time.Time, negotiated mmf.Capabilities, wake chan<- struct{}) *Ingress {
+func NewIngress(door Door, conn transport.Conn, session *moqt.Session, started time.Time, negotiated mmf.Capabilities, wake chan<- struct{}) *Ingress {
 	return &Ingress{door: door, wake: wake, puller: puller{
 		conn: conn, session: session, started: started, now: time.Now(), negotiated: negotiated,
 		address: func(t wire.Track) (wire.Track, []wire.Token) { return t, nil },
@@ -105,7 +106,7 @@ func (in *Ingress) Received(r *moqt.Request, m wire.Message) (ours bool) {
 			r.Reject(wire.RequestInternalError, "the request went on before it was answered")
 			in.Ended(r)
 		}
-	case *pull, *feedback:
+	case *pull, *feedback.Track:
 		in.puller.Received(r, m)
 	default:
 		return false

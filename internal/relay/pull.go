@@ -6,7 +6,10 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/mmf"
 )
 
 const (
@@ -31,7 +34,8 @@ type attempt struct {
 	request  *moqt.Request
 	intake   *broadcast.Intake // nil until accepted
 	runs     map[moqt.Stream]*broadcast.Run
-	feedback *feedback
+	feedback *feedback.Track
+	reports  transport.SendStream
 	refusal  *wire.RequestError
 	done     *wire.PublishDone
 
@@ -57,8 +61,8 @@ func (l *pull) step() time.Duration {
 	switch {
 	case l.request == nil:
 		return l.retryAt.Sub(l.now)
-	case l.feedback != nil:
-		return l.feedback.step()
+	case l.feedback != nil && (l.reports == nil || l.clock() < l.feedback.NextDue() || !l.reports.Busy()):
+		return l.feedback.Tick(l.clock()) - l.clock()
 	}
 	return sweepInterval
 }
@@ -98,7 +102,17 @@ func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 	l.intake, l.runs = l.track.Intake(), map[moqt.Stream]*broadcast.Run{}
 	l.largest, l.properties = largest, properties
 	if l.track.Kind == media.Video || l.track.Kind == media.Audio {
-		l.feedback = newFeedback(l)
+		l.feedback = feedback.NewTrack(l.clock(), feedback.Config{
+			Session: l.session, Meter: &l.meter, Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.FullName(),
+			OpenUni: func() moqt.Stream {
+				l.reports = l.conn.OpenSend()
+				return l.reports
+			},
+		})
+		if largest != nil {
+			l.feedback.Join(largest.Group, largest.Object+1)
+		}
+		l.feedback.Publish()
 	}
 	if largest == nil || l.pushed {
 		l.endFetch()
@@ -121,7 +135,10 @@ func (l *pull) endFetch() {
 
 func (l *pull) data(r *moqt.Request, d *moqt.Data) {
 	if l.feedback != nil {
-		l.feedback.note(r == l.fetch, d)
+		l.feedback.Note(l.clock(), r == l.fetch, d)
+		if d.Kind == moqt.ObjectArrived && d.Object.Status == wire.Normal {
+			l.feedback.ObjectArrived(l.clock(), d.Object.Group, d.Object.Object, mmf.Media{})
+		}
 	}
 	switch {
 	case r == l.fetch:
@@ -176,7 +193,7 @@ func (l *pull) ended(r *moqt.Request) {
 // drop ends the present attempt.
 func (l *pull) drop() {
 	if l.feedback != nil {
-		l.feedback.finish()
+		l.feedback.Finish(l.clock())
 	}
 	for _, r := range []*moqt.Request{l.fetch, l.request} {
 		if r != nil {

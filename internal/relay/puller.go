@@ -10,8 +10,8 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/receiver"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )
@@ -25,7 +25,7 @@ const (
 
 // A puller keeps a session's subscriptions in line with what its routes want.
 type puller struct {
-	conn    *transport.Conn
+	conn    transport.Conn
 	session *moqt.Session
 	started time.Time
 	now     time.Time
@@ -33,7 +33,7 @@ type puller struct {
 	address func(wire.Track) (wire.Track, []wire.Token)
 
 	negotiated mmf.Capabilities
-	gauge      receiver.Gauge
+	meter      feedback.Meter
 	pulls      []*pull
 
 	packets           uint64
@@ -46,7 +46,7 @@ func (p *puller) clock() time.Duration { return p.now.Sub(p.started) }
 // Handle passes an input to the session.
 func (p *puller) Handle(now time.Time, in moqt.Input) {
 	p.now = now
-	p.gauge.Handle(p.session, p.clock(), in)
+	p.meter.Handle(p.session, p.clock(), in)
 }
 
 // follow starts to pull those of a route's tracks that are new.
@@ -106,15 +106,15 @@ func (p *puller) Received(r *moqt.Request, m wire.Message) {
 	switch owner := r.Value.(type) {
 	case *pull:
 		owner.received(r, m)
-	case *feedback:
-		owner.received(m)
+	case *feedback.Track:
+		owner.Received(m)
 	}
 }
 
 // Data is moqt.Handler's.
 func (p *puller) Data(r *moqt.Request, d *moqt.Data) {
 	if l, is := r.Value.(*pull); is {
-		p.gauge.Data(p.clock(), d)
+		p.meter.Data(p.clock(), d)
 		l.data(r, d)
 	}
 }
@@ -124,8 +124,8 @@ func (p *puller) Ended(r *moqt.Request) {
 	switch owner := r.Value.(type) {
 	case *pull:
 		owner.ended(r)
-	case *feedback:
-		owner.finish()
+	case *feedback.Track:
+		owner.Ended(p.clock())
 	}
 }
 

@@ -17,10 +17,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quic-go/quic-go"
+	quicgo "github.com/quic-go/quic-go"
 
 	"github.com/playahead/playahead/internal/source/mp4"
-	"github.com/playahead/playahead/internal/transport"
+	"github.com/playahead/playahead/internal/transport/quic"
 )
 
 // The floor is bare quic-go with the server's settings. It writes each sample of
@@ -58,9 +58,9 @@ func serveFloor(clip string) error {
 	if err != nil {
 		return err
 	}
-	listener, err := quic.ListenAddr("127.0.0.1:0", &tls.Config{
+	listener, err := quicgo.ListenAddr("127.0.0.1:0", &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}, NextProtos: []string{"floor"},
-	}, transport.QUICConfig(false))
+	}, quic.QUICConfig(false))
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func serveFloor(clip string) error {
 	}
 }
 
-func sendFrames(conn *quic.Conn, f *frame) {
+func sendFrames(conn *quicgo.Conn, f *frame) {
 	for {
 		stream, err := conn.OpenUniStreamSync(conn.Context())
 		<-f.ready
@@ -126,7 +126,7 @@ func watchFloor(b *testing.B, address string, viewers int, mark func()) (bitsPer
 		}
 	}
 	for range viewers {
-		conn, err := quic.DialAddr(b.Context(), address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"floor"}}, transport.QUICConfig(false))
+		conn, err := quicgo.DialAddr(b.Context(), address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"floor"}}, quic.QUICConfig(false))
 		if err != nil {
 			b.Fatal(err)
 		}

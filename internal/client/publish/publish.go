@@ -34,7 +34,7 @@ type Options struct {
 	Stream io.Reader
 
 	// Dial must give a traced connection.
-	Dial       func(context.Context) (*transport.Conn, error)
+	Dial       func(context.Context) (transport.Conn, error)
 	Namespace  wire.Namespace
 	Key        string
 	Packagings []packager.Packaging

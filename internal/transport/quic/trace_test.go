@@ -1,10 +1,12 @@
-package transport
+package quic
 
 import (
 	"fmt"
 	"testing"
 
 	"github.com/quic-go/quic-go/qlog"
+
+	"github.com/playahead/playahead/internal/transport"
 )
 
 func header(n int) qlog.PacketHeader {
@@ -30,7 +32,7 @@ func TestEachPacketIsResolvedOnceAsAcknowledgedLostOrOvertaken(t *testing.T) {
 		t.Helper()
 		got := ""
 		for _, p := range trace.Take(nil) {
-			got += fmt.Sprint(map[bool]string{false: "+", true: "-"}[p.Lost], p.number)
+			got += fmt.Sprint(map[bool]string{false: "+", true: "-"}[p.Lost], p.Number)
 		}
 		if got != want || trace.OldestInFlight().IsZero() == anyInFlight {
 			t.Errorf("got %q, want %q; the oldest in flight is of %v", got, want, trace.OldestInFlight())
@@ -55,7 +57,7 @@ func BenchmarkAcknowledgement(b *testing.B) {
 			for trace.on.Store(true); next < window; next++ {
 				trace.send(next)
 			}
-			var spare []Packet
+			var spare []transport.Packet
 			for b.Loop() {
 				trace.send(next)
 				trace.acknowledge(0, next-window)

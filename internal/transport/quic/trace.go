@@ -1,4 +1,4 @@
-package transport
+package quic
 
 import (
 	"context"
@@ -9,6 +9,8 @@ import (
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/qlog"
 	"github.com/quic-go/quic-go/qlogwriter"
+
+	"github.com/playahead/playahead/internal/transport"
 )
 
 const (
@@ -23,30 +25,6 @@ const (
 	maxAckDelay = 25 * time.Millisecond
 )
 
-// A Packet is one that carried stream data, and its fate.
-type Packet struct {
-	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
-	Sent, Resolved time.Time
-	// SharedFor is how much later the last packet with the same acknowledgement was sent.
-	SharedFor time.Duration
-	Size      int
-	Lost      bool
-
-	number qlog.PacketNumber
-	frames [3]Frame // more are rare, and left out
-	count  int
-}
-
-// Frames returns the stream data in the packet.
-func (p *Packet) Frames() []Frame { return p.frames[:p.count] }
-
-// A Frame is a range of the bytes written to a unidirectional stream.
-type Frame struct {
-	Start, End int
-
-	stream quic.StreamID
-}
-
 // A Trace follows a connection's packets through quic-go's tracer.
 type Trace struct {
 	on         atomic.Bool
@@ -55,30 +33,37 @@ type Trace struct {
 	backlog    backlog      // of all the connection's sessions
 
 	mu       sync.Mutex
-	inFlight []Packet // by number, from first on
+	inFlight []transport.Packet // by number, from first on
 	first    int
-	resolved []Packet
+	resolved []transport.Packet
 }
 
 func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
 	return tracer{Trace: &Trace{}}
 }
 
-// Trace starts to follow packets. It returns nil unless the connection's
-// config came from QUICConfig with tracing.
-func (c *Conn) Trace() *Trace {
-	t := c.trace
-	if t != nil {
-		if c.native == nil {
-			t.headerSize.Store(streamHeaderSize)
-		}
-		t.on.Store(true)
+// Resolved implements transport.Path. It returns nothing unless the connection is traced.
+func (c *Conn) Resolved(spare []transport.Packet) []transport.Packet {
+	if c.trace == nil {
+		return nil
 	}
-	return t
+	if c.native == nil {
+		c.trace.headerSize.Store(streamHeaderSize)
+	}
+	c.trace.on.Store(true)
+	return c.trace.Take(spare)
+}
+
+// OldestInFlight implements transport.Path.
+func (c *Conn) OldestInFlight() time.Time {
+	if c.trace == nil {
+		return time.Time{}
+	}
+	return c.trace.OldestInFlight()
 }
 
 // Take returns the packets resolved since the last call, and keeps spare for the next.
-func (t *Trace) Take(spare []Packet) []Packet {
+func (t *Trace) Take(spare []transport.Packet) []transport.Packet {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	spare, t.resolved = t.resolved, spare[:0]
@@ -120,7 +105,8 @@ func (t *Trace) record(event qlogwriter.Event) {
 }
 
 func (t *Trace) sent(e *qlog.PacketSent) {
-	p := Packet{Size: e.Raw.Length, number: e.Header.PacketNumber}
+	p := transport.Packet{Size: e.Raw.Length, Number: int64(e.Header.PacketNumber)}
+	frames := 0
 	for _, f := range e.Frames {
 		if reset, is := f.Frame.(*qlog.ResetStreamFrame); is {
 			t.ended(reset.StreamID)
@@ -134,13 +120,13 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 		} else if s, is := t.followed.Load(data.StreamID); is {
 			s.(*Stream).left(data.Offset + data.Length)
 		}
-		if p.count < len(p.frames) {
+		if frames < len(p.Frames) {
 			start := int(data.Offset) - int(t.headerSize.Load())
-			p.frames[p.count] = Frame{start, start + int(data.Length), data.StreamID}
-			p.count++
+			p.Frames[frames] = transport.Frame{Stream: int64(data.StreamID), Start: start, End: start + int(data.Length)}
+			frames++
 		}
 	}
-	if p.count > 0 && t.on.Load() {
+	if frames > 0 && t.on.Load() {
 		p.Sent = time.Now()
 		t.mu.Lock()
 		defer t.mu.Unlock()
@@ -159,9 +145,9 @@ func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.Pa
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	remaining, known, end := t.inFlight[t.first:t.first], len(t.resolved), t.first
-	for ; end < len(t.inFlight) && t.inFlight[end].number <= last; end++ {
+	for ; end < len(t.inFlight) && t.inFlight[end].Number <= int64(last); end++ {
 		p := t.inFlight[end]
-		acknowledged, lost := fate(p.number)
+		acknowledged, lost := fate(qlog.PacketNumber(p.Number))
 		if !acknowledged && !lost {
 			remaining = append(remaining, p)
 		} else if len(t.resolved) < maxResolved {

@@ -1,4 +1,4 @@
-package transport
+package quic
 
 import (
 	"bytes"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
 )
 
 type sendSide interface {
@@ -30,7 +31,7 @@ type receiveSide interface {
 	SetReadDeadline(time.Time) error
 }
 
-// A Stream implements moqt.Stream. Unless it is direct, a goroutine runs while it has bytes to send.
+// A Stream implements transport.SendStream. Unless it is direct, a goroutine runs while it has bytes to send.
 type Stream struct {
 	conn   *Conn
 	open   func(context.Context) (sendSide, error)
@@ -122,10 +123,10 @@ func (s *Stream) Stop(code wire.ResetCode) {
 }
 
 // Carries reports whether f is a frame of this stream.
-func (s *Stream) Carries(f Frame) bool {
+func (s *Stream) Carries(f transport.Frame) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.send != nil && s.send.StreamID() == f.stream
+	return s.send != nil && int64(s.send.StreamID()) == f.Stream
 }
 
 func (s *Stream) setReceiveSide(r receiveSide) {
@@ -205,7 +206,7 @@ func (s *Stream) drained() {
 	}
 	if s.awaited {
 		s.awaited = false
-		s.conn.Wake()
+		s.conn.wake()
 	}
 }
 

@@ -1,4 +1,4 @@
-package transport
+package quic
 
 import (
 	"context"
@@ -18,6 +18,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
 )
 
 // rawStream returns a WebTransport client, and a stream to it that has begun to arrive, as QUIC sees it.
@@ -114,7 +115,7 @@ func TestStreamsThatAreStoppedWhileTheyWaitForFlowControlAreGivenBack(t *testing
 		// Nobody reads this one, so it uses up the session's window.
 		c.OpenSend().Write(nil, make([]byte, 30<<10))
 		time.Sleep(time.Second)
-		for i := range 2 * MaxStreams {
+		for i := range 2 * transport.MaxStreams {
 			theirs, err := peer.OpenStreamSync(ctx)
 			if err != nil {
 				t.Fatalf("stream %d: %v", i, err)

@@ -1,4 +1,4 @@
-package transport
+package quic
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
 )
 
 // farewell returns what the peer has been told of the connection's end, a little later.
@@ -25,7 +26,7 @@ func TestAPeerThatDoesNotReadIsClosedAtEachLimit(t *testing.T) {
 	noStreams, noWindow := &quic.Config{MaxIncomingUniStreams: -1}, &quic.Config{MaxIncomingUniStreams: 1 << 30, InitialStreamReceiveWindow: 1}
 	sendStream := func(size int) func(*Conn, *Stream) {
 		return func(c *Conn, _ *Stream) {
-			s := c.OpenSend()
+			s := c.OpenSend().(*Stream)
 			s.Write(nil, make([]byte, size))
 			s.Finish()
 		}
@@ -44,7 +45,7 @@ func TestAPeerThatDoesNotReadIsClosedAtEachLimit(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			onLink(t, wire.Draft18.Protocol, c.peer, func(t *testing.T, server, peer *quic.Conn) {
 				conn := NewNativeConn(server, moqt.Native{})
-				first := conn.OpenSend()
+				first := conn.OpenSend().(*Stream)
 				for range c.fit {
 					c.send(conn, first)
 				}
@@ -76,13 +77,13 @@ func TestHoweverAStreamEndsItLeavesTheBacklog(t *testing.T) {
 			"reset":    func(s *Stream, in *webtransport.ReceiveStream) { s.Reset(0); _, _ = io.ReadAll(in) },
 			"stopped":  func(_ *Stream, in *webtransport.ReceiveStream) { in.CancelRead(0) },
 		} {
-			c.OpenSend().Reset(0)
+			c.OpenSend().(*Stream).Reset(0)
 			c.OpenBidi().Reset(0)
-			s := c.OpenSend()
+			s := c.OpenSend().(*Stream)
 			s.Write(nil, make([]byte, 60<<10))
 			for {
 				// The one that was reset at once may come too.
-				if in := must(peer.AcceptUniStream(t.Context())); s.Carries(Frame{stream: in.StreamID()}) {
+				if in := must(peer.AcceptUniStream(t.Context())); s.Carries(transport.Frame{Stream: int64(in.StreamID())}) {
 					end(s, in)
 					break
 				}

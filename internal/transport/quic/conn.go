@@ -1,8 +1,6 @@
-// Package transport carries a moqt.Session over WebTransport or native QUIC. It
-// turns blocking streams into a channel of inputs and writes that never block, so
-// that one goroutine can own a whole session, and it tells that goroutine what
-// QUIC knows about the path.
-package transport
+// Package quic carries MOQT over WebTransport and native QUIC. It turns quic-go's
+// blocking streams into a transport.Conn, and tells what QUIC knows about the path.
+package quic
 
 import (
 	"context"
@@ -18,12 +16,13 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
 )
 
 // maxCloseReason fits in any packet. quic-go does not cut a longer one.
 const maxCloseReason = 512
 
-// A Conn is a WebTransport session or a native QUIC connection. It implements moqt.Transport.
+// A Conn is a WebTransport session or a native QUIC connection. It implements transport.Conn.
 type Conn struct {
 	session session
 	over    context.Context // see Done
@@ -64,6 +63,7 @@ func start(over context.Context, session session, conn *quic.Conn, protocol stri
 	if t, traced := conn.QlogTrace().(tracer); traced {
 		c.trace, c.backlog = t.Trace, &t.backlog
 	}
+	context.AfterFunc(over, c.wake)
 	go c.acceptUni()
 	go c.acceptBidi()
 	return c
@@ -75,15 +75,13 @@ func (c *Conn) Native() *moqt.Native { return c.native }
 // Draft returns the negotiated draft.
 func (c *Conn) Draft() *wire.Draft { return c.draft }
 
-// Inputs delivers what arrives. An input's Data is valid until the next is received.
+// Inputs implements transport.Conn.
 func (c *Conn) Inputs() <-chan moqt.Input { return c.inputs }
 
-// Wakeups signals that a stream that was found Busy no longer is. Its reader may
-// have others send on it too, and so wait on fewer channels.
+// Wakeups implements transport.Conn.
 func (c *Conn) Wakeups() chan struct{} { return c.wakeups }
 
-// Wake signals on Wakeups.
-func (c *Conn) Wake() {
+func (c *Conn) wake() {
 	select {
 	case c.wakeups <- struct{}{}:
 	default:
@@ -94,9 +92,6 @@ func (c *Conn) Wake() {
 // connection has ended too, so a process that exits then has told its peer.
 func (c *Conn) Done() <-chan struct{} { return c.over.Done() }
 
-// WakeAtEnd signals on Wakeups once Done is closed.
-func (c *Conn) WakeAtEnd() { context.AfterFunc(c.over, c.Wake) }
-
 // Err returns why the session ended, once Done is closed. If either side closed
 // it as MOQT does, that is a *webtransport.SessionError on both transports.
 func (c *Conn) Err() error { return c.session.err() }
@@ -105,7 +100,10 @@ func (c *Conn) Err() error { return c.session.err() }
 func (c *Conn) RemoteAddr() net.Addr { return c.quic.RemoteAddr() }
 
 // Stats returns QUIC's own figures.
-func (c *Conn) Stats() quic.ConnectionStats { return c.quic.ConnectionStats() }
+func (c *Conn) Stats() transport.Stats {
+	s := c.quic.ConnectionStats()
+	return transport.Stats{MinRTT: s.MinRTT, SmoothedRTT: s.SmoothedRTT, Window: int(s.CongestionWindow), PacketsReceived: s.PacketsReceived}
+}
 
 // Close ends the session. Only the first call counts.
 func (c *Conn) Close(code wire.SessionCode, reason string) {
@@ -121,8 +119,8 @@ func (c *Conn) Close(code wire.SessionCode, reason string) {
 // OpenUni returns a stream at once. Writes wait until the peer allows it to open.
 func (c *Conn) OpenUni() moqt.Stream { return c.OpenSend() }
 
-// OpenSend is OpenUni with the concrete type.
-func (c *Conn) OpenSend() *Stream {
+// OpenSend implements transport.Conn.
+func (c *Conn) OpenSend() transport.SendStream {
 	s := c.newStream()
 	s.open = c.session.openUni
 	s.openDirect()

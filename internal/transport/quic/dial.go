@@ -1,4 +1,4 @@
-package transport
+package quic
 
 import (
 	"context"
@@ -15,18 +15,16 @@ import (
 
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/transport"
 )
 
-// MaxStreams is how many streams of each kind a peer may have open.
-const MaxStreams = 256
-
-// QUICConfig returns the settings of both roles. Conn.Trace needs traced.
+// QUICConfig returns the settings of both roles. Only a traced connection follows its packets.
 func QUICConfig(traced bool) *quic.Config {
 	config := &quic.Config{
 		EnableDatagrams:                  true,
 		EnableStreamResetPartialDelivery: true,
-		MaxIncomingStreams:               MaxStreams,
-		MaxIncomingUniStreams:            MaxStreams,
+		MaxIncomingStreams:               transport.MaxStreams,
+		MaxIncomingUniStreams:            transport.MaxStreams,
 		MaxIdleTimeout:                   15 * time.Second,
 		KeepAlivePeriod:                  5 * time.Second,
 		// QUIC's minimum fits every tunnel. Probing for more would put packets of
@@ -47,7 +45,7 @@ type Dialer struct {
 	Fingerprint []byte
 	// Socket, if set, is used in place of a new UDP socket.
 	Socket net.PacketConn
-	// Traced makes Conn.Trace available, for a client that sends media.
+	// Traced makes the connection follow its packets, as a client that sends media needs.
 	Traced bool
 	// Draft, if set, is the only one to offer.
 	Draft *wire.Draft

@@ -1,4 +1,4 @@
-package receiver
+package feedback
 
 import (
 	"time"
@@ -20,10 +20,10 @@ const (
 	maxBursts   = 8
 )
 
-// meter measures ESTIMATED_BANDWIDTH_KBPS. Bytes per second only echo a live
-// source's bitrate, so it times the bursts that leave the server faster than
-// that, keyframes and probes, counting every stream's bytes meanwhile.
-type meter struct {
+// A Meter measures ESTIMATED_BANDWIDTH_KBPS for a whole session. Bytes per second
+// only echo a live source's bitrate. So it times keyframes and probes, which leave
+// the sender faster, and counts every stream's bytes meanwhile. Its zero value is ready.
+type Meter struct {
 	total, lastRead int64
 	lastArrival     time.Duration
 	bursts          []burst
@@ -46,8 +46,8 @@ type burst struct {
 	first  int64 // and after it
 }
 
-// handle passes an input to the session, and times it if it is padding.
-func (m *meter) handle(session *moqt.Session, now time.Duration, in moqt.Input) {
+// Handle passes an input to the session, and times it if it is padding.
+func (m *Meter) Handle(session *moqt.Session, now time.Duration, in moqt.Input) {
 	m.arrived(now, len(in.Data))
 	wasPadding := session.Padding(in.Stream)
 	session.Handle(now, in)
@@ -61,8 +61,8 @@ func (m *meter) handle(session *moqt.Session, now time.Duration, in moqt.Input) 
 	}
 }
 
-// data takes what the session tells its handler.
-func (m *meter) data(now time.Duration, d *moqt.Data) {
+// Data takes what the session tells its handler.
+func (m *Meter) Data(now time.Duration, d *moqt.Data) {
 	switch d.Kind {
 	case moqt.ObjectBegan:
 		m.begin(now, d.Stream)
@@ -73,7 +73,7 @@ func (m *meter) data(now time.Duration, d *moqt.Data) {
 	}
 }
 
-func (m *meter) arrived(now time.Duration, n int) {
+func (m *Meter) arrived(now time.Duration, n int) {
 	if n == 0 {
 		return
 	}
@@ -88,14 +88,14 @@ func (m *meter) arrived(now time.Duration, n int) {
 	}
 }
 
-func (m *meter) begin(now time.Duration, stream moqt.Stream) {
+func (m *Meter) begin(now time.Duration, stream moqt.Stream) {
 	if len(m.bursts) == maxBursts {
 		m.forget(m.bursts[0].stream)
 	}
 	m.bursts = append(m.bursts, burst{stream, now, m.total - m.lastRead, m.total})
 }
 
-func (m *meter) forget(stream moqt.Stream) (b burst, found bool) {
+func (m *Meter) forget(stream moqt.Stream) (b burst, found bool) {
 	for i, b := range m.bursts {
 		if b.stream == stream {
 			m.bursts = append(m.bursts[:i], m.bursts[i+1:]...)
@@ -106,7 +106,7 @@ func (m *meter) forget(stream moqt.Stream) (b burst, found bool) {
 }
 
 // endObject measures an object that is among the largest of late.
-func (m *meter) endObject(now time.Duration, stream moqt.Stream, size int) {
+func (m *Meter) endObject(now time.Duration, stream moqt.Stream, size int) {
 	b, found := m.forget(stream)
 	if !found {
 		b = burst{start: now, before: m.total - int64(size)}
@@ -119,14 +119,14 @@ func (m *meter) endObject(now time.Duration, stream moqt.Stream, size int) {
 	}
 }
 
-func (m *meter) endProbe(now time.Duration, stream moqt.Stream) {
+func (m *Meter) endProbe(now time.Duration, stream moqt.Stream) {
 	if b, found := m.forget(stream); found {
 		m.measure(now, b)
 	}
 }
 
 // measure leaves out the first packet, which marks the start and took none of the time.
-func (m *meter) measure(now time.Duration, b burst) {
+func (m *Meter) measure(now time.Duration, b burst) {
 	if spread := m.lastArrival - b.start; spread >= minSpread {
 		m.capacity = kbps(m.total-b.first, spread)
 	} else {
@@ -136,7 +136,7 @@ func (m *meter) measure(now time.Duration, b burst) {
 }
 
 // describe gives a reporter the capacity, or else the throughput, marked as such.
-func (m *meter) describe(now time.Duration, r *mmf.Reporter) {
+func (m *Meter) describe(now time.Duration, r *mmf.Reporter) {
 	r.ClearMetric(mmf.MetricBandwidthKbps)
 	r.ClearMetric(mmf.MetricSourceLimited)
 	// SetMetric fails only for a type that is not the caller's to set.

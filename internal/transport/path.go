@@ -1,0 +1,46 @@
+package transport
+
+import "time"
+
+// PacketPayload is about what a QUIC packet of 1200 bytes carries of a stream,
+// and PacketOverhead is what the packet adds on the wire, with UDP and IP.
+const (
+	PacketPayload  = 1150
+	PacketOverhead = 62
+)
+
+// A Path is what a connection knows of the network between its two ends.
+type Path interface {
+	Stats() Stats
+	// Resolved returns the packets that were acknowledged or lost since the last
+	// call, and keeps spare to hold the next. The first call starts the recording.
+	Resolved(spare []Packet) []Packet
+	// OldestInFlight returns when the oldest unresolved packet was sent, or zero.
+	OldestInFlight() time.Time
+}
+
+// Stats are a connection's own figures.
+type Stats struct {
+	MinRTT, SmoothedRTT time.Duration
+	Window              int // the congestion window, in bytes
+	PacketsReceived     uint64
+}
+
+// A Packet is one that carried stream data, and its fate.
+type Packet struct {
+	Number int64
+	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
+	Sent, Resolved time.Time
+	// SharedFor is how much later the last packet with the same acknowledgement was sent.
+	SharedFor time.Duration
+	Size      int
+	Lost      bool
+	// Frames are its first three, as more are rare. The unused ones are empty.
+	Frames [3]Frame
+}
+
+// A Frame is a range of the bytes that were written to a unidirectional stream.
+type Frame struct {
+	Stream     int64
+	Start, End int
+}
