@@ -14,6 +14,7 @@ import (
 
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/source/live"
+	"github.com/playahead/playahead/internal/source/mp4"
 )
 
 // farewell is how long a publisher that is turned away has to read why.
@@ -30,7 +31,7 @@ func (s *Server) AddStream(name string, r io.Reader) error {
 		return err
 	}
 	s.sources.Go(func() {
-		_ = s.publish(p, name, "pipe", live.Input{Open: live.OpenMP4(r, s.log.With("broadcast", name))}) // it is logged
+		_ = s.publish(p, name, "pipe", live.Input{Open: mp4.OpenStreams(r, s.log.With("broadcast", name))}) // it is logged
 	})
 	return nil
 }
@@ -84,7 +85,7 @@ func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
 	p, err := s.claim(ctx, name, httpApplicant(r))
 	if err == nil {
 		err = s.publish(p, name, r.RemoteAddr, live.Input{
-			Open:      live.OpenMP4(r.Body, s.log.With("broadcast", name)),
+			Open:      mp4.OpenStreams(r.Body, s.log.With("broadcast", name)),
 			Interrupt: func() { _ = connection.SetReadDeadline(time.Now()) },
 		})
 	}

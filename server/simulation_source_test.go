@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
@@ -30,7 +30,7 @@ func newMadeUp(seed uint64, video, audio []int) *madeUp {
 	for _, bitrate := range audio {
 		s.tracks = append(s.tracks, faketrack.Opus(bitrate))
 	}
-	mp4.Arrange(s.tracks)
+	naming.Arrange(s.tracks)
 	s.sent = make([]int64, len(s.tracks))
 	return s
 }

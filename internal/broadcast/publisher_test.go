@@ -13,7 +13,7 @@ import (
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
 
@@ -28,7 +28,7 @@ type camera struct {
 }
 
 func newCamera(length time.Duration, then error, tracks ...media.Track) *camera {
-	mp4.Arrange(tracks)
+	naming.Arrange(tracks)
 	return &camera{tracks: tracks, frames: int(length / frameTime), burst: 1, then: then}
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/source/live"
+	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/transport"
 	"github.com/playahead/playahead/mmf"
 )
@@ -83,7 +84,7 @@ func (o *Options) play(p *broadcast.Publisher, began func()) error {
 	defer p.End()
 	packaging := packager.Options{Packagings: o.Packagings, Log: o.Log}
 	if o.Stream != nil {
-		return live.Publish(p, live.Input{Open: live.OpenMP4(o.Stream, o.Log)}, packaging, began)
+		return live.Publish(p, live.Input{Open: mp4.OpenStreams(o.Stream, o.Log)}, packaging, began)
 	}
 	if err := p.Attach(o.Source, packaging); err != nil {
 		return err

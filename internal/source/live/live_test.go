@@ -18,6 +18,7 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
+	mp4source "github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
 )
@@ -44,12 +45,14 @@ func start(t testing.TB, in Input) *run {
 	return r
 }
 
-func startReading(t testing.TB, r io.Reader) *run { return start(t, Input{Open: OpenMP4(r, quiet)}) }
+func startReading(t testing.TB, r io.Reader) *run {
+	return start(t, Input{Open: mp4source.OpenStreams(r, quiet)})
+}
 
 // startUpload returns the sender's end of a connection that has no buffer.
 func startUpload(t testing.TB) (*run, *io.PipeWriter) {
 	r, w := io.Pipe()
-	return start(t, Input{Open: OpenMP4(r, quiet), Interrupt: func() { r.Close() }}), w
+	return start(t, Input{Open: mp4source.OpenStreams(r, quiet), Interrupt: func() { r.Close() }}), w
 }
 
 func write(t testing.TB, w io.Writer, data []byte) {
@@ -276,7 +279,7 @@ func FuzzPublishMP4(f *testing.F) {
 			var r *run
 			var err error
 			memtest.CheckAllocation(t, len(input), func() {
-				r = start(t, Input{Open: OpenMP4(bytes.NewReader(input), quiet), Interrupt: func() {}})
+				r = start(t, Input{Open: mp4source.OpenStreams(bytes.NewReader(input), quiet), Interrupt: func() {}})
 				err = <-r.result
 			})
 			if err != nil && strings.Contains(err.Error(), "the media is malformed") {

@@ -12,7 +12,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // A queue stops reading, which holds back the sender, at any of these.
@@ -178,7 +178,7 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 			return wait, nil
 		}
 		guessBitrates(q.tracks, q.waiting.samples)
-		mp4source.Arrange(q.tracks)
+		naming.Arrange(q.tracks)
 		return 0, nil
 	})
 }
@@ -225,7 +225,7 @@ func (q *queue) take(now time.Time) media.Sample {
 		// It has no samples to judge by, so it keeps its place in the ladder.
 		t.AvgBitrate, t.PeakBitrate, t.BitrateGuessed = q.tracks[s.Track].AvgBitrate, q.tracks[s.Track].PeakBitrate, true
 		q.tracks[s.Track] = *t
-		mp4source.Arrange(q.tracks)
+		naming.Arrange(q.tracks)
 		*t = q.tracks[s.Track]
 	}
 	return s.Sample

@@ -9,6 +9,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
 )
@@ -49,7 +50,7 @@ func packageUnpaced(b *testing.B, upload []byte) (samples int) {
 	ready := make(chan struct{})
 	q := startQueue(b.Context(), Input{Open: func() (media.Source, error) {
 		<-ready
-		return OpenMP4(bytes.NewReader(upload), quiet)()
+		return mp4.OpenStreams(bytes.NewReader(upload), quiet)()
 	}})
 	defer q.Close()
 	q.update(func() { q.pacer = pacer{start: time.Now().Add(-time.Second), allowance: time.Hour} })

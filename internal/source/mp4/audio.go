@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // audioReel plays an audio track of a file round after round. Audio frames
@@ -49,7 +51,7 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 	nearest := func(lengths ...int64) uint32 {
 		return uint32(slices.MinFunc(lengths, func(a, b int64) int { return cmp.Compare(abs(a-hint), abs(b-hint)) }))
 	}
-	switch familyOf(format.Codec) {
+	switch codec.Family(format.Codec) {
 	case "aac":
 		if hint == 960 || hint == 1920 || hint == 480 {
 			return uint32(hint)

@@ -5,26 +5,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/Eyevinn/mp4ff/aac"
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 const opusRate = 48000
-
-// families names the codec of each sample entry that some browser plays.
-var families = map[string]string{
-	"avc1": "avc", "avc3": "avc", "hvc1": "hevc", "hev1": "hevc", "av01": "av1", "vp09": "vp9",
-	"mp4a": "aac", "opus": "opus", "flac": "flac", "ac-3": "ac3", "ec-3": "eac3",
-}
-
-// familyOf takes a sample entry's name or a codec string.
-func familyOf(codec string) string {
-	name, _, _ := strings.Cut(codec, ".")
-	return families[strings.ToLower(name)]
-}
 
 func errUnplayable(format string) error {
 	known := map[string]string{
@@ -69,7 +58,7 @@ func describeEntry(entry mp4.Box) (Track, error) {
 
 func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 	format := originalFormat(e.Type(), e.Sinf)
-	switch family := familyOf(format); {
+	switch family := codec.Family(format); {
 	case family == "avc" && e.AvcC != nil:
 		c := e.AvcC
 		return fmt.Sprintf("%s.%02x%02x%02x", format, c.AVCProfileIndication, c.ProfileCompatibility, c.AVCLevelIndication), nil
@@ -98,7 +87,7 @@ func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 // which muxers often leave at stereo, and which cannot hold 96 kHz.
 func describeAudio(t *Track, e *mp4.AudioSampleEntryBox) error {
 	format := originalFormat(e.Type(), e.Sinf)
-	switch family := familyOf(format); {
+	switch family := codec.Family(format); {
 	case family == "aac" && e.Esds != nil:
 		config, err := aacConfig(e.Esds)
 		if err != nil {

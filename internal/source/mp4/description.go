@@ -9,6 +9,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // description is one entry of a track's stsd box, rebuilt in the plain ISO form
@@ -35,7 +37,7 @@ var keptInEntry = []string{
 
 func parseDescription(kind Kind, b box) (desc description) {
 	defer recoverAsError(&desc.err)
-	if b.name != "encv" && b.name != "enca" && familyOf(b.name) == "" {
+	if b.name != "encv" && b.name != "enca" && codec.Family(b.name) == "" {
 		return description{err: errUnplayable(b.name)}
 	}
 	fields := visualEntryFields
@@ -174,7 +176,7 @@ func (desc *description) mismatch(main *description) error {
 	switch {
 	case desc.err != nil:
 		return desc.err
-	case familyOf(a.Codec) != familyOf(b.Codec), a.Kind == Audio && a.Codec != b.Codec:
+	case codec.Family(a.Codec) != codec.Family(b.Codec), a.Kind == Audio && a.Codec != b.Codec:
 		return fmt.Errorf("its codec changes from %s to %s", b.Codec, a.Codec)
 	case a.SampleRate != b.SampleRate || a.Channels != b.Channels:
 		return fmt.Errorf("it changes from %d channels at %d Hz to %d at %d Hz", b.Channels, b.SampleRate, a.Channels, a.SampleRate)
@@ -201,7 +203,7 @@ func parameterSetsOf(e *mp4.VisualSampleEntryBox) []byte {
 
 // allowParameterSetsInBand renames an AVC or HEVC entry to say that samples carry them.
 func (desc *description) allowParameterSetsInBand() {
-	name, ok := map[string]string{"avc": "avc3", "hevc": "hev1"}[familyOf(desc.track.Codec)]
+	name, ok := map[string]string{"avc": "avc3", "hevc": "hev1"}[codec.Family(desc.track.Codec)]
 	switch e, _ := desc.entry.(*mp4.VisualSampleEntryBox); {
 	case !ok || e == nil:
 	case e.Sinf != nil:

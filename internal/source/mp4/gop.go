@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"math"
 	"time"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 const (
@@ -24,7 +26,7 @@ const (
 // of open ones are used too. HEVC defines how to start at them. In AVC, Chromium's
 // software decoder gives up at some, so even a very long group is the lesser evil.
 func openGOPPatience(t *Track) time.Duration {
-	if familyOf(t.Codec) == "avc" {
+	if codec.Family(t.Codec) == "avc" {
 		return 40 * time.Second
 	}
 	return longGOP
@@ -32,7 +34,7 @@ func openGOPPatience(t *Track) time.Duration {
 
 func warnOpenGOP(log *slog.Logger, t *Track) {
 	effect := "a viewer may miss a few frames on joining or switching"
-	if familyOf(t.Codec) == "avc" {
+	if codec.Family(t.Codec) == "avc" {
 		effect = "some browsers fail to join or switch"
 	}
 	log.Warn("the video has open GOPs, so " + effect + "; encode it with ffmpeg's -flags +cgop")
@@ -69,7 +71,7 @@ func (c *SyncChecker) Check(s *Sample) {
 		s.Sync = true
 		return
 	}
-	found := classify(familyOf(c.track.Codec), io.NewSectionReader(bytes.NewReader(s.Data), 0, int64(len(s.Data))), s.Sync)
+	found := classify(codec.Family(c.track.Codec), io.NewSectionReader(bytes.NewReader(s.Data), 0, int64(len(s.Data))), s.Sync)
 	at := c.track.Time(s.DecodeTime)
 	isOverdue := c.started && at-c.lastSync > longGOP
 	switch {

@@ -14,6 +14,7 @@ import (
 	"github.com/Eyevinn/mp4ff/vp9"
 
 	"github.com/playahead/playahead/internal/parse/bitstream"
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // EntryOfRecord returns the sample entry "avc1" or "hvc1" for a decoder configuration record.
@@ -40,7 +41,7 @@ func EntryOfRecord(format string, record []byte) (_ mp4.Box, err error) {
 // or headers that a keyframe carries.
 func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 	defer recoverAsError(&err)
-	switch family := familyOf(format); family {
+	switch family := codec.Family(format); family {
 	case "avc":
 		return avcEntry(format, nalUnits(family, frame, byte(avc.NALU_SPS)), nalUnits(family, frame, byte(avc.NALU_PPS)))
 	case "hevc":
@@ -71,7 +72,7 @@ func Reconfigured(t *Track, keyframe []byte) (_ Track, changed bool) {
 	if t.Kind != Video || t.Encrypted {
 		return Track{}, false
 	}
-	family := familyOf(t.Codec)
+	family := codec.Family(t.Codec)
 	spsType, hasSPS := map[string]byte{"avc": byte(avc.NALU_SPS), "hevc": byte(hevc.NALU_SPS)}[family]
 	if hasSPS && !slices.ContainsFunc(nalUnits(family, keyframe, spsType), func(sps []byte) bool {
 		return !bytes.Contains(t.Header, bytes.TrimRight(sps, "\x00"))

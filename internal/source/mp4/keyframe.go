@@ -9,6 +9,8 @@ import (
 	"github.com/Eyevinn/mp4ff/avc"
 	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/hevc"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // access is how well decoding can start at a video frame.
@@ -129,7 +131,7 @@ func classifyVP9(head []byte) access {
 func (t *trak) accessOf(input io.ReaderAt, i int) access {
 	e := &t.entries[i]
 	if e.access == accessUnread {
-		e.access = classify(familyOf(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
+		e.access = classify(codec.Family(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
 	}
 	return e.access
 }

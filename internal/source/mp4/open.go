@@ -2,6 +2,7 @@ package mp4
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/playahead/playahead/internal/logging"
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // Open loops a media file, or a folder whose files are the renditions of one
@@ -44,6 +46,16 @@ func Open(path string, log *slog.Logger) (Source, error) {
 // OpenFS is Open for the folder at the root of fsys, whose files must implement io.ReaderAt.
 func OpenFS(fsys fs.FS, log *slog.Logger) (Source, error) {
 	return openFolder(fsys, ".", log)
+}
+
+// BroadcastName makes a name that needs no escaping in a URL from a path's last
+// element: "Über größe (1).MP4" becomes "uber-grosse-1".
+func BroadcastName(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute // so that "." is named after the folder
+	}
+	base := filepath.Base(path)
+	return cmp.Or(naming.Slug(strings.TrimSuffix(base, filepath.Ext(base))), "broadcast")
 }
 
 func cannotPlay(name string, cause error) error {

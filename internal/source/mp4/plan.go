@@ -8,6 +8,9 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/playahead/playahead/internal/source/codec"
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // startLoop takes over the files, and closes them if it fails.
@@ -94,7 +97,7 @@ func (l *loop) dropRepeatedAudio() {
 	var kept []*audioReel
 	for _, a := range l.audio {
 		if !slices.ContainsFunc(kept, func(k *audioReel) bool {
-			return k.file != a.file && k.track.Set == a.track.Set && sameBitrate(&k.track, &a.track)
+			return k.file != a.file && k.track.Set == a.track.Set && naming.SameBitrate(&k.track, &a.track)
 		}) {
 			kept = append(kept, a)
 		}
@@ -195,7 +198,7 @@ func (l *loop) listTracks() {
 	for _, r := range l.reels {
 		l.tracks = append(l.tracks, r.base().track)
 	}
-	Arrange(l.tracks)
+	naming.Arrange(l.tracks)
 
 	for i, a := range l.audio {
 		a.track = l.tracks[len(l.video)+i]
@@ -216,5 +219,5 @@ func (l *loop) listTracks() {
 }
 
 func codecRank(t *Track) int {
-	return slices.Index([]string{"avc", "hevc", "av1", "vp9", "opus", "aac", "flac", "eac3", "ac3"}, familyOf(t.Codec))
+	return slices.Index([]string{"avc", "hevc", "av1", "vp9", "opus", "aac", "flac", "eac3", "ac3"}, codec.Family(t.Codec))
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/Eyevinn/mp4ff/avc"
 	"github.com/Eyevinn/mp4ff/hevc"
+
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 func readFull(input io.ReaderAt, into []byte, offset int64) error {
@@ -51,7 +53,7 @@ func (t *trak) addParameterSets(s *Sample, sets []byte) {
 	if len(sets) == 0 {
 		return
 	}
-	at, family := 0, familyOf(t.main.track.Codec)
+	at, family := 0, codec.Family(t.main.track.Codec)
 	if len(s.Data) > 8 && (family == "avc" && avc.GetNaluType(s.Data[4]) == avc.NALU_AUD ||
 		family == "hevc" && hevc.GetNaluType(s.Data[4]) == hevc.NALU_AUD) {
 		at = 4 + int(min(binary.BigEndian.Uint32(s.Data), 3))

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 const (
@@ -71,7 +73,7 @@ func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
 	if err := s.reportLeftOut(log); err != nil {
 		return nil, err
 	}
-	Arrange(s.tracks)
+	naming.Arrange(s.tracks)
 	for _, t := range s.tracks {
 		s.checks = append(s.checks, NewSyncChecker(t, log))
 	}

@@ -6,7 +6,9 @@ import (
 	"fmt"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+	"golang.org/x/text/language"
 
+	"github.com/playahead/playahead/internal/source/naming"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -42,7 +44,7 @@ func NewTrack(f Format) (t Track, err error) {
 			t.FrameRate = float64(f.Timescale) / float64(f.SampleDuration)
 		}
 	}
-	t.Set = defaultSet(&t)
+	t.Set = naming.Set(&t)
 	t.Header, err = buildHeader(&t, f)
 	return t, err
 }
@@ -73,4 +75,21 @@ func buildHeader(t *Track, f Format) ([]byte, error) {
 		return nil, fmt.Errorf("its header cannot be written: %w", err)
 	}
 	return out.Bytes(), nil
+}
+
+func languageTag(code string) string {
+	tag, err := language.Parse(code)
+	if err != nil || tag.IsRoot() {
+		return ""
+	}
+	// Matroska uses the bibliographic codes, such as "ger" for German.
+	if canonical, err := language.All.Canonicalize(tag); err == nil {
+		tag = canonical
+	}
+	return tag.String()
+}
+
+func threeLetterLanguage(tag string) string {
+	base, _, _ := language.Make(tag).Raw()
+	return base.ISO3()
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // The first frames are held for shortestProbe, to learn the tracks and their
@@ -116,7 +117,7 @@ func (s *Stream) newSource() (*source, error) {
 		}
 		src.tracks, src.inputs[first.trackID] = append(src.tracks, t), in
 	}
-	mp4.Arrange(src.tracks)
+	naming.Arrange(src.tracks)
 	for _, in := range src.inputs {
 		in.check = mp4.NewSyncChecker(src.tracks[in.index], s.log)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // AVC describes a 16:9 video rendition.
@@ -31,6 +32,6 @@ func fakeTrack(f mp4source.Format, bitrate int) media.Track {
 	}
 	t.AvgBitrate, t.PeakBitrate = bitrate, bitrate
 	alone := []media.Track{t}
-	mp4source.Arrange(alone)
+	naming.Arrange(alone)
 	return alone[0]
 }

@@ -1,28 +1,13 @@
-package mp4_test
+package naming_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/naming"
 	"github.com/playahead/playahead/internal/testkit/faketrack"
 )
-
-func TestBroadcastNamesNeedNoEscaping(t *testing.T) {
-	for path, want := range map[string]string{
-		"films/Über größe (1).MP4": "uber-grosse-1",
-		"U\u0308ber.mov":           "uber", // as macOS spells it
-		"ladder/":                  "ladder",
-		".":                        "ingest",
-		"my_clip.v2.mkv":           "my_clip-v2",
-		"50% off?#.mp4":            "50-off",
-		"映画.mp4":                   "broadcast",
-	} {
-		if got := mp4.BroadcastName(path); got != want {
-			t.Errorf("%q becomes %q, want %q", path, got, want)
-		}
-	}
-}
 
 func TestArrangeMakesNamesUniqueAndKeepsProgrammesApart(t *testing.T) {
 	av1 := faketrack.AVC(720, 30, 900_000)
@@ -31,9 +16,13 @@ func TestArrangeMakesNamesUniqueAndKeepsProgrammesApart(t *testing.T) {
 		faketrack.AVC(360, 30, 300_000), faketrack.AVC(360, 30, 600_000), faketrack.AVC(720, 30, 1_500_000), av1,
 		faketrack.Opus(24_000), faketrack.Opus(64_000), faketrack.Opus(63_000),
 	}
-	mp4.Arrange(tracks)
+	naming.Arrange(tracks)
 	const want = "video-360p-300k video-360p-600k video-720p-avc video-720p-av1 audio-opus-24k audio-opus-64k audio-opus-64k-track-2"
-	if got := names(tracks); got != want {
+	var names []string
+	for _, track := range tracks {
+		names = append(names, track.Name)
+	}
+	if got := strings.Join(names, " "); got != want {
 		t.Errorf("the names are %s", got)
 	}
 	for i, sameAsBefore := range []bool{true, true, false, false, true, false} {

@@ -1,4 +1,4 @@
-package live
+package mp4
 
 import (
 	"bufio"
@@ -8,24 +8,23 @@ import (
 	"log/slog"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
 )
 
-// OpenMP4 returns the Input.Open for fragmented MP4. Where one stream follows
+// OpenStreams returns the live.Input.Open for fragmented MP4. Where one stream follows
 // another, as from an encoder that a script restarts, each is a source.
-func OpenMP4(r io.Reader, log *slog.Logger) func() (media.Source, error) {
+func OpenStreams(r io.Reader, log *slog.Logger) func() (media.Source, error) {
 	input, first := bufio.NewReaderSize(r, 32<<10), true
 	return func() (media.Source, error) {
 		if _, err := input.Peek(1); err != nil && (!first || !errors.Is(err, io.EOF)) {
 			return nil, err
 		}
 		first = false
-		return mp4.NewStream(&oneStream{input: input}, log)
+		return NewStream(&oneStream{input: input}, log)
 	}
 }
 
 // oneStream reads up to the ftyp box that begins the next stream. It leaves
-// everything that is wrong with a box for mp4.Stream to find.
+// everything that is wrong with a box for Stream to find.
 type oneStream struct {
 	input *bufio.Reader
 	left  uint64 // of the current box
