@@ -4,7 +4,7 @@ export function byId<E extends HTMLElement>(id: string): E {
   return element as E;
 }
 
-/** Leaves equal text alone, which spares a layout, the reader's selection and a screen reader's repeat. */
+/** Skips equal text, which avoids a layout, keeps the reader's selection and keeps a screen reader from repeating. */
 export function setText(element: Element, text: string): void {
   if (element.textContent !== text) element.textContent = text;
 }

@@ -24,7 +24,7 @@ async function list(): Promise<void> {
   } catch (error) {
     show('notice', `The broadcasts cannot be listed. ${(error as Error).message}`);
   }
-  // A viewer who comes or goes must not take the focus from a link.
+  // The list is rebuilt without the viewer counts, so that a change of count does not take the focus from a link.
   const lasting = broadcasts.map(({ name, tracks }) => ({ name, tracks }));
   fill('broadcasts', lasting, card);
   for (const [i, audience] of [...byId('broadcasts').querySelectorAll('.audience')].entries()) {

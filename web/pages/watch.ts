@@ -4,7 +4,7 @@ import { show } from './dom';
 
 const PANEL_URL = '/panel.js';
 /** How long the panel waits for a picture that neither plays nor fails, as when autoplay is off. */
-const PANEL_PATIENCE_MS = 5000;
+const PANEL_WAIT_MS = 5000;
 
 function broadcastName(): string {
   const escaped = location.pathname.replace(/^\/watch\//, '');
@@ -32,10 +32,10 @@ if (element) {
   addEventListener('hashchange', follow);
   follow();
 
-  // The charts and all that goes with them stay out of the first frame's way.
+  // The panel loads after playback starts, so that it does not delay the first frame.
   new Promise((resolve) => {
     for (const type of ['playing', 'error']) element.addEventListener(type, resolve, { once: true });
-    setTimeout(resolve, PANEL_PATIENCE_MS);
+    setTimeout(resolve, PANEL_WAIT_MS);
   })
     .then((): Promise<typeof import('./panel/panel')> => import(PANEL_URL))
     .then(

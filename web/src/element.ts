@@ -18,7 +18,7 @@ const VIDEO_EVENTS =
   'canplay canplaythrough emptied loadeddata loadedmetadata loadstart pause play playing resize timeupdate volumechange waiting';
 const PLAYER_EVENTS = ['error', 'recovered', 'renditionschange'];
 
-// A server that renders pages may import this too.
+// HTMLElement is missing when a server that renders pages imports this module.
 const Base = (globalThis.HTMLElement ?? Object) as typeof HTMLElement;
 
 /** `<playahead-player>`: a Player and its video element in one tag. It shows errors over the picture. */
@@ -73,7 +73,7 @@ export class PlayaheadPlayerElement extends Base {
     this.#queueLoad();
   }
 
-  /** Unlike a style element, an adopted sheet needs nothing of the page's Content Security Policy. */
+  /** Uses an adopted sheet, which, unlike a style element, works under any Content Security Policy. */
   #adoptStyle(): void {
     const view = this.ownerDocument.defaultView;
     if (!view || !this.shadowRoot) return;
@@ -96,7 +96,7 @@ export class PlayaheadPlayerElement extends Base {
     else player.video.setAttribute(name, value);
   }
 
-  /** Several attributes set together make one load, and moving the element within the page makes none. */
+  /** Defers loading, so that setting several attributes loads once, and moving the element does not load again. */
   #queueLoad(): void {
     if (this.#loadQueued) return;
     this.#loadQueued = true;

@@ -43,7 +43,7 @@ export class PlayerError extends Error {
   }
 }
 
-/** A refusal for load, and how long the server asks to be left alone. */
+/** The server is overloaded, and asks the player to wait `retryMs` before trying again. */
 export class BusyError extends PlayerError {
   constructor(
     message: string,
@@ -53,13 +53,13 @@ export class BusyError extends PlayerError {
   }
 }
 
-/** Keeps a PlayerError, and explains anything else that was thrown. */
+/** Returns a PlayerError as it is, and wraps anything else that was thrown in a PlayerError. */
 export function explain(thrown: unknown, code: PlayerErrorCode, what: string): PlayerError {
   if (thrown instanceof PlayerError) return thrown;
   return new PlayerError(code, sentence(what, thrown instanceof Error ? thrown.message : String(thrown)), thrown);
 }
 
-/** Joins our words and a peer's, which are cut to fit on a page. */
+/** Makes one sentence of our description and a peer's detail. The detail is cut to fit on a page. */
 export function sentence(what: string, detail: string): string {
   const cut = detail.trim().slice(0, 200).replace(/\.$/, '');
   return cut ? `${what}: ${cut}.` : `${what}.`;

@@ -6,7 +6,7 @@ import { concat, fromUtf8, utf8 } from './bytes';
 import { applyDelta, parseCatalog } from './catalog/catalog';
 import { choose, KINDS, ladders, playableTracks } from './catalog/tracks';
 import { PlayerError } from './errors';
-import { frameCount, holdLastFrame } from './media/hold';
+import { frameCount, holdLastFrame } from './media/frame-hold';
 import { TimedEvents } from './media/timed-events';
 import { parseAddress, redirected } from './net/address';
 

@@ -3,8 +3,8 @@ import type { DrmHooks } from './drm/license';
 import { explain, type PlayerError } from './errors';
 import { checkViewer, parseAddress } from './net/address';
 import { checkBrowser } from './net/connect';
+import { Pipeline, type Settings } from './pipeline';
 import { emptyStats, type Stats } from './stats';
-import { type Settings, Viewing } from './viewing';
 
 export interface PlayerOptions {
   /** Sent with every request to the server. The source's `#token=...` does the same. */
@@ -32,7 +32,7 @@ export class Player extends EventTarget {
     pinned: { audio: null, video: null },
     drm: {},
   };
-  #viewing?: Viewing;
+  #pipeline?: Pipeline;
   #error: PlayerError | null = null;
 
   constructor(readonly video: HTMLVideoElement) {
@@ -47,7 +47,7 @@ export class Player extends EventTarget {
       checkViewer(viewer);
       const address = parseAddress(src, document.baseURI);
       Object.assign(this.#settings, { token: token || address.token, viewer, wasmUrl, drm });
-      this.#viewing = new Viewing(this.video, address, this.#settings, {
+      this.#pipeline = new Pipeline(this.video, address, this.#settings, {
         tracksChanged: () => this.dispatchEvent(new Event('renditionschange')),
         reached: (detail) => this.dispatchEvent(new CustomEvent('emsg', { detail })),
         problem: (error) => this.#report(error),
@@ -55,15 +55,15 @@ export class Player extends EventTarget {
     } catch (thrown) {
       const error = explain(thrown, 'unsupported-browser', 'The player cannot start');
       this.#error = error;
-      // Later, so that a listener added just after this call hears it.
+      // The event is deferred, so that a listener added just after this call receives it.
       queueMicrotask(() => this.#error === error && this.#report(error));
     }
   }
 
   /** Closes the connection and frees the element, the WASM and the keys. */
   unload(): void {
-    this.#viewing?.stop();
-    this.#viewing = undefined;
+    this.#pipeline?.stop();
+    this.#pipeline = undefined;
     this.#error = null;
   }
 
@@ -76,9 +76,9 @@ export class Player extends EventTarget {
     return this.#error;
   }
 
-  /** What this browser can play of the broadcast. */
+  /** The renditions of the broadcast that this browser can play. */
   get renditions(): Rendition[] {
-    const tracks = KINDS.flatMap((kind) => ladders(this.#viewing?.tracks[kind] ?? [], this.packaging).flat());
+    const tracks = KINDS.flatMap((kind) => ladders(this.#pipeline?.tracks[kind] ?? [], this.packaging).flat());
     return tracks.map((track) => track.rendition);
   }
 
@@ -96,7 +96,7 @@ export class Player extends EventTarget {
     this.#settings.packaging = packaging;
   }
 
-  /** The distance to keep from the live edge, held within 50 ms and 10 s. Null lets the player adapt it. */
+  /** The distance to keep from the live edge, clamped to between 50 ms and 10 s. Null lets the player adapt it. */
   get targetLatencyMs(): number | null {
     return this.#settings.targetLatencyMs;
   }
@@ -108,6 +108,6 @@ export class Player extends EventTarget {
 
   /** A snapshot. */
   get stats(): Stats {
-    return this.#viewing?.stats ?? emptyStats();
+    return this.#pipeline?.stats ?? emptyStats();
   }
 }

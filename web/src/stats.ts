@@ -3,7 +3,7 @@ import type { Chunk, Report } from './wasm/receiver';
 
 /** Counts are totals since `load`. */
 export interface TrackStats {
-  /** The one that arrived last. */
+  /** The rendition of the chunk that arrived last. */
   rendition: Rendition | null;
   /** Contiguous media ahead of the playhead. */
   bufferMs: number;
@@ -11,11 +11,11 @@ export interface TrackStats {
   objects: number;
   lateObjects: number;
   lostObjects: number;
-  /** Coded media. */
+  /** Bytes of coded media. */
   sampleBytes: number;
-  /** What came with it on the wire. */
+  /** Bytes on the wire besides the coded media. */
   headerBytes: number;
-  /** What would have come with it as CMAF. */
+  /** What `headerBytes` would be with CMAF packaging. */
   cmafHeaderBytes: number;
   /** The MMF report that was sent last. */
   report: Report | null;
@@ -26,7 +26,7 @@ export interface Stats extends Record<Kind, TrackStats> {
   latencyMs: number | null;
   targetLatencyMs: number;
   stalls: number;
-  /** Objects that could not be decoded, and why the last one could not. */
+  /** The number of objects that could not be decoded, and the reason for the latest. */
   skippedObjects: number;
   lastSkipReason: string | null;
 }

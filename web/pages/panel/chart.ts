@@ -13,7 +13,7 @@ export interface Series {
 }
 
 export interface Scale {
-  /** The ends of an axis that holds the values, of which there may be none. */
+  /** Returns the ends of an axis that covers the values. The list may be empty. */
   range(values: number[]): [number, number];
   ticks(bottom: number, top: number): number[];
   label(tick: number): string;
@@ -102,7 +102,7 @@ export class Chart {
     if (this.#visible) this.#plot.setData(this.#data);
   }
 
-  /** As `rgb(r, g, b)`. A canvas cannot read the style sheet's variables. */
+  /** Returns an element's colour as `rgb(r, g, b)`, because a canvas cannot read the style sheet's variables. */
   #colour(element: Element): string {
     const colour = this.#colours.get(element) ?? getComputedStyle(element).color;
     this.#colours.set(element, colour);

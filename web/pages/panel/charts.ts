@@ -3,8 +3,8 @@ import { byId, make, setText, show } from '../dom';
 import { count, milliseconds, rate, scaled } from '../wording';
 import { Chart, type Scale } from './chart';
 
-/** What the page knows beside the player's stats. Rates are in bit/s. */
-export interface Circumstances {
+/** What the charts show besides the player's stats. Rates are in bit/s. */
+export interface ChartInputs {
   live: boolean;
   estimate: number | null;
   rendition: number | null;
@@ -86,14 +86,14 @@ export class Charts {
     byId('latency-chart').querySelector('.legend')?.append(this.#stalls);
   }
 
-  add(stats: Stats, { live, estimate, rendition, limit }: Circumstances): void {
+  add(stats: Stats, { live, estimate, rendition, limit }: ChartInputs): void {
     const at = performance.now() / 1000;
     const [video, audio] = [stats.video, stats.audio].map((track) => (track.rendition ? track.bufferMs : null));
     const latency = live ? stats.latencyMs : null;
 
     show('estimate', rate(estimate ?? 0) || '–');
     this.#estimate.add(at, [estimate, rendition, limit]);
-    // With the picture held, playback runs on the sound's buffer.
+    // While a video frame is held, playback runs on the audio buffer.
     show('buffer', milliseconds(video || (audio ?? video ?? null)));
     this.#buffer.add(at, [video ?? null, audio ?? null]);
     show('latency', milliseconds(latency));

@@ -22,12 +22,13 @@ function showLadder({ renditions }: Player, current?: string): void {
   const videos = renditions.filter(({ kind }) => kind === 'video').sort((a, b) => a.bitrate - b.bitrate);
   const rungs = videos.map((video) => ({ id: video.name, text: shortName(video) }));
   if (videos.length > 0) rungs.unshift({ id: STILLS, text: 'Stills' });
-  if (videos.length > 0 && videos.length < renditions.length) rungs.unshift({ id: OFF, text: 'Sound' });
+  const hasAudio = renditions.some(({ kind }) => kind === 'audio');
+  if (videos.length > 0 && hasAudio) rungs.unshift({ id: OFF, text: 'Sound' });
   const marked = rungs.map(({ id, text }) => ({ text, ariaCurrent: String(id === current) }));
   fill('ladder', marked, ({ text, ariaCurrent }) => make('li', { ariaCurrent }, text));
 }
 
-/** Shows what the server sends now, and its last changes of mind as far as polling has caught them. */
+/** Shows what the server sends now, and those of its recent decisions that polling has seen. */
 export class Decisions {
   #log: Entry[] = [];
   #last = { reason: '', rung: '', sound: '' };

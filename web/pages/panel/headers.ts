@@ -20,7 +20,7 @@ function bar(className: string) {
   };
 }
 
-/** Compares what came with each object's media to the CMAF header that was rebuilt from it. */
+/** Compares the header bytes that each object had on the wire with those of the CMAF chunk rebuilt from it. */
 export class Headers {
   #history: Stats[] = [];
   readonly #bars = (['video', 'audio'] as const).map((kind) => ({ kind, wire: bar('wire'), cmaf: bar('cmaf') }));

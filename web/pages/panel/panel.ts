@@ -15,7 +15,7 @@ import { Throttle } from './throttle';
 const REFRESH_MS = 500;
 const LIST_MS = 5000;
 
-/** The label finds the page's session in the API. The key, which the API never shows, works its throttle. */
+/** The label finds the page's session in the API. The key, which the API never shows, controls its throttle. */
 export interface Identity {
   label: string;
   key: string;
@@ -30,7 +30,7 @@ export function startPanel(player: Player, name: string, { label, key }: Identit
 
   repeat(REFRESH_MS, async () => {
     const path = `/api/sessions?${new URLSearchParams({ viewer: label })}`;
-    // The player says what is wrong with the server. A session that it has left may linger before the new one.
+    // The player already shows server errors. A closed session may still be listed, before the current session.
     const sessions = refused() ? [] : await ask<Session[]>(path).catch(() => []);
     session = sessions.at(-1);
     decisions.show(player, session);

@@ -4,7 +4,7 @@ import { milliseconds, rate } from '../wording';
 
 const SHOWN_BYTES = 40;
 
-/** The WASM gives the fields beside the bytes that it sent. */
+/** The WASM reports these fields together with the encoded report. */
 const FIELDS: [string, (report: Report) => string][] = [
   ['Sequence', (r) => String(r.sequence)],
   ['Interval', (r) => milliseconds(r.intervalMs)],

@@ -13,11 +13,11 @@ export interface Sent {
   title: string;
   detail: string;
   sound: string;
-  /** As the catalog declares it. Null for stills, which it does not describe. */
+  /** The bitrate that the catalog declares. Null for stills, for which it declares none. */
   bitrate: number | null;
 }
 
-/** A track is named as its rendition, with a suffix for the packaging. */
+/** Finds a track's rendition. A track's name is its rendition's name, with an optional suffix for the packaging. */
 function find(renditions: readonly Rendition[], kind: Kind, track: string): Rendition | undefined {
   const matching = renditions.filter((r) => r.kind === kind && `${track}.`.startsWith(`${r.name}.`));
   return matching.sort((a, b) => b.name.length - a.name.length)[0];

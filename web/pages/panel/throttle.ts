@@ -2,12 +2,12 @@ import { ask, type Session } from '../api';
 import { byId, make, show } from '../dom';
 import { count, milliseconds, scaled } from '../wording';
 
-/** In bit/s, with 0 for no limit. Each leads to another rung of the built-in demo. */
+/** In bit/s, with 0 for no limit. Each rate leads to a different rung of the built-in demo's ladder. */
 const RATES = [0, 1_200_000, 450_000, 130_000, 40_000];
 
 const INVITATION = 'Choose a rate, and your own packets are really queued and dropped, below QUIC.';
 
-interface Link {
+interface LinkStats {
   sentPackets: number;
   droppedPackets: number;
   queueMs: number;
@@ -39,7 +39,7 @@ export class Throttle {
     return make('label', { className: 'step' }, input, make('b', {}, figure), ' ', unit);
   }
 
-  /** Call it at each poll. Asking again brings the counts, and puts the limit on a session that has reconnected. */
+  /** Call it at each poll. Repeating the request refreshes the counts, and limits a session that has reconnected. */
   async follow(session: Session | undefined): Promise<void> {
     if (session) byId('throttle').hidden = !session.canThrottle;
     if (!this.#touched) return;
@@ -54,7 +54,7 @@ export class Throttle {
       const rateBps = this.#wanted;
       this.#touched = true;
       try {
-        const link = await ask<Link>('/api/throttle', { key: this.key, rateBps });
+        const link = await ask<LinkStats>('/api/throttle', { key: this.key, rateBps });
         this.#touched = rateBps > 0;
         this.applied = rateBps || null;
         const total = count(link.sentPackets + link.droppedPackets, 'packet');

@@ -3,7 +3,7 @@ import { type Bytes, concat, fromUtf8 } from '../bytes';
 /** The fields of an MSF track that the player reads. */
 export interface CatalogTrack {
   name: string;
-  /** Absent for the catalog's own, however the catalog spelled that. */
+  /** Absent when the track is in the catalog's own namespace, even if the catalog names that namespace. */
   namespace?: string;
   packaging?: string;
   locmafVersion?: string;
@@ -70,14 +70,14 @@ export async function catalogText(object: Bytes): Promise<string> {
 /** A member that is null counts as absent. */
 const read = (text: string): Document => JSON.parse(text, (_, value) => value ?? undefined);
 
-/** What tells a track from every other. */
+/** Returns a key that identifies a track. */
 export const keyOf = ({ namespace, name }: CatalogTrack): string => JSON.stringify([namespace, name]);
 
 function relativeTo(own: readonly string[], { namespace, ...track }: CatalogTrack): CatalogTrack {
   return namespace && namespace !== own.join('/') ? { ...track, namespace } : track;
 }
 
-/** A catalog spells a namespace as one string and MSF does not say where its fields end, so it is cut as its own is. */
+/** MSF does not say how a namespace string splits into fields, so it is split like the catalog's own namespace. */
 export function namespaceOf({ namespace }: CatalogTrack, own: readonly string[]): readonly string[] {
   if (namespace === undefined) return own;
   return own.length === 1 && own[0]?.includes('/') ? [namespace] : namespace.split('/');
@@ -92,7 +92,7 @@ export function parseCatalog(text: string, own: readonly string[]): Catalog {
   return { ...catalog, tracks: tracks.map((track) => relativeTo(own, track)) };
 }
 
-/** Returns the catalog after a delta update, and leaves the one given as it was. */
+/** Returns the catalog after a delta update. The given catalog is not changed. */
 export function applyDelta(catalog: Catalog, text: string, own: readonly string[]): Catalog {
   const { deltaUpdate, initDataList = [], contentProtections = [] } = read(text);
   if (!Array.isArray(deltaUpdate)) throw new Error('an update has no deltaUpdate');

@@ -68,3 +68,10 @@ test('the longest ladder in the first language wins', () => {
   );
   assert.deepEqual(chosen(tracks), ['2', '3']);
 });
+
+test('a text track without a role is not taken for audio', () => {
+  const tracks = rungs('cmaf', [1], { role: undefined, codec: 'wvtt' });
+  const catalog = { tracks, initDataList: [], contentProtections: [] };
+  const audio = playableTracks(catalog, 'audio', () => false);
+  assert.deepEqual(audio, []);
+});

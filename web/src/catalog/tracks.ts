@@ -16,7 +16,7 @@ const LOCMAF_VERSIONS = new Map<unknown, Packaging>([
 /** The most tracks that the receiver takes in a set. */
 const MAX_RUNGS = 16;
 
-/** One quality of the picture or the sound. */
+/** One quality of the video or the audio. */
 export interface Rendition {
   /** The same in every packaging. For a track outside the catalog's namespace, `NAMESPACE/NAME`. */
   readonly name: string;
@@ -43,11 +43,11 @@ export interface Track {
 
 function kindOf(entry: CatalogTrack): Kind | undefined {
   if (entry.role !== undefined) return KINDS.find((kind) => kind === entry.role);
-  if (entry.codec === undefined) return undefined;
+  if (entry.codec === undefined || /^(wvtt|stpp)/.test(entry.codec)) return undefined; // text is not played
   return entry.width ? 'video' : 'audio';
 }
 
-/** Returns the track, or what keeps it from playing. */
+/** Returns the track, or a phrase that names what keeps it from playing. */
 function resolve(
   catalog: Catalog,
   entry: CatalogTrack,
@@ -73,7 +73,7 @@ function resolve(
   return { rendition, entry, mimeType, header, protections };
 }
 
-/** The playable tracks of a kind. Throws if the catalog has such tracks and none will do. */
+/** Returns the playable tracks of a kind. Throws if the catalog has tracks of that kind and none is playable. */
 export function playableTracks(catalog: Catalog, kind: Kind, canPlay: (type: string) => boolean): Track[] {
   const resolved = catalog.tracks
     .filter((entry) => kindOf(entry) === kind)
@@ -104,8 +104,8 @@ export function ladders(tracks: readonly Track[], preferred: Packaging | null): 
 }
 
 /**
- * The tracks to subscribe to, the one to start on first: the pinned one alone, or else the longest ladder
- * in the first one's language. It starts on the rendition that played last, or on the middle rung.
+ * Returns the tracks to subscribe to: the pinned track alone, or else the longest ladder in the first ladder's
+ * language. The track to start on comes first. That is the rendition that played last, or else the middle rung.
  */
 export function choose(all: readonly Track[][], pinned: string | null, last?: string): Track[] {
   const pin = all.flat().find((track) => track.rendition.name === pinned);

@@ -9,7 +9,7 @@ export interface Codec {
 /** By default the WASM is `playahead.wasm` beside this script. */
 export const loadCodec = (wasm?: WasmSource): Promise<Codec> => Wasm.load(wasm);
 
-/** Something that lives in the WASM until it is closed. */
+/** Refers to an object that lives in the WASM until it is closed. */
 export class Handle {
   readonly #wasm: Wasm;
   #id?: number;
@@ -20,7 +20,7 @@ export class Handle {
     this.#id = make(codec);
   }
 
-  /** Calls an export on it. Bytes become the input, and their length the argument. */
+  /** Calls an export on the object. Byte arrays are copied to the WASM's input, and their lengths are passed. */
   call(name: string, ...values: (number | Uint8Array)[]): number {
     if (this.#id === undefined) throw new Error('it has been closed');
     const numbers = values.flatMap((value) => (typeof value === 'number' ? value : this.#wasm.input(value)));
@@ -31,7 +31,7 @@ export class Handle {
     return this.#wasm.result();
   }
 
-  /** The number may be given out again, so it is freed only once. */
+  /** Frees the object only once, because the WASM may give its ID to another object. */
   close(): void {
     if (this.#id !== undefined) this.call('free');
     this.#id = undefined;

@@ -20,8 +20,8 @@ const QUIC_VARINTS = 1;
 const microseconds = (seconds = 0) => Math.round(seconds * 1e6);
 
 /**
- * Decodes one track's objects, in order. Null stands for an object that is to be skipped: it builds on a missing
- * one, or has a header of a later version. A malformed object throws. After either, go on with the next.
+ * Decodes one track's objects, in order. A null result means that the object is to be skipped: it depends on a missing
+ * object, or has a header of a later version. A malformed object throws. In both cases, go on with the next.
  */
 export class LocmafDecoder {
   readonly #handle: Handle;

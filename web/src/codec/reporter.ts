@@ -14,7 +14,7 @@ export interface ReporterOptions {
 
 /** Times are seconds of media. */
 export interface PlayoutState {
-  /** Idle is paused, hidden or not started: nothing is late then. */
+  /** 'idle' means paused, hidden or not started. No object is late in that state. */
   state: 'idle' | 'playing' | 'stalled';
   position: number;
   /** The contiguous media after the position. */
@@ -65,7 +65,7 @@ export class FeedbackReporter {
     this.#event(how, group);
   }
 
-  /** Says whether objects are due. While they are not, silence is no loss. */
+  /** Says whether objects are due. While none is due, silence does not count as loss. */
   expect(due: boolean): void {
     this.#event(due ? 'resumed' : 'suspended');
   }
@@ -88,7 +88,7 @@ export class FeedbackReporter {
     return size > 0 ? bytes : null;
   }
 
-  /** Milliseconds until the next poll, as of the last. An event can bring that forward, so poll after events too. */
+  /** Milliseconds until the next poll is due. An event can bring that time forward, so also poll after events. */
   get nextPollMs(): number {
     return Math.max(0, this.#dueAt - this.#clock());
   }

@@ -72,7 +72,7 @@ export async function chooseKeySystem(
     try {
       return { ...candidate, access: await request(candidate.system.keySystem, [candidate.configuration]) };
     } catch {
-      // The next may do.
+      // Try the next system.
     }
   }
   const needs = options.map(({ system, protections }) => `${system.name} (${protections[0]?.scheme})`).join(' or ');
@@ -80,7 +80,7 @@ export async function chooseKeySystem(
   throw new PlayerError('key-system', `This broadcast is protected and ${why}.`);
 }
 
-/** What to ask for a licence with, if the catalog has it. Otherwise the media's `encrypted` event will. */
+/** Returns the init data for a licence request, if the catalog has it. Otherwise the `encrypted` event brings it. */
 export function catalogInitData(system: DrmSystem, { defaultKID, drmSystem }: ContentProtection): Bytes | undefined {
   if (system.initDataType === 'keyids') {
     return utf8(JSON.stringify({ kids: defaultKID.map((kid) => toBase64Url(fromHex(kid.replaceAll('-', '')))) }));

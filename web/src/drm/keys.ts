@@ -8,7 +8,7 @@ import { LicenseClient, type LicenseContext } from './license';
 /** Longer than a licence request may take, so that its own failure is the one reported. */
 const KEY_WAIT_MS = 12_000;
 
-/** Each is a request to a URL that the publisher chooses. */
+/** Limits key sessions, because each session makes a request to a URL that the publisher chooses. */
 const MAX_SESSIONS = 256;
 
 const BAD_STATUSES: Partial<Record<MediaKeyStatus, string>> = {
@@ -17,20 +17,22 @@ const BAD_STATUSES: Partial<Record<MediaKeyStatus, string>> = {
   'internal-error': "The browser's DRM module has failed.",
 };
 
-/** An element's last change of keys, until that has been made. */
+/** Each element's latest change of keys, while that change is pending. */
 const changing = new WeakMap<HTMLVideoElement, Promise<void>>();
 
-/** An element takes one change of keys at a time, and Chromium's gives none up while it has a source. */
+/** Queues a change of keys. An element takes one at a time, and Chromium keeps the keys while there is a source. */
 function setKeys(video: HTMLVideoElement, keys: MediaKeys | null): Promise<void> {
   const set = () => video.setMediaKeys(keys);
   const change = (changing.get(video) ?? Promise.resolve()).then(set, set);
-  const done = () => changing.get(video) === change && changing.delete(video);
+  const done = () => {
+    if (changing.get(video) === change) changing.delete(video);
+  };
   changing.set(video, change);
   change.then(done, done);
   return change;
 }
 
-/** Whether the element has keys or is about to. They must go before it gets a source. */
+/** Whether the element has keys or is about to get them. Keys must be removed before it gets a new source. */
 export const hasKeys = (video: HTMLVideoElement): boolean => !!video.mediaKeys || changing.has(video);
 
 export interface KeyContext extends LicenseContext {
@@ -118,7 +120,7 @@ function serve(
       .then((answer) => session.update(answer))
       .catch(fail);
   };
-  // A CDM closes its sessions when the device sleeps, for one. A decode error gets a fresh CDM and new licences.
+  // A CDM may close its sessions, as when the device sleeps. Failing with 'decode' gets a new CDM and new licences.
   session.closed.then((reason) =>
     fail(new PlayerError('decode', sentence('The DRM module has let go of its keys', reason ?? ''))),
   );

@@ -24,7 +24,7 @@ export interface DrmHooks {
 }
 
 export interface LicenseContext {
-  /** The Playahead server. It alone is sent the token. */
+  /** The Playahead server. The token is sent only to this origin. */
   server: URL;
   token?: string;
   hooks: DrmHooks;
@@ -52,7 +52,7 @@ export class LicenseClient {
     private readonly context: LicenseContext,
   ) {}
 
-  /** Resolves to nothing if the system needs no certificate and the catalog names none. */
+  /** Resolves to undefined if the system needs no certificate and the catalog names none. */
   async certificate({ drmSystem }: ContentProtection): Promise<BufferSource | undefined> {
     if (!drmSystem.certURL && this.system.name !== 'FairPlay') return undefined;
     return this.#send('certificate', drmSystem.certURL, new Headers(), null);

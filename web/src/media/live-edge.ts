@@ -1,9 +1,10 @@
 import { RecentMaximum } from './recent-maximum';
 
-/** The edge has leapt when media comes this much earlier than expected: a backlog is arriving. */
-const LEAP = 0.01;
+/** Media that arrives this much earlier than expected shows that a backlog is arriving. */
+const BACKLOG_MARGIN = 0.01;
+/** The backlog is over when no media has arrived that early for this long. */
 const SETTLE = 0.025;
-/** An encoder's picture can trail its sound. Congestion looks the same for a while, so the best of a minute counts. */
+/** An encoder's video can trail its audio. Congestion briefly looks the same, so the least lag of a minute counts. */
 const LAG_WINDOW = 60;
 const LAG_WARM_UP = 2;
 const MAX_LAG = 0.5;
@@ -13,19 +14,19 @@ const MAX_LAG = 0.5;
  * not move it, and the viewer's wall clock plays no part. All times are seconds.
  */
 export class LiveEdge {
-  /** Media time less arrival time. */
+  /** Media time minus arrival time. */
   readonly #offset = new RecentMaximum(10);
   readonly #videoLead = new RecentMaximum(LAG_WINDOW);
   #videoSince?: number;
-  #leaptAt = -Infinity;
+  #backlogAt = -Infinity;
 
-  /** Takes the end of a chunk of the track that drives the clock: the sound, if there is any. */
+  /** Records the end time of a chunk of the track that drives the clock: the audio, if there is any. */
   arrived(now: number, end: number): void {
-    if (end - now > (this.#offset.value ?? -Infinity) + LEAP) this.#leaptAt = now;
+    if (end - now > (this.#offset.value ?? -Infinity) + BACKLOG_MARGIN) this.#backlogAt = now;
     this.#offset.add(now, end - now);
   }
 
-  /** Takes the end of a chunk of video that goes with sound. */
+  /** Records the end time of a video chunk while audio drives the clock. */
   videoArrived(now: number, end: number): void {
     const offset = this.#offset.value;
     if (offset === undefined) return;
@@ -42,6 +43,6 @@ export class LiveEdge {
 
   /** False while a backlog is still arriving. */
   settled(now: number): boolean {
-    return now - this.#leaptAt >= SETTLE;
+    return now - this.#backlogAt >= SETTLE;
   }
 }

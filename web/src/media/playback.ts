@@ -1,24 +1,24 @@
 import { KINDS, type Kind, type Track } from '../catalog/tracks';
 import { explain, PlayerError, sentence } from '../errors';
 import type { Chunk, Playout } from '../wasm/receiver';
+import { LatencyController } from './latency-controller';
 import { LiveEdge } from './live-edge';
 import { canHoldFrames } from './source';
 import { spansOf } from './spans';
-import { Steering } from './steering';
 import { TrackBuffer } from './track-buffer';
 
 export const seconds = (): number => performance.now() / 1000;
 
-/** Seconds of sound that Chromium decodes before it starts. */
+/** Seconds of audio that Chromium decodes before it starts. */
 const PREROLL = 0.2;
 const ENCRYPTED_PREROLL = 0.5;
-/** Any nearer to the live edge, Chromium's sound underflows, which costs far more than was gained. */
-const LOWEST_WITH_SOUND = 0.14;
-/** Seconds for which what follows a join is taken to be its backlog, which is old but not late. */
+/** Nearer to the live edge than this, Chromium's audio underflows, which costs more than the latency gains. */
+const LOWEST_WITH_AUDIO = 0.14;
+/** Chunks that arrive within this many seconds of a join are its backlog. They are old, but not late. */
 const BACKLOG = 0.5;
 
 export interface PlaybackListener {
-  /** A chunk has come during playback, that many seconds after its start was the live edge. */
+  /** A chunk arrived `lateness` seconds after the live edge passed its start. Playback waits if `essential`. */
   arrived(lateness: number, essential: boolean): void;
   /** Playback that was under way has run out of media. */
   stalled(): void;
@@ -27,9 +27,9 @@ export interface PlaybackListener {
   failed(error: PlayerError): void;
 }
 
-/** One MediaSource on the element, kept near the live edge until the signal aborts. It outlives connections. */
+/** One MediaSource on the element, kept near the live edge until the signal aborts. It survives reconnections. */
 export class Playback {
-  /** Whether the element has had enough to play. Until then, being paused is not the viewer's doing. */
+  /** Whether the element has had enough media to play. Before that, a pause is not the viewer's choice. */
   ready = false;
 
   readonly #video: HTMLVideoElement;
@@ -37,8 +37,8 @@ export class Playback {
   readonly #signal: AbortSignal;
   readonly #buffers: Partial<Record<Kind, TrackBuffer>> = {};
   readonly #edge = new LiveEdge();
-  readonly #steering = new Steering();
-  /** Waiting at the start, after a pause or after a jump of our own says nothing about the network. */
+  readonly #controller = new LatencyController();
+  /** Waiting at the start, after a pause or after our own seek counts as 'starting', and not as a stall. */
   #phase: 'starting' | 'playing' | 'stalled' = 'starting';
   #firstChunkAt?: number;
   #hasPicture = false;
@@ -56,10 +56,11 @@ export class Playback {
     this.#video = video;
     this.#listener = listener;
     this.#signal = signal;
+    const hasAudio = tracks.some(({ rendition }) => rendition.kind === 'audio');
     for (const { rendition } of tracks) {
-      // Without sound there is nothing to keep going, and a stall is the truth.
-      const holds = rendition.kind === 'video' && tracks.length > 1 && canHoldFrames();
-      this.#buffers[rendition.kind] = new TrackBuffer(holds, (thrown) => this.#fail(thrown));
+      // Frames are held to keep the audio playing. Without audio, missing video is a real stall.
+      const holdsFrames = rendition.kind === 'video' && hasAudio && canHoldFrames();
+      this.#buffers[rendition.kind] = new TrackBuffer(holdsFrames, (thrown) => this.#fail(thrown));
     }
     signal.addEventListener('abort', () => {
       video.preservesPitch = true;
@@ -96,24 +97,26 @@ export class Playback {
     const now = seconds();
     this.#firstChunkAt ??= now;
     this.#hasPicture ||= kind === 'video';
-    if (kind === 'audio' || !this.#buffers.audio) this.#edge.arrived(now, chunk.start + chunk.duration);
-    // A keyframe is late by its size.
-    else if (!chunk.keyframe) this.#edge.videoArrived(now, chunk.decodeTime + chunk.duration);
+    const clockKind: Kind = this.#buffers.audio ? 'audio' : 'video';
+    if (kind === clockKind) this.#edge.arrived(now, chunk.start + chunk.duration);
+    // A keyframe is large and so always arrives late, which says nothing about the encoder's lag.
+    else if (kind === 'video' && !chunk.keyframe) this.#edge.videoArrived(now, chunk.decodeTime + chunk.duration);
     const lateness = (this.#edge.at(now) ?? 0) - chunk.decodeTime;
     if (Math.abs(chunk.decodeTime - this.#nextTime[kind]) > chunk.duration) this.#joinedAt = now;
     this.#nextTime[kind] = chunk.decodeTime + chunk.duration;
-    if (this.#phase !== 'starting' && now - this.#joinedAt > BACKLOG) this.#listener.arrived(lateness, !buffer.holds);
+    const isLive = this.#phase !== 'starting' && now - this.#joinedAt > BACKLOG;
+    if (isLive) this.#listener.arrived(lateness, !buffer.holdsFrames);
     buffer.push(track, chunk);
   }
 
-  /** For how many seconds sound has been coming without the first picture, which the element cannot start without. */
+  /** Seconds for which audio has arrived without any video. The element cannot start before its first picture. */
   get awaitingPicture(): number {
     return this.#buffers.video && !this.#hasPicture ? seconds() - (this.#firstChunkAt ?? Infinity) : 0;
   }
 
   /** The least latency, in seconds, that is worth aiming for. */
   get lowestTarget(): number {
-    return this.#buffers.audio ? LOWEST_WITH_SOUND : 0;
+    return this.#buffers.audio ? LOWEST_WITH_AUDIO : 0;
   }
 
   /** Seconds behind the live edge. */
@@ -122,7 +125,7 @@ export class Playback {
     return this.ready && edge !== undefined ? edge - this.#video.currentTime : undefined;
   }
 
-  /** Steers towards a latency in seconds. Call it often. */
+  /** Moves the playhead towards a target latency in seconds. Call it often. */
   update(target: number): void {
     const video = this.#video;
     const now = seconds();
@@ -138,7 +141,7 @@ export class Playback {
 
     const edge = this.#edge.at(now);
     if (edge === undefined) return;
-    const { seek, rate, stretches } = this.#steering.step({
+    const { seek, rate, preservesPitch } = this.#controller.step({
       now,
       position,
       buffered: spansOf(video.buffered),
@@ -150,7 +153,7 @@ export class Playback {
       paused: paused && this.ready,
       stalled: starved,
     });
-    if (video.preservesPitch !== stretches) video.preservesPitch = stretches;
+    if (video.preservesPitch !== preservesPitch) video.preservesPitch = preservesPitch;
     if (video.playbackRate !== rate) video.playbackRate = rate;
     if (seek !== undefined) {
       video.currentTime = seek;

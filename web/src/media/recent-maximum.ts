@@ -1,6 +1,6 @@
 /** The largest value in a window of time that ends at the latest sample. */
 export class RecentMaximum {
-  /** Oldest first, each larger than all after it. */
+  /** The oldest sample is first, and each value is larger than all later values. */
   readonly #samples: { time: number; value: number }[] = [];
 
   constructor(private readonly window: number) {}

@@ -10,10 +10,10 @@ function implementation(): typeof MediaSource {
 
 export const canPlay = (mimeType: string): boolean => implementation().isTypeSupported(mimeType);
 
-/** Whether frames may overlap as hold.ts makes them. Only Chromium is known to allow it, and only it has this API. */
+/** Whether frames may overlap as in frame-hold.ts. Only Chromium is known to allow that, and only it has this API. */
 export const canHoldFrames = (): boolean => 'userAgentData' in navigator;
 
-/** A change of source pauses the element. If the browser will not go on, it stays paused for the viewer to see. */
+/** Runs a change of source, which pauses the element, and then resumes playback if the browser allows it. */
 export function keepingPlayState(video: HTMLVideoElement, change: () => void): void {
   const { paused } = video;
   change();

@@ -1,25 +1,25 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { type Pace, Speed } from './speed';
+import { type RateSetting, Speed } from './speed';
 
-/** Plays for 60 s from a latency, with AAC's frames arriving on time, and returns the paces in order. */
+/** Plays for 60 s from a latency, with AAC's frames arriving on time, and returns the settings in order. */
 function approach(latency: number, target: number, audible: boolean) {
   const speed = new Speed();
-  const paces: Pace[] = [];
+  const settings: RateSetting[] = [];
   let lowest = latency;
   for (let now = 0; now < 60; now += 0.05) {
-    const pace = speed.step(now, latency - target, latency - (now % 0.0213), audible);
-    if (pace.rate !== paces.at(-1)?.rate) paces.push(pace);
-    latency -= 0.05 * (pace.rate - 1);
+    const setting = speed.step(now, latency - target, latency - (now % 0.0213), audible);
+    if (setting.rate !== settings.at(-1)?.rate) settings.push(setting);
+    latency -= 0.05 * (setting.rate - 1);
     lowest = Math.min(lowest, latency);
   }
-  return { paces, rates: paces.map(({ rate }) => rate), latency, lowest };
+  return { settings, rates: settings.map(({ rate }) => rate), latency, lowest };
 }
 
 test('sound that is heard is stretched once, then trimmed, and does not overshoot', () => {
-  const { paces, rates, latency, lowest } = approach(0.55, 0.12, true);
+  const { settings, rates, latency, lowest } = approach(0.55, 0.12, true);
   assert.deepEqual(rates, [1.05, 1.005, 1]);
-  assert.ok(paces.every(({ rate, stretches }) => stretches === rate > 1.005));
+  assert.ok(settings.every(({ rate, preservesPitch }) => preservesPitch === rate > 1.005));
   assert.ok(latency <= 0.12 && lowest > 0.119);
 });
 

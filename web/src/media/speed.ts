@@ -1,28 +1,27 @@
 import { RecentMaximum } from './recent-maximum';
 
-export interface Pace {
+export interface RateSetting {
   rate: number;
-  /** For `preservesPitch`. */
-  stretches: boolean;
+  preservesPitch: boolean;
 }
 
-export const NORMAL: Pace = { rate: 1, stretches: false };
+export const NORMAL: RateSetting = { rate: 1, preservesPitch: false };
 
-/** A change of speed. It engages at an error of `from`, and lets go at `to`. Times are seconds. */
-interface Gear {
+/** A change of speed. It starts when the latency error exceeds `from`, and ends at `to`. Times are seconds. */
+interface SpeedChange {
   change: number;
   from: number;
   to: number;
-  /** With less buffered it risks an underflow, which costs more than it gains. */
+  /** The least buffer that the change needs. With less, it risks an underflow, which costs more than it gains. */
   reserve: number;
-  stretches?: true;
+  preservesPitch?: true;
 }
 
-/** Resampling by 0.5% moves the pitch by 9 cents, and unlike stretching it starts and stops without a seam. */
-const TRIM: Gear = { change: 0.005, from: 0.008, to: 0, reserve: 0.08 };
-/** Stretching keeps the pitch, but looks 50 ms further ahead. */
-const HEARD: Gear[] = [{ change: 0.05, from: 0.1, to: 0.01, reserve: 0.15, stretches: true }, TRIM];
-const UNHEARD: Gear[] = [
+/** Resampling by 0.5% moves the pitch by 9 cents. Unlike time-stretching, it starts and stops inaudibly. */
+const TRIM: SpeedChange = { change: 0.005, from: 0.008, to: 0, reserve: 0.08 };
+/** Time-stretching keeps the pitch, but needs 50 ms more buffer. */
+const WHEN_AUDIBLE: SpeedChange[] = [{ change: 0.05, from: 0.1, to: 0.01, reserve: 0.15, preservesPitch: true }, TRIM];
+const WHEN_SILENT: SpeedChange[] = [
   { change: 0.25, from: 0.1, to: 0.06, reserve: 0.16 },
   { change: 0.05, from: 0.02, to: 0.01, reserve: 0.1 },
   TRIM,
@@ -33,18 +32,18 @@ export class Speed {
   #change = 0;
   readonly #shortage = new RecentMaximum(1);
 
-  /** `excess` is the latency above the target, and `ahead` what is buffered. */
-  step(now: number, excess: number, ahead: number, audible: boolean): Pace {
+  /** `excess` is the latency above the target, and `ahead` is the buffered time. */
+  step(now: number, excess: number, ahead: number, audible: boolean): RateSetting {
     this.#shortage.add(now, -ahead);
     const lowest = -(this.#shortage.value ?? 0);
     const sign = Math.sign(excess);
-    const gear = (audible ? HEARD : UNHEARD).find(({ change, from, to, reserve, stretches }) => {
+    const chosen = (audible ? WHEN_AUDIBLE : WHEN_SILENT).find(({ change, from, to, reserve, preservesPitch }) => {
       const engaged = sign * this.#change >= change;
-      // Some slack before engaging keeps it from hunting at the reserve.
-      const safe = (sign < 0 && !stretches) || lowest > reserve + (engaged ? 0 : change);
+      // Starting takes more buffer than continuing, so that the speed does not oscillate around the reserve.
+      const safe = (sign < 0 && !preservesPitch) || lowest > reserve + (engaged ? 0 : change);
       return safe && Math.abs(excess) > (engaged ? to : from);
     });
-    this.#change = gear ? sign * gear.change : 0;
-    return { rate: 1 + this.#change, stretches: gear?.stretches ?? false };
+    this.#change = chosen ? sign * chosen.change : 0;
+    return { rate: 1 + this.#change, preservesPitch: chosen?.preservesPitch ?? false };
   }
 }

@@ -5,7 +5,7 @@ import { Target } from './target';
 function setUp(fixed: number | null = null) {
   const target = new Target();
   const at = (now: number) => Math.round(1000 * target.at(now, fixed));
-  /** One chunk in ten is that late. */
+  /** One chunk in ten is `lateness` seconds late. */
   const jitter = (from: number, to: number, lateness: number, essential = true) => {
     for (let i = 50 * from; i < 50 * to; i++) target.arrived(i / 50, i % 10 ? 0.02 : lateness, essential);
     return at(to);

@@ -1,21 +1,21 @@
 const BASE = 0.18;
 const MAX = 1.5;
-/** What a stall adds, and the most that lateness adds in a second. An outage is not jitter. */
+/** A stall raises the target by this much. Late chunks add at most this per second, as an outage is not jitter. */
 const STEP = 0.1;
-/** What the browser takes out of the buffer before it is heard or seen, with some to spare. */
+/** The target stays this far above the worst recent delay, because the browser reads its buffer ahead of playback. */
 const LEAD = 0.1;
-const PICTURE_LEAD = 0.04;
-/** A late picture breaks no sound, and past this it is for the server to send less. */
-const MAX_FOR_PICTURE = 0.3;
-/** A fixed target may be below what the machine can do. A stall then lifts it a little, and only so far. */
+const VIDEO_LEAD = 0.04;
+/** Late video does not interrupt the audio, so it raises the target only to this. Then the server must send less. */
+const MAX_FOR_VIDEO = 0.3;
+/** A fixed target may be too low for the machine. Each stall then raises it by FIXED_STEP, up to MAX_FLOOR. */
 const FIXED_STEP = 0.03;
 const MAX_FLOOR = 0.3;
-/** After this long without trouble, the target creeps back by CREEP each second: as fast as steering can unheard. */
-const CALM = 20;
-const CREEP = 0.005;
+/** After this many seconds without a rise, the target falls by DECAY per second, which playback follows inaudibly. */
+const DECAY_AFTER = 20;
+const DECAY = 0.005;
 
-/** A level that is raised at once, and sinks when it has not been needed for a while. */
-class Tide {
+/** A level that rises at once, and decays when it has not been needed for DECAY_AFTER seconds. */
+class DecayingPeak {
   #level = 0;
   #neededAt = 0;
 
@@ -26,14 +26,14 @@ class Tide {
   }
 
   at(now: number): number {
-    return this.#level - CREEP * Math.max(0, now - this.#neededAt - CALM);
+    return this.#level - DECAY * Math.max(0, now - this.#neededAt - DECAY_AFTER);
   }
 }
 
 /** The latency to aim for. `fixed` is the embedder's choice, or null. Times are seconds. */
 export class Target {
-  readonly #automatic = new Tide();
-  readonly #floor = new Tide();
+  readonly #automatic = new DecayingPeak();
+  readonly #floor = new DecayingPeak();
   #ceiling = { level: 0, until: -Infinity };
 
   at(now: number, fixed: number | null): number {
@@ -46,10 +46,10 @@ export class Target {
     else if (fixed < MAX_FLOOR) this.#floor.raise(now, Math.min(target + FIXED_STEP, MAX_FLOOR));
   }
 
-  /** Takes how far behind the live edge a chunk began when it came, and whether playback would wait for it. */
+  /** Records how far a chunk's start was behind the live edge on arrival, and whether playback would wait for it. */
   arrived(now: number, lateness: number, essential: boolean): void {
     if (now >= this.#ceiling.until) this.#ceiling = { level: this.at(now, null) + STEP, until: now + 1 };
-    const need = essential ? Math.min(lateness + LEAD, MAX) : Math.min(lateness + PICTURE_LEAD, MAX_FOR_PICTURE);
+    const need = essential ? Math.min(lateness + LEAD, MAX) : Math.min(lateness + VIDEO_LEAD, MAX_FOR_VIDEO);
     this.#automatic.raise(now, Math.min(need, this.#ceiling.level));
   }
 }

@@ -13,11 +13,11 @@ export interface TimedEvent {
   readonly data: Bytes;
 }
 
-/** How many events may wait, and how many are remembered to tell a repeat. */
+/** How many events may wait, and how many are remembered to detect a repeat. */
 const MAX_EVENTS = 256;
 const UNKNOWN_DURATION = 0xffffffff;
 
-/** Takes the box without its size and type. Version 0 counts from the start of its chunk. */
+/** Parses an emsg box without its size and type. In version 0, the time is relative to the start of the chunk. */
 function parse(body: Bytes, chunkStart: number): TimedEvent | undefined {
   const version = body[0];
   const schemeAt = version === 1 ? 24 : 4;
@@ -42,7 +42,7 @@ function parse(body: Bytes, chunkStart: number): TimedEvent | undefined {
   };
 }
 
-/** Holds the events that come with chunks until the playhead gets to them. */
+/** Queues the events that arrive in chunks until the playhead reaches them. */
 export class TimedEvents {
   #waiting: TimedEvent[] = [];
   #seen: string[] = [];
@@ -51,7 +51,7 @@ export class TimedEvents {
     for (const box of children(data)) {
       const event = box.type === 'emsg' ? parse(data.subarray(box.start + 8, box.end), start) : undefined;
       if (!event) continue;
-      // An encoder that restarts uses its IDs again, so the time counts too.
+      // An encoder that restarts uses its IDs again, so the time is part of the key.
       const key = JSON.stringify([event.schemeIdUri, event.value, event.id, Math.round(event.time)]);
       if (this.#seen.includes(key)) continue;
       this.#seen = [...this.#seen.slice(1 - MAX_EVENTS), key];
@@ -59,7 +59,7 @@ export class TimedEvents {
     }
   }
 
-  /** Removes and returns those that are due, in order. */
+  /** Removes and returns the events that are due, in order. */
   takeDue(position: number): TimedEvent[] {
     const later = this.#waiting.findIndex(({ time }) => time > position);
     return this.#waiting.splice(0, later < 0 ? Infinity : later);

@@ -3,7 +3,7 @@ import { EPSILON, type Span } from './spans';
 
 type Timing = Pick<Chunk, 'decodeTime' | 'start' | 'duration' | 'keyframe'>;
 
-/** What a SourceBuffer really holds. Its own ranges cannot say, since they include held frames. */
+/** The media that a SourceBuffer really has. Its `buffered` ranges overstate that, as they include held frames. */
 export class Timeline {
   spans: Span[] = [];
   #keyframes: number[] = [];
@@ -20,7 +20,7 @@ export class Timeline {
     else this.spans.push({ start, end: start + duration });
   }
 
-  /** A group that comes again replaces everything from its start. */
+  /** Forgets everything from a time on, because a group that arrives again replaces it. */
   #cutAt(time: number): void {
     this.#keyframes = this.#keyframes.filter((keyframe) => keyframe < time);
     this.spans = this.spans.filter(({ start }) => start < time);
@@ -28,8 +28,8 @@ export class Timeline {
   }
 
   /**
-   * Forgets what precedes the last keyframe at or before a time, if that is at least `least` seconds, and returns
-   * the keyframe's time. Removing any more would take the frames that depend on it too.
+   * Forgets the media before the last keyframe at or before `time`, if there are at least `least` seconds of it, and
+   * returns that keyframe's time. Removing the keyframe itself would also remove the frames that depend on it.
    */
   trim(time: number, least: number): number | undefined {
     const first = this.#keyframes[0] ?? Infinity;

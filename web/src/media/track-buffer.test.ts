@@ -5,7 +5,7 @@ import { TrackBuffer } from './track-buffer';
 const HEADER = 255;
 const track = (mimeType = 'avc1') => ({ mimeType, header: btoa('\xff'), rendition: { kind: 'video' } });
 
-/** Chunks last a second and are one byte, which is their time. The SourceBuffer has room for so many of them. */
+/** Each chunk lasts a second and is one byte, whose value is its time. The SourceBuffer takes `room` chunks. */
 function setUp(room: number, groupLength = 2) {
   const [first, calls, failures] = [track(), [] as (number | string)[], [] as string[]];
   let held: number[] = [];

@@ -1,53 +1,53 @@
 import { type Bytes, concat, fromBase64 } from '../bytes';
 import type { Track } from '../catalog/tracks';
 import type { Chunk } from '../wasm/receiver';
-import { Encore } from './encore';
-import { holdLastFrame } from './hold';
+import { holdLastFrame } from './frame-hold';
+import { FrameRepeater } from './frame-repeater';
 import { aheadOf, EPSILON, spansOf } from './spans';
 import { Timeline } from './timeline';
 
-/** Seconds kept behind the playhead, and the least that is worth a removal. */
+/** Seconds kept behind the playhead. It is also the least amount that is removed at once. */
 const KEEP_BEHIND = 4;
-/** What may wait while the SourceBuffer is not open or not keeping up. */
+/** Limits on the chunks that wait while the SourceBuffer is not open or not keeping up. */
 const MAX_QUEUED_SECONDS = 30;
 const MAX_QUEUED_BYTES = 64 << 20;
 
 /** With fewer seconds than this left to play, waiting makes no room in a full SourceBuffer. */
 const PLAYED_OUT = 0.25;
 
-/** Further back than a repeated group goes. Only a new MediaSource can follow that. */
+/** A jump back of more seconds than this is not a repeated group, and needs a new MediaSource. */
 const MAX_REWIND = 60;
 
 interface Item {
   track: Track;
   chunk: Chunk;
-  /** Set on a repeat. */
+  /** Set only on a chunk from the FrameRepeater. */
   offset?: number;
 }
 
-/** Feeds one SourceBuffer with a set's chunks, whichever rendition each is of. */
+/** Appends the chunks of one switching set to one SourceBuffer, across changes of rendition. */
 export class TrackBuffer {
-  readonly holds: boolean;
+  readonly holdsFrames: boolean;
   readonly #failed: (thrown: unknown) => void;
   readonly #timeline = new Timeline();
-  readonly #encore = new Encore();
+  readonly #repeater = new FrameRepeater();
   #source?: MediaSource;
   #buffer?: SourceBuffer;
   #mimeType = '';
-  /** The one that the SourceBuffer has had last. */
+  /** The CMAF header that was appended last. */
   #header?: { base64: string; bytes: Bytes };
   #queue: Item[] = [];
   #queuedBytes = 0;
-  /** The last chunk taken, while the next can build on it. */
+  /** The last chunk accepted, for as long as the next chunk can depend on it. */
   #previous?: Item;
   #track?: Track;
   #position = 0;
-  /** The browser has refused an append for want of room, and the queue has not caught up since. */
+  /** The browser has refused an append because the buffer is full, and the queue has not emptied since. */
   #full = false;
 
-  /** With `holds`, each chunk's last frame stays on screen until the next one comes. */
-  constructor(holds: boolean, failed: (thrown: unknown) => void) {
-    this.holds = holds;
+  /** With `holdsFrames`, each chunk's last frame stays on screen until the next one comes. */
+  constructor(holdsFrames: boolean, failed: (thrown: unknown) => void) {
+    this.holdsFrames = holdsFrames;
     this.#failed = failed;
   }
 
@@ -70,7 +70,7 @@ export class TrackBuffer {
     if (waited > MAX_QUEUED_SECONDS || this.#queuedBytes > MAX_QUEUED_BYTES) this.#dropQueue();
     if (!this.#accepts(track, chunk)) return;
     this.#previous = { track, chunk };
-    if (this.holds) this.#encore.add(chunk, this.#position);
+    if (this.holdsFrames) this.#repeater.add(chunk, this.#position);
     this.#enqueue(this.#previous);
   }
 
@@ -84,12 +84,15 @@ export class TrackBuffer {
 
   #accepts(track: Track, chunk: Chunk): boolean {
     const before = this.#previous;
-    if (track.rendition.kind === 'audio') {
-      // Rejoining repeats the start of the group. Replacing sound that is being played would be heard.
-      return !before || chunk.start > before.chunk.start + before.chunk.duration / 2;
+    switch (track.rendition.kind) {
+      case 'audio':
+        // Rejoining repeats the start of the group. Replacing audio that is being played would be audible.
+        return !before || chunk.start > before.chunk.start + before.chunk.duration / 2;
+      case 'video': {
+        const follows = before?.track === track && before.chunk.group === chunk.group;
+        return chunk.keyframe || (follows && chunk.decodeTime < before.chunk.decodeTime + 1.5 * before.chunk.duration);
+      }
     }
-    const follows = before?.track === track && before.chunk.group === chunk.group;
-    return chunk.keyframe || (follows && chunk.decodeTime < before.chunk.decodeTime + 1.5 * before.chunk.duration);
   }
 
   #dropQueue(): void {
@@ -102,13 +105,13 @@ export class TrackBuffer {
   ahead(position: number): number {
     // An error closes the source a moment before the element reports it.
     if (!this.#buffer || this.#source?.readyState === 'closed') return 0;
-    return aheadOf(this.holds ? this.#timeline.spans : spansOf(this.#buffer.buffered), position);
+    return aheadOf(this.holdsFrames ? this.#timeline.spans : spansOf(this.#buffer.buffered), position);
   }
 
-  /** Says where the playhead is, which decides what can go and when video has stopped. */
+  /** Records the playhead's position, which decides what can be removed and whether video has stopped. */
   advance(position: number): void {
     this.#position = position;
-    for (const repeat of this.#encore.due(position)) {
+    for (const repeat of this.#repeater.due(position)) {
       this.#previous = undefined;
       if (this.#track) this.#enqueue({ track: this.#track, ...repeat });
     }
@@ -129,7 +132,7 @@ export class TrackBuffer {
     }
   }
 
-  /** A full buffer gives up all that has been played, and is tried again chunk by chunk as the playhead moves. */
+  /** Whether the error is a full buffer that playback will relieve. Appends are then retried chunk by chunk. */
   #canWaitOut(thrown: unknown): boolean {
     const unplayed = (this.#timeline.spans.at(-1)?.end ?? 0) - this.#position;
     return thrown instanceof Error && thrown.name === 'QuotaExceededError' && (!this.#full || unplayed > PLAYED_OUT);
@@ -150,7 +153,7 @@ export class TrackBuffer {
     const header = known ?? fromBase64(track.header);
     const other = this.#full ? 1 : this.#queue.findIndex((item) => item.track !== track || item.offset !== offset);
     const chunks = this.#queue.slice(0, other < 0 ? Infinity : other).map(({ chunk }) => chunk);
-    const media = chunks.map(({ data }) => (this.holds ? holdLastFrame(data, header) : data));
+    const media = chunks.map(({ data }) => (this.holdsFrames ? holdLastFrame(data, header) : data));
     buffer.appendBuffer(concat(known ? media : [header, ...media]));
 
     this.#header = { base64: track.header, bytes: header };

@@ -7,7 +7,7 @@ export interface Address {
   namespace: string[];
   /** From `#token=...`. A fragment stays out of request logs. */
   token?: string;
-  /** Of an MSF URL: the WebTransport URL, and the one certificate to accept, if it names one. */
+  /** For an MSF URL: the WebTransport URL, and the fingerprint of the only certificate to accept, if it gives one. */
   msf?: { endpoint: string; fingerprint?: string };
 }
 
@@ -45,7 +45,7 @@ export function parseAddress(src: string, base?: string): Address {
   throw new PlayerError('bad-source', `The source must be a URL like ${forms}.`);
 }
 
-/** Follows the URI of a GOAWAY. One that is empty, or of no use to a browser, means the same server. */
+/** Applies the URI of a GOAWAY. A URI that is empty, or that a browser cannot use, means the same server. */
 export function redirected(address: Address, uri: string): Address {
   const endpoint = uri.replace(/^moqt:/i, 'https:').replace(/#.*/, '');
   if (!/^https:\/\//i.test(endpoint) || !URL.canParse(endpoint)) return address;
@@ -54,7 +54,7 @@ export function redirected(address: Address, uri: string): Address {
 
 export const portOf = (server: URL): string => server.port || (server.protocol === 'http:' ? '80' : '443');
 
-/** The server refuses any other, and a browser cannot tell that from a blocked port. A key may follow the dot. */
+/** Checks `LABEL` or `LABEL.KEY` here, because a browser cannot tell the server's refusal from a blocked port. */
 export function checkViewer(viewer = ''): void {
   if (!/^[\w-]{0,32}(\.[\w-]{16,64})?$/.test(viewer)) {
     throw new PlayerError('bad-source', "The viewer's label must be at most 32 letters, digits, _ and -.");

@@ -4,7 +4,7 @@ import { type Address, portOf, transportUrl } from './address';
 
 const PROTOCOLS = ['moqt-18', 'moqt-16'] as const;
 
-/** Where none is negotiated, the first is what our server speaks. */
+/** Returns the negotiated protocol, or our server's default if there is none. */
 export const protocolOf = (transport: WebTransport): string =>
   (transport as { protocol?: string }).protocol || PROTOCOLS[0];
 
@@ -22,7 +22,7 @@ export function checkBrowser(): void {
 const trusting = (hex?: string): WebTransportOptions =>
   hex ? { serverCertificateHashes: [{ algorithm: 'sha-256', value: fromHex(hex) }] } : {};
 
-/** A server with a certificate from an authority publishes no hash. */
+/** Fetches the hash of a self-signed certificate. A server with a certificate from an authority publishes none. */
 async function certificateHashes(server: URL, signal: AbortSignal): Promise<WebTransportOptions> {
   try {
     const response = await fetch(new URL('/fingerprint', server), {

@@ -9,8 +9,8 @@ export interface SessionListener {
 
 /** Runs a receiver on a WebTransport session, until the signal aborts. */
 export class Session {
-  /** When the server was last heard, on the clock of `performance.now`. */
-  heardAt = performance.now();
+  /** When data last arrived from the server, on the clock of `performance.now`. */
+  receivedAt = performance.now();
 
   readonly #transport: WebTransport;
   readonly #receiver: Receiver;
@@ -27,7 +27,7 @@ export class Session {
     this.#listener = listener;
     this.#signal = signal;
     this.#streams = new Streams(transport, (stream, kind, data) => {
-      this.heardAt = performance.now();
+      this.receivedAt = performance.now();
       this.use(() => receiver.input(stream, kind, data));
     });
     signal.addEventListener('abort', () => clearTimeout(this.#timer));
@@ -42,7 +42,7 @@ export class Session {
     this.use(() => {});
   }
 
-  /** Calls the receiver, then carries out whatever follows from that. */
+  /** Calls the receiver, then runs its commands and dispatches its events. */
   use(call: (receiver: Receiver) => void): void {
     if (this.#signal.aborted) return;
     try {
@@ -63,7 +63,7 @@ export class Session {
       }
       this.#streams.run(command);
     }
-    // The listener may use the receiver. What comes of that waits its turn.
+    // The listener may call the receiver again. Events from such a call are queued behind the current events.
     const dispatching = this.#events.length > 0;
     this.#events.push(...events);
     if (dispatching) return;

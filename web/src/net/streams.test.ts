@@ -5,7 +5,7 @@ import { Streams } from './streams';
 
 mock.timers.enable({ apis: ['setTimeout'] });
 
-/** Opens a request's stream on a session that makes streams so, and returns what the receiver hears of it. */
+/** Opens a request stream with the given opener, and returns the inputs that the receiver gets for it. */
 async function request(
   createBidirectionalStream: (options?: { waitUntilAvailable?: boolean }) => Promise<unknown>,
   waitMs = 1000,

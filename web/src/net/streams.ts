@@ -8,9 +8,9 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
 const ignore = () => {};
 
 /** Without this, a server's limit on streams would fail a request that need only wait. */
-const PATIENTLY = { waitUntilAvailable: true } as WebTransportSendStreamOptions;
+const WAIT_FOR_CREDIT = { waitUntilAvailable: true } as WebTransportSendStreamOptions;
 
-/** A server that closes a session resets its streams first, and Chromium shows those as any other resets. */
+/** A server that closes a session resets its streams first. Resets wait this long in case the close follows. */
 const CLOSE_GRACE_MS = 250;
 
 function streamError(streamErrorCode: number): WebTransportError {
@@ -22,7 +22,7 @@ function streamError(streamErrorCode: number): WebTransportError {
   }
 }
 
-/** Joins a WebTransport session's streams to the receiver's numbered ones. */
+/** Maps the streams of a WebTransport session to the receiver's stream numbers. */
 export class Streams {
   readonly #transport: WebTransport;
   readonly #deliver: Deliver;
@@ -47,8 +47,8 @@ export class Streams {
     const writer = this.#writers.get(id);
     switch (command.type) {
       case 'open':
-        if (command.bidirectional) this.#attach(id, this.#transport.createBidirectionalStream(PATIENTLY));
-        else this.#write(id, this.#transport.createUnidirectionalStream(PATIENTLY));
+        if (command.bidirectional) this.#attach(id, this.#transport.createBidirectionalStream(WAIT_FOR_CREDIT));
+        else this.#write(id, this.#transport.createUnidirectionalStream(WAIT_FOR_CREDIT));
         break;
       case 'write':
         writer?.then((w) => w.write(command.data)).catch(ignore);
@@ -87,7 +87,7 @@ export class Streams {
   #write(id: number, opening: Promise<WritableStream>): void {
     const writer = opening.then((stream) => stream.getWriter());
     this.#writers.set(id, writer);
-    writer.then((w) => w.closed).catch((error) => this.#broke(this.#writers, id, Input.stopped, error));
+    writer.then((w) => w.closed).catch((error) => this.#reportAbort(this.#writers, id, Input.stopped, error));
   }
 
   #read(id: number, opening: Promise<ReadableStream>): void {
@@ -98,18 +98,20 @@ export class Streams {
         for (let next = await r.read(); !next.done; next = await r.read()) {
           if (this.#readers.has(id)) this.#deliver(id, Input.bytes, next.value);
         }
-        if (this.#readers.delete(id)) this.#deliver(id, Input.finished);
+        const wasOpen = this.#readers.delete(id);
+        if (wasOpen) this.#deliver(id, Input.finished);
       })
-      .catch((error) => this.#broke(this.#readers, id, Input.reset, error));
+      .catch((error) => this.#reportAbort(this.#readers, id, Input.reset, error));
   }
 
-  /** Passes on what the server did to one stream, but not our own doing or the end of the whole session. */
-  #broke(open: Map<number, unknown>, id: number, kind: number, error: unknown): void {
+  /** Reports that the server reset or stopped a stream. It ignores our own cancellations and the session's end. */
+  #reportAbort(open: Map<number, unknown>, id: number, kind: number, error: unknown): void {
     // A session that has closed refuses to open a stream with InvalidStateError.
     const { name, source } = Object(error) as Partial<WebTransportError>;
     const ofSession = source === 'session' || name === 'InvalidStateError';
-    if (!open.delete(id) || ofSession) return;
-    // The server's first stream is its control stream. Its others carry media, whose resets cannot wait.
+    const wasOpen = open.delete(id);
+    if (!wasOpen || ofSession) return;
+    // Stream 1 is the server's control stream. Its other streams carry media, and their resets are reported at once.
     if (id % 2 === 1 && id !== 1) this.#deliver(id, kind);
     else setTimeout(() => this.#deliver(id, kind), CLOSE_GRACE_MS);
   }

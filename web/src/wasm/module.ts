@@ -16,7 +16,7 @@ interface NodeProcess {
 const compiled = new Map<string, Promise<WebAssembly.Module>>();
 
 async function download(url: string): Promise<WebAssembly.Module> {
-  // Node cannot fetch a file, and a bundler would trip over an import of its fs.
+  // Node cannot fetch a file URL, and importing its fs module would break bundlers.
   const files = (globalThis as { process?: NodeProcess }).process?.getBuiltinModule?.('fs');
   if (files && url.startsWith('file:')) return WebAssembly.compile(files.readFileSync(new URL(url)));
   const response = await fetch(url);
@@ -102,7 +102,7 @@ export class Wasm {
     return status;
   }
 
-  /** Lays out the next call's bytes, and returns their lengths. */
+  /** Copies the next call's input into the WASM's memory, and returns the length of each part. */
   input(...parts: Uint8Array[]): number[] {
     const lengths = parts.map((part) => part.length);
     const total = lengths.reduce((sum, length) => sum + length, 0);

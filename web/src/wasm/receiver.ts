@@ -7,7 +7,7 @@ export const Input = { uni: 1, bidi: 2, bytes: 3, finished: 4, reset: 5, stopped
 export const PLAY_STATES = { idle: 0, playing: 1, stalled: 2 } as const;
 const OFFER_FEEDBACK = 1;
 
-/** How playback stands for one set. Times are seconds. */
+/** The state of playback of one switching set. Times are seconds. */
 export interface Playout {
   state: keyof typeof PLAY_STATES;
   position: number;
@@ -24,9 +24,9 @@ export interface Chunk {
   start: number;
   duration: number;
   keyframe: boolean;
-  /** Its size as it came. */
+  /** The size of the object on the wire. */
   objectSize: number;
-  /** The part of both sizes that is coded media. */
+  /** The bytes of coded media, which both `data` and `objectSize` include. */
   sampleSize: number;
 }
 
@@ -119,7 +119,7 @@ function readCommand(kind: number, data: Bytes, [stream = 0, code = 0]: number[]
 
 const joined = (namespace: readonly string[]) => utf8(namespace.join('\0'));
 
-/** The Go receiver: a MOQT session without the I/O. Call `drain` after anything else. */
+/** The Go receiver: a MOQT session without the I/O. Call `drain` after every other method. */
 export class Receiver {
   readonly #wasm: Wasm;
   readonly #handle: number;
@@ -139,7 +139,7 @@ export class Receiver {
     this.#wasm.call('receiver_input', this.#handle, this.#now, stream, kind, ...this.#wasm.input(data));
   }
 
-  /** Returns the milliseconds until it is next due. */
+  /** Runs the receiver's timers, and returns the milliseconds until the next tick is due. */
   tick(): number {
     const now = this.#now;
     return this.#wasm.call('receiver_tick', this.#handle, now) - now;

@@ -1,36 +1,36 @@
 import { BusyError, type PlayerError } from '../errors';
 import { type Address, redirected } from './address';
-import { Feed, type FeedListener, type FeedOptions } from './feed';
+import { Connection, type ConnectionListener, type ConnectionOptions } from './connection';
 
-export interface LinkListener extends Omit<FeedListener, 'failed' | 'goingAway'> {
-  /** Null when media flows again. After a fatal error there are no more tries. */
+export interface ReconnectorListener extends Omit<ConnectionListener, 'failed' | 'goingAway'> {
+  /** The error is null when media arrives again. After a fatal error there are no more attempts. */
   problem(error: PlayerError | null): void;
 }
 
 const MIN_RETRY_MS = 250;
 const MAX_RETRY_MS = 5000;
-/** A server that answers can bear being asked more often, and its viewers start sooner. */
+/** A server that is up but lacks the broadcast is asked more often, so that viewers start soon after it begins. */
 const MAX_ABSENT_RETRY_MS = 1000;
 const MAX_BUSY_RETRY_MS = 60_000;
 
-interface Connection {
-  feed: Feed;
+interface Attempt {
+  connection: Connection;
   lifetime: AbortController;
 }
 
-/** Keeps a feed open until the signal aborts: it reconnects with back-off, and moves over when told to go away. */
-export class Link {
-  #current?: Connection;
-  /** It has had GOAWAY, and plays on until its successor delivers or fails. */
-  #leaving?: Connection;
+/** Keeps a connection open until the signal aborts. It reconnects with back-off, and follows GOAWAY. */
+export class Reconnector {
+  #current?: Attempt;
+  /** The connection that received GOAWAY. It keeps playing until the new connection delivers or fails. */
+  #leaving?: Attempt;
   #error: PlayerError | null = null;
   #retryMs = MIN_RETRY_MS;
   #retryTimer = 0;
 
   constructor(
     private readonly address: Address,
-    private readonly options: FeedOptions,
-    private readonly listener: LinkListener,
+    private readonly options: ConnectionOptions,
+    private readonly listener: ReconnectorListener,
     signal: AbortSignal,
   ) {
     signal.addEventListener('abort', () => this.#close());
@@ -43,11 +43,11 @@ export class Link {
     this.#connect(address);
   }
 
-  get feed(): Feed | undefined {
-    return this.#current?.feed;
+  get connection(): Connection | undefined {
+    return this.#current?.connection;
   }
 
-  /** Gives up the old server's media at once. */
+  /** Closes the connection that received GOAWAY, if there is one. */
   leave(): void {
     this.#leaving?.lifetime.abort();
     this.#leaving = undefined;
@@ -64,20 +64,20 @@ export class Link {
     const { listener } = this;
     const lifetime = new AbortController();
     const isCurrent = () => this.#current?.lifetime === lifetime;
-    const events: FeedListener = {
+    const events: ConnectionListener = {
       ...listener,
       catalog: (catalog) => isCurrent() && listener.catalog(catalog),
       chunk: (track, chunk) => {
         listener.chunk(track, chunk);
-        if (isCurrent()) this.#flowing();
+        if (isCurrent()) this.#mediaArrived();
       },
       goingAway: (uri) => isCurrent() && this.#moveTo(redirected(address, uri)),
       failed: (error) => (isCurrent() ? this.#fail(error) : this.leave()),
     };
-    this.#current = { feed: new Feed(address, this.options, events, lifetime.signal), lifetime };
+    this.#current = { connection: new Connection(address, this.options, events, lifetime.signal), lifetime };
   }
 
-  #flowing(): void {
+  #mediaArrived(): void {
     this.leave();
     this.#retryMs = MIN_RETRY_MS;
     if (!this.#error) return;

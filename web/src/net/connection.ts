@@ -16,13 +16,13 @@ import type { Address } from './address';
 import { connect, protocolOf } from './connect';
 import { Session } from './session';
 
-export interface FeedOptions {
+export interface ConnectionOptions {
   token?: string;
   viewer?: string;
   wasmUrl?: string;
 }
 
-export interface FeedListener {
+export interface ConnectionListener {
   catalog(catalog: Catalog): void;
   chunk(track: Track, chunk: Chunk): void;
   report(track: Track, report: Report): void;
@@ -31,7 +31,7 @@ export interface FeedListener {
   failed(error: PlayerError): void;
 }
 
-/** A path that is silent for this long while data is due is given up. QUIC's own timeout is 30 s. */
+/** A connection that is silent for this long while data is due has failed. QUIC's own timeout is 30 s. */
 const SILENCE_MS = 6000;
 
 const UNAUTHORIZED = [0x1, 0x4, 0x5];
@@ -40,13 +40,13 @@ const EXCESSIVE_LOAD = 0x9;
 const DOES_NOT_EXIST = 0x10;
 const DONE = { unauthorized: 0x1, trackEnded: 0x2, expired: 0x6 };
 
-/** A reason that is already a sentence for the viewer stands alone. */
+/** Returns the server's reason as it is if it is a whole sentence, and otherwise after `what`. */
 const quote = (reason: string, what: string) => (/^[A-Z].{1,200}\.$/.test(reason) ? reason : sentence(what, reason));
 
 const denial = (reason: string) => new PlayerError('unauthorized', quote(reason, 'Access was refused'));
 
 function refusal(code: number, reason: string, retry: number): PlayerError {
-  // Draft 16 has no code for load, so there only the Retry Interval tells.
+  // Draft 16 has no code for excessive load, so there a Retry Interval is the only sign of it.
   if (code === EXCESSIVE_LOAD || (code === INTERNAL_ERROR && retry > 0)) {
     return new BusyError(quote(reason, 'The server is busy'), retry);
   }
@@ -57,26 +57,26 @@ function refusal(code: number, reason: string, retry: number): PlayerError {
 
 const sameName = (a: CatalogTrack, b: CatalogTrack) => a.name === b.name && a.namespace === b.namespace;
 
-/** Each catalog brings new objects for the same tracks. */
+/** Compares tracks by value, because each catalog creates new objects for the same tracks. */
 const same = (a: Track, b: Track) =>
   sameName(a.entry, b.entry) && a.rendition.packaging === b.rendition.packaging && a.header === b.header;
 
 /** One connection to a broadcast: its catalog, and a set of tracks for each kind. It lasts until the signal aborts. */
-export class Feed {
-  readonly #listener: FeedListener;
+export class Connection {
+  readonly #listener: ConnectionListener;
   readonly #signal: AbortSignal;
   readonly #hasToken: boolean;
   readonly #namespace: readonly string[];
   #session?: Session;
   #catalog?: Catalog;
   #catalogQueue = Promise.resolve();
-  /** By the ID that the receiver knows them by. A retired track still has chunks on the way. */
+  /** Indexed by the receiver's track ID. Deselected tracks stay, because their chunks may still arrive. */
   readonly #tracks: Track[] = [];
   readonly #selected: Record<Kind, readonly Track[]> = { audio: [], video: [] };
   readonly #gone = new Set<string>();
   #dueSince = performance.now();
 
-  constructor(address: Address, options: FeedOptions, listener: FeedListener, signal: AbortSignal) {
+  constructor(address: Address, options: ConnectionOptions, listener: ConnectionListener, signal: AbortSignal) {
     this.#listener = listener;
     this.#signal = signal;
     this.#hasToken = !!options.token;
@@ -86,7 +86,7 @@ export class Feed {
     );
   }
 
-  async #open(address: Address, { token = '', viewer, wasmUrl }: FeedOptions): Promise<void> {
+  async #open(address: Address, { token = '', viewer, wasmUrl }: ConnectionOptions): Promise<void> {
     const [wasm, transport] = await Promise.all([Wasm.load(wasmUrl), connect(address, viewer, this.#signal)]);
     const listener = { event: this.#handle.bind(this), failed: this.#fail.bind(this) };
     const receiver = new Receiver(wasm, protocolOf(transport), address.namespace, token);
@@ -97,14 +97,14 @@ export class Feed {
     return this.#catalog !== undefined;
   }
 
-  /** Changes a kind's tracks from the next group on. No tracks stops it, and the next selection joins live. */
+  /** Changes a kind's tracks from the next group on. An empty list stops the kind; the next selection joins live. */
   select(kind: Kind, tracks: readonly Track[]): void {
     const before = this.#selected[kind];
     const isOld = (track: Track) => before.some((old) => same(old, track));
     if (tracks.length === before.length && tracks.every(isOld)) return;
-    // The receiver keeps a running subscription as it is, so a new header under an old name needs a fresh one.
+    // The receiver keeps a running subscription as it is, so a track whose header has changed must subscribe again.
     const redefined = tracks.some((track) => !isOld(track) && before.some((old) => sameName(old.entry, track.entry)));
-    // The successors of removed tracks join their current group, where a switch would wait for the next.
+    // If the old tracks have left the catalog, the new tracks join their current group and do not wait for the next.
     const removed = !before.some((old) => this.#catalog?.tracks.some((entry) => sameName(entry, old.entry)));
     const set = KINDS.indexOf(kind);
     this.#selected[kind] = tracks;
@@ -125,17 +125,19 @@ export class Feed {
     this.#session?.use((receiver) => receiver.playout(KINDS.indexOf(kind), playout));
   }
 
-  /** Fails the feed if its path has gone dead. */
+  /** Fails the connection if the server has been silent for too long. */
   checkSilence(): void {
     const due = !this.#catalog || KINDS.some((kind) => this.#selected[kind].length > 0);
-    if (due && this.#session && performance.now() - Math.max(this.#session.heardAt, this.#dueSince) > SILENCE_MS) {
+    if (due && this.#session && performance.now() - Math.max(this.#session.receivedAt, this.#dueSince) > SILENCE_MS) {
       this.#fail(new PlayerError('connection-lost', 'The server has stopped sending.'));
     }
   }
 
   #idOf(track: Track): number {
     const id = this.#tracks.findIndex((known) => same(known, track));
-    return id >= 0 ? id : this.#tracks.push(track) - 1;
+    if (id >= 0) return id;
+    this.#tracks.push(track);
+    return this.#tracks.length - 1;
   }
 
   #handle(event: ReceiverEvent): void {
@@ -180,7 +182,7 @@ export class Feed {
       .catch((thrown) => this.#fail(explain(thrown, 'protocol', 'The catalog cannot be read')));
   }
 
-  /** A set carries on while any of its tracks is left. Without a track, it is the catalog that is gone. */
+  /** Fails the connection when the last track of a set is lost. An undefined `track` means that the catalog is lost. */
   #lose(track: Track | undefined, error: PlayerError): void {
     if (track) this.#gone.add(keyOf(track.entry));
     const set = track ? this.#selected[track.rendition.kind] : [];

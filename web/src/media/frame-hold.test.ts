@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { type Bytes, concat, utf8 } from '../bytes';
-import { holdLastFrame } from './hold';
+import { holdLastFrame } from './frame-hold';
 
-const HOLD = 0x7fffffff;
+const HELD_DURATION = 0x7fffffff;
 
 const words = (...values: number[]) => Uint8Array.from(values.flatMap((v) => [v >>> 24, v >>> 16, v >>> 8, v]));
 const box = (type: string, ...parts: Uint8Array[]): Bytes =>
@@ -29,7 +29,7 @@ test('a duration that is listed is replaced, in the last sample alone', () => {
       [last, 8],
     ]);
   const original = timed(30);
-  assert.deepEqual(holdLastFrame(original, header), timed(HOLD));
+  assert.deepEqual(holdLastFrame(original, header), timed(HELD_DURATION));
   assert.deepEqual(original, timed(30));
 });
 
@@ -40,10 +40,10 @@ test('default durations are spelled out, and the offsets to the media and the IV
   ] as [number[], number][]) {
     const want = chunk(tfhd, 0x300, [
       [duration, 4],
-      [HOLD, 8],
+      [HELD_DURATION, 8],
     ]);
     assert.deepEqual(holdLastFrame(chunk(tfhd, 0x200, [[4], [8]]), header), want);
-    assert.deepEqual(holdLastFrame(chunk(tfhd, 0, [[]]), header), chunk(tfhd, 0x100, [[HOLD]]));
+    assert.deepEqual(holdLastFrame(chunk(tfhd, 0, [[]]), header), chunk(tfhd, 0x100, [[HELD_DURATION]]));
   }
 });
 

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { type Situation, Steering } from './steering';
+import { LatencyController, type PlayheadState } from './latency-controller';
 
 const span = (start: number, end: number) => ({ start, end });
-const steady: Situation = {
+const steady: PlayheadState = {
   now: 0,
   position: 99.5,
   buffered: [span(90, 100)],
@@ -16,29 +16,29 @@ const steady: Situation = {
   stalled: false,
 };
 
-/** Returns the step function of a steering that has started and is playing. */
+/** Returns the step function of a controller that has started and is playing. */
 function playing() {
-  const steering = new Steering();
-  steering.step({ ...steady, position: 0, edge: 95 });
-  steering.step(steady);
-  return (changes: Partial<Situation>) => steering.step({ ...steady, ...changes });
+  const controller = new LatencyController();
+  controller.step({ ...steady, position: 0, edge: 95 });
+  controller.step(steady);
+  return (changes: Partial<PlayheadState>) => controller.step({ ...steady, ...changes });
 }
 
 test('it starts at the target, and stands still if too little has come', () => {
   const start = { ...steady, position: 0, stalled: true };
-  assert.deepEqual(new Steering().step(start), { seek: 99.5, rate: 1, stretches: false });
-  assert.equal(new Steering().step({ ...start, target: 0.12 }).seek, 99.8);
-  const steering = new Steering();
-  assert.equal(steering.step({ ...start, buffered: [span(99.9, 100)] }).rate, 0);
-  assert.equal(steering.step({ ...steady, position: 99.9, buffered: [span(99.9, 100.4)], edge: 100.4 }).rate, 1);
+  assert.deepEqual(new LatencyController().step(start), { seek: 99.5, rate: 1, preservesPitch: false });
+  assert.equal(new LatencyController().step({ ...start, target: 0.12 }).seek, 99.8);
+  const controller = new LatencyController();
+  assert.equal(controller.step({ ...start, buffered: [span(99.9, 100)] }).rate, 0);
+  assert.equal(controller.step({ ...steady, position: 99.9, buffered: [span(99.9, 100.4)], edge: 100.4 }).rate, 1);
 });
 
 test('a start on a backlog that was still arriving is corrected once, if it is far off', () => {
   const after = (edge: number) => {
-    const steering = new Steering();
-    const position = steering.step({ ...steady, position: 0, edge, settled: false }).seek ?? NaN;
-    assert.equal(steering.step({ ...steady, position, settled: false }).seek, undefined);
-    return steering.step({ ...steady, position }).seek;
+    const controller = new LatencyController();
+    const position = controller.step({ ...steady, position: 0, edge, settled: false }).seek ?? NaN;
+    assert.equal(controller.step({ ...steady, position, settled: false }).seek, undefined);
+    return controller.step({ ...steady, position }).seek;
   };
   assert.deepEqual([99.9, 99.5].map(after), [undefined, 99.5]);
 });
@@ -73,5 +73,5 @@ test('it does not seek again before playback has advanced', () => {
 });
 
 test('a paused playhead is left alone', () => {
-  assert.deepEqual(playing()({ position: 92, paused: true }), { seek: undefined, rate: 1, stretches: false });
+  assert.deepEqual(playing()({ position: 92, paused: true }), { seek: undefined, rate: 1, preservesPitch: false });
 });

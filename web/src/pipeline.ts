@@ -1,4 +1,3 @@
-import { Attention } from './attention';
 import type { Catalog } from './catalog/catalog';
 import { choose, KINDS, type Kind, ladders, type Packaging, playableTracks, type Track } from './catalog/tracks';
 import { attachKeys, hasKeys } from './drm/keys';
@@ -9,29 +8,30 @@ import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/
 import { Target } from './media/target';
 import { type TimedEvent, TimedEvents } from './media/timed-events';
 import type { Address } from './net/address';
-import type { FeedOptions } from './net/feed';
-import { Link } from './net/link';
+import type { ConnectionOptions } from './net/connection';
+import { Reconnector } from './net/reconnector';
 import { countChunk, countReport, emptyStats, type Stats } from './stats';
+import { ViewerActivity } from './viewer-activity';
 import type { Chunk } from './wasm/receiver';
 
-/** What the embedder has asked for. A viewing reads it afresh whenever it needs it. */
-export interface Settings extends FeedOptions {
+/** The embedder's settings. The pipeline reads them at each use, so changes apply while it runs. */
+export interface Settings extends ConnectionOptions {
   targetLatencyMs: number | null;
   packaging: Packaging | null;
   pinned: Record<Kind, string | null>;
   drm: DrmHooks;
 }
 
-export interface ViewingListener {
+export interface PipelineListener {
   tracksChanged(): void;
   reached(event: TimedEvent): void;
-  /** Null when media flows again. After a fatal error the viewing has stopped. */
+  /** The error is null when media arrives again. After a fatal error the pipeline has stopped. */
   problem(error: PlayerError | null): void;
 }
 
 const UPDATE_MS = 50;
 const UPDATE_EVENTS = ['play', 'pause', 'playing', 'waiting', 'seeked', 'volumechange', 'loadedmetadata'];
-/** Seconds that sound waits for the first picture before it starts alone. */
+/** Seconds that audio waits for the first picture before it starts alone. */
 const PICTURE_WAIT = 2;
 /** A decode error gets a fresh MediaSource, but not more than this many within the window of seconds. */
 const MAX_RESTARTS = 2;
@@ -43,40 +43,40 @@ const protectionOf = (tracks: readonly Track[]) => [
   ...new Set(tracks.flatMap(({ protections }) => protections)),
 ];
 
-/** One broadcast on one element: it joins a link to a playback, and replaces the playback when it breaks. */
-export class Viewing {
+/** Plays one broadcast on one element. It passes chunks to a Playback, and replaces the Playback when it fails. */
+export class Pipeline {
   tracks: Record<Kind, Track[]> = { audio: [], video: [] };
 
   readonly #stats = emptyStats();
   readonly #lifetime = new AbortController();
-  readonly #attention = new Attention();
+  readonly #activity = new ViewerActivity();
   readonly #target = new Target();
   readonly #events = new TimedEvents();
   readonly #timer: number;
-  readonly #link: Link;
+  readonly #reconnector: Reconnector;
 
   #playback?: Playback;
   #playbackLifetime = new AbortController();
   /** Attached before the catalog came, for the first playback. */
   #earlySource?: Promise<MediaSource>;
-  /** What the playback was built for. MSE and EME cannot change either afterwards. */
+  /** The kinds and the protection that the playback was built for. MSE and EME cannot change either afterwards. */
   #layout = '';
-  #soundOnly = false;
+  #audioOnly = false;
   #restarts: number[] = [];
 
   constructor(
     private readonly video: HTMLVideoElement,
     private readonly address: Address,
     private readonly settings: Settings,
-    private readonly listener: ViewingListener,
+    private readonly listener: PipelineListener,
   ) {
-    // A source set later would reject a play() that follows load(). But old keys must go before any source comes.
+    // Setting the source later would reject a play() that follows load(). But old keys must be removed first.
     if (!hasKeys(video)) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
     this.#timer = setInterval(() => this.#tick(), UPDATE_MS);
     const { signal } = this.#lifetime;
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
     video.ownerDocument.addEventListener('visibilitychange', () => this.update(), { signal });
-    this.#link = this.#connect();
+    this.#reconnector = this.#connect();
   }
 
   stop(): void {
@@ -110,23 +110,23 @@ export class Viewing {
     return ms && Math.max(ms / 1000, this.#playback?.lowestTarget ?? 0);
   }
 
-  /** Brings the playhead, the selection and the feedback in line with how things stand. */
+  /** Updates the playhead, the selected tracks and the playout state that MMF reports. */
   update(): void {
-    this.#link.feed?.checkSilence();
+    this.#reconnector.connection?.checkSilence();
     if ((this.#playback?.awaitingPicture ?? 0) > PICTURE_WAIT) {
-      this.#soundOnly = true;
+      this.#audioOnly = true;
       this.#restartPlayback(['audio']);
     }
     this.#playback?.update(this.#targetMs / 1000);
-    this.#attention.update(this.video, this.#playback?.ready ?? false);
-    if (!this.#link.feed?.hasCatalog) return;
+    this.#activity.update(this.video, this.#playback?.ready ?? false);
+    if (!this.#reconnector.connection?.hasCatalog) return;
     for (const kind of KINDS) {
-      this.#link.feed?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
+      this.#reconnector.connection?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
       this.#sendPlayout(kind);
     }
   }
 
-  /** Only the timer raises events: a listener may stop the viewing, which other callers of update do not expect. */
+  /** Only the timer raises events, because a listener may stop the pipeline, which other callers do not expect. */
   #tick(): void {
     this.update();
     for (const event of this.#events.takeDue(this.video.currentTime)) {
@@ -136,12 +136,16 @@ export class Viewing {
 
   #sendPlayout(kind: Kind): void {
     const playout = this.#playback?.playout(kind);
-    if (playout) this.#link.feed?.playout(kind, this.#attention.paidTo(kind) ? playout : { ...playout, state: 'idle' });
+    if (playout)
+      this.#reconnector.connection?.playout(
+        kind,
+        this.#activity.isActive(kind) ? playout : { ...playout, state: 'idle' },
+      );
   }
 
   #isWanted(kind: Kind): boolean {
-    // Where frames cannot be held, the sound needs the picture to keep coming.
-    return this.#attention.wants(canHoldFrames() && this.tracks.audio.length > 0 ? kind : 'audio');
+    // Where frames cannot be held, audio plays only while video keeps arriving.
+    return this.#activity.wants(canHoldFrames() && this.tracks.audio.length > 0 ? kind : 'audio');
   }
 
   #choose(kind: Kind): Track[] {
@@ -149,9 +153,9 @@ export class Viewing {
     return choose(ladders(this.tracks[kind], packaging), pinned[kind], this.#stats[kind].rendition?.name);
   }
 
-  #connect(): Link {
+  #connect(): Reconnector {
     const stats = this.#stats;
-    return new Link(
+    return new Reconnector(
       this.address,
       this.settings,
       {
@@ -176,7 +180,7 @@ export class Viewing {
     const layout = JSON.stringify(KINDS.map((kind) => protectionOf(this.tracks[kind])));
     if (layout !== this.#layout) {
       this.#layout = layout;
-      this.#soundOnly = false;
+      this.#audioOnly = false;
       this.#restartPlayback(KINDS);
     }
     this.update();
@@ -185,8 +189,8 @@ export class Viewing {
 
   #takeChunk(track: Track, chunk: Chunk): void {
     const { rendition } = track;
-    if (this.#soundOnly && rendition.kind === 'video' && chunk.keyframe) {
-      this.#soundOnly = false;
+    if (this.#audioOnly && rendition.kind === 'video' && chunk.keyframe) {
+      this.#audioOnly = false;
       this.#restartPlayback(['audio']);
     }
     countChunk(this.#stats[rendition.kind], rendition, chunk);
@@ -194,7 +198,7 @@ export class Viewing {
     this.#events.add(chunk);
   }
 
-  /** Builds a new MediaSource. The kinds given join the current group again, to fill it. */
+  /** Builds a new MediaSource. The kinds in `rejoin` join the current group again, to fill its buffers. */
   #restartPlayback(rejoin: readonly Kind[]): void {
     const { video } = this;
     const earlySource = this.#earlySource;
@@ -203,9 +207,9 @@ export class Viewing {
       this.#playbackLifetime = new AbortController();
     }
     this.#playback = undefined;
-    this.#link.leave();
-    for (const kind of rejoin) this.#link.feed?.select(kind, []);
-    const first = KINDS.flatMap((kind) => (kind === 'video' && this.#soundOnly ? [] : this.#choose(kind).slice(0, 1)));
+    this.#reconnector.leave();
+    for (const kind of rejoin) this.#reconnector.connection?.select(kind, []);
+    const first = KINDS.flatMap((kind) => (kind === 'video' && this.#audioOnly ? [] : this.#choose(kind).slice(0, 1)));
     if (first.length === 0) return;
     this.#earlySource = undefined;
 
@@ -216,12 +220,12 @@ export class Viewing {
     const keys = attachKeys(video, [...this.tracks.audio, ...this.tracks.video], context);
     const source = keys.then(() => earlySource ?? attachSource(video, signal));
     const stalled = () => {
-      if (!this.#attention.paidTo('audio')) return; // delivery was stopped on purpose
+      if (!this.#activity.isActive('audio')) return; // delivery was stopped on purpose
       this.#stats.stalls++;
       this.#target.stalled(seconds(), this.#fixedTarget);
     };
     const arrived = (lateness: number, essential: boolean) => this.#target.arrived(seconds(), lateness, essential);
-    // The start does not wait for the timer.
+    // Until playback is ready, each append updates at once, so that the start does not wait for the timer.
     const buffered = (kind: Kind) => (this.#playback?.ready ? this.#sendPlayout(kind) : this.update());
     this.#playback = new Playback(video, first, source, { arrived, stalled, buffered, failed }, signal);
   }

@@ -1,12 +1,12 @@
-// Chromium stops the sound when video has run dry for 3 s, and never crosses a hole in it. A frame that claims
-// to last for hours avoids both: the next frame replaces it whenever that comes, and until then it stays on
-// screen. Only timing boxes change, so this works on encrypted media as well. encore.ts covers the one exception.
+// Chromium stops the audio when it has had no video for 3 s, and never plays across a gap in the video. Holding a
+// frame, by giving it a duration of hours, avoids both: the frame stays on screen until the next frame replaces it.
+// Only timing boxes change, so this also works on encrypted media. frame-repeater.ts covers the one exception.
 
 import { type Bytes, concat } from '../bytes';
 import { type Box, children, HEADER, viewOf } from './boxes';
 
 /** In ticks: 6.6 hours at 90 kHz. */
-const HOLD = 0x7fffffff;
+const HELD_DURATION = 0x7fffffff;
 
 const FULL_HEADER = 12;
 const TFHD = { baseOffset: 0x1, description: 0x2, duration: 0x8 };
@@ -60,7 +60,7 @@ export function frameCount(chunk: Uint8Array): number {
 
 /**
  * Returns a copy of a CMAF chunk in which the last frame lasts until another replaces it.
- * A damaged one is returned as it is, for MSE to refuse.
+ * A damaged chunk is returned unchanged, for MSE to refuse.
  */
 export function holdLastFrame(original: Bytes, header: Uint8Array): Bytes {
   try {
@@ -84,14 +84,14 @@ function lengthen(original: Bytes, header: Uint8Array): Bytes {
   const width = sizeOf(flags, TRUN.duration, TRUN.size, TRUN.flags, TRUN.offset);
   if (count === 0 || count > chunk.length || rows + count * width > trun.end) return original;
   if (flags & TRUN.duration) {
-    view.setUint32(rows + (count - 1) * width, HOLD);
+    view.setUint32(rows + (count - 1) * width, HELD_DURATION);
     return chunk;
   }
 
   const duration = defaultDuration(chunk, header);
   const table = new Uint8Array(count * (4 + width));
   for (let i = 0; i < count; i++) {
-    viewOf(table).setUint32(i * (4 + width), i === count - 1 ? HOLD : duration);
+    viewOf(table).setUint32(i * (4 + width), i === count - 1 ? HELD_DURATION : duration);
     table.set(chunk.subarray(rows + i * width, rows + (i + 1) * width), i * (4 + width) + 4);
   }
   view.setUint32(trun.start + HEADER, flags | TRUN.duration);
