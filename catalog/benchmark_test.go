@@ -15,7 +15,7 @@ func list(count int, format string) string {
 	return strings.Join(entries, ",")
 }
 
-// BenchmarkGrowth reports the time for each track, which must not rise with their number.
+// BenchmarkGrowth reports the time per track, which must not rise with the number of tracks.
 func BenchmarkGrowth(b *testing.B) {
 	for _, n := range []int{10, 100, 1000} {
 		tracks := list(n, `{"name":"t%[1]d","packaging":"cmaf","isLive":true,"renderGroup":1,"targetLatency":100,"initRef":"i%[1]d"}`)

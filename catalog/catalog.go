@@ -32,16 +32,16 @@ const (
 	// maxSize is the most bytes that a catalog or delta may take, both as it
 	// arrives and uncompressed.
 	maxSize = 1 << 20
-	// maxEntries is the most tracks, or entries of any other array, in one.
+	// maxEntries is the most tracks, or entries of any other array, in a catalog or delta.
 	maxEntries = 1024
-	// maxTotalEntries bounds them all together: an empty track takes 3 bytes of
-	// JSON, next to nothing in gzip, and 700 of memory.
+	// maxTotalEntries bounds the entries of all arrays together, because an empty track takes 3 bytes of JSON and
+	// almost nothing in gzip, but 700 bytes of memory.
 	maxTotalEntries = 16 * maxEntries
 )
 
-// Extra holds the members of a JSON object that the fields beside it cannot:
-// unknown members, and known ones spelled out with an empty value such as 0,
-// false or "". They are written back, unless the field has been set since.
+// Extra holds the members of a JSON object that the struct's other fields cannot: unknown members, and known
+// members with an explicit empty value such as 0, false or "". They are written back, unless the matching field
+// has been set since.
 type Extra map[string]json.RawMessage
 
 // Catalog is an independent catalog: object 0 of a group of the catalog track.
@@ -108,8 +108,8 @@ func parse(data []byte) (*Catalog, error) {
 	return c, nil
 }
 
-// Marshal writes the catalog as compact JSON with initDataList after tracks.
-// It holds it to the same rules and limits as [Parse].
+// Marshal writes the catalog as compact JSON with initDataList after tracks. It applies the same rules and
+// limits as [Parse].
 func (c *Catalog) Marshal() ([]byte, error) {
 	versioned := *c
 	if c.Version == "" {
@@ -131,8 +131,7 @@ func (c *Catalog) Track(name string) *Track {
 	return nil
 }
 
-// Init returns the inline initialization data of a track, or nil. The bytes are
-// the catalog's.
+// Init returns the inline initialization data of a track, or nil. The bytes belong to the catalog.
 func (c *Catalog) Init(t *Track) []byte {
 	if i := slices.IndexFunc(c.InitDataList, func(d InitData) bool { return d.ID == t.InitRef }); i >= 0 {
 		return c.InitDataList[i].Data

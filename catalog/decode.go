@@ -77,7 +77,7 @@ func (e Extra) has(name string) bool { return e[name] != nil && string(e[name]) 
 // A decoder counts the entries of all the arrays that it reads.
 type decoder struct{ entries int }
 
-// into fills the struct at target, and takes members over as its Extra.
+// into fills the struct at target from members, and keeps the unused members as its Extra.
 func (d *decoder) into(target any, members Extra) error {
 	object := reflect.ValueOf(target).Elem()
 	for field, value := range object.Fields() {
@@ -181,7 +181,8 @@ func (d *decoder) array(v reflect.Value, raw json.RawMessage, where string) erro
 		if i == maxEntries {
 			return checkCount(i+1, where)
 		}
-		if d.entries++; d.entries > maxTotalEntries {
+		d.entries++
+		if d.entries > maxTotalEntries {
 			return errTooManyEntries
 		}
 		var entry json.RawMessage

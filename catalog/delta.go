@@ -50,8 +50,7 @@ func ParseDelta(data []byte) (*Delta, error) {
 	return d, nil
 }
 
-// Marshal writes the delta as compact JSON. It holds it to the same rules and
-// limits as [ParseDelta].
+// Marshal writes the delta as compact JSON. It applies the same rules and limits as [ParseDelta].
 func (d *Delta) Marshal() ([]byte, error) {
 	if err := d.check(); err != nil {
 		return nil, describe(err)
@@ -89,15 +88,16 @@ func (d *Delta) check() error {
 
 func (t Track) onlyNamed() bool {
 	t.Extra = maps.Clone(t.Extra)
-	if delete(t.Extra, "namespace"); len(t.Extra) == 0 {
+	delete(t.Extra, "namespace")
+	if len(t.Extra) == 0 {
 		t.Extra = nil
 	}
 	return reflect.DeepEqual(t, Track{Name: t.Name, Namespace: t.Namespace})
 }
 
-// Apply returns the catalog that results from a delta, and leaves c as it was;
-// the two share memory. namespace is that of the catalog track, spelled as
-// tracks spell theirs: it is what a missing namespace stands for.
+// Apply returns the catalog that results from a delta. It does not change c, but the result shares memory with
+// c. namespace is the catalog track's namespace, written as in [Track.Namespace]. It applies to tracks that
+// have none.
 func (c *Catalog) Apply(d *Delta, namespace string) (*Catalog, error) {
 	if err := d.check(); err != nil {
 		return nil, describe(err)
@@ -162,7 +162,8 @@ func (u *update) fullName(namespace, name string) [2]string {
 }
 
 func (u *update) add(t *Track) {
-	u.tracks, u.byName[u.fullName(t.Namespace, t.Name)] = append(u.tracks, t), t
+	u.tracks = append(u.tracks, t)
+	u.byName[u.fullName(t.Namespace, t.Name)] = t
 }
 
 func (u *update) apply(op string, t Track) (err error) {
@@ -192,7 +193,8 @@ func (u *update) clone(changes Track) (clone Track, err error) {
 	merged := Extra{}
 	for _, layer := range []*Track{parent, &changes} {
 		data, err := encode(layer)
-		if u.clonedBytes += len(data); err != nil || u.clonedBytes > maxSize {
+		u.clonedBytes += len(data)
+		if err != nil || u.clonedBytes > maxSize {
 			return clone, cmp.Or(err, errTooLarge)
 		}
 		members, err := readObject(data)

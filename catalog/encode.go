@@ -28,12 +28,14 @@ func (w *writer) value(v reflect.Value, name string) {
 	if w.err != nil {
 		return
 	}
-	switch v = reflect.Indirect(v); {
+	v = reflect.Indirect(v)
+	switch {
 	case v.Kind() == reflect.Struct:
 		w.object(v)
 	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() != reflect.Uint8:
 		w.err = checkCount(v.Len(), name)
-		if w.entries += v.Len(); w.err == nil && w.entries > maxTotalEntries {
+		w.entries += v.Len()
+		if w.err == nil && w.entries > maxTotalEntries {
 			w.err = errTooManyEntries
 		}
 		w.WriteByte('[')

@@ -25,8 +25,8 @@ type DRMSystem struct {
 	SystemID       string   `json:"systemID"`
 	LicenseURL     *Service `json:"laURL,omitempty"`
 	CertificateURL *Service `json:"certURL,omitempty"`
-	// AuthorizationURL has no JSON name in CMSF. This one follows the other
-	// two in taking the name of its DASH-IF element.
+	// AuthorizationURL has no JSON name in CMSF. Like the other two URLs, it takes the name of its DASH-IF
+	// element.
 	AuthorizationURL *Service `json:"authzURL,omitempty"`
 	// PSSH is a whole pssh box.
 	PSSH       []byte `json:"pssh,omitempty"`

@@ -161,7 +161,7 @@ func escapeName(name string) string {
 	return string(escaped)
 }
 
-// unescapeName takes only the one spelling that escapeName gives, as MOQT requires.
+// unescapeName accepts only the spelling that escapeName produces, as MOQT requires.
 func unescapeName(escaped string) (string, error) {
 	name, err := url.PathUnescape(strings.ReplaceAll(escaped, ".", "%"))
 	if err != nil || escapeName(name) != escaped {
@@ -170,8 +170,8 @@ func unescapeName(escaped string) (string, error) {
 	return name, nil
 }
 
-// Resolve returns the catalog with each %name% replaced by the value of that
-// fragment parameter of u (MSF section 5.4). A variable without one stays.
+// Resolve returns the catalog with each %name% replaced by the value of that fragment parameter of u (MSF
+// section 5.4). A variable with no such parameter is left as it is.
 func (c *Catalog) Resolve(u *URL) (*Catalog, error) {
 	data, err := c.Marshal()
 	if err != nil {

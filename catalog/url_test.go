@@ -54,7 +54,8 @@ func TestBadURLsNameTheCauseButNoToken(t *testing.T) {
 		"moqt://h#msf:a--" + strings.Repeat("b", 4096):    "4096 bytes",
 	} {
 		_, err := ParseURL(text)
-		if wantError(t, err, want); err != nil && strings.Contains(err.Error(), "SECRET") {
+		wantError(t, err, want)
+		if err != nil && strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%v quotes the token", err)
 		}
 	}

@@ -104,7 +104,8 @@ func checkTracks(list string, tracks []Track, inits, protections map[string]bool
 func checkNotNegative(object reflect.Value) error {
 	for field, value := range object.Fields() {
 		name, _ := memberName(field)
-		switch value = reflect.Indirect(value); {
+		value = reflect.Indirect(value)
+		switch {
 		case name == "renderGroup" || name == "altGroup":
 		case value.CanInt() && value.Int() < 0, value.CanFloat() && value.Float() < 0:
 			return fmt.Errorf("%s is negative", name)
@@ -147,15 +148,15 @@ func (t *Track) validate() error {
 		require(!t.hasLiteralPercent(), "a %% must be part of a variable, as in %%name%%"))
 }
 
-// hasLiteralPercent applies MSF section 5.4.1 to a track. The URLs of content
-// protections are spared: a licence service's escapes have no other spelling.
+// hasLiteralPercent applies MSF section 5.4.1 to a track. The rule is not applied to the URLs of content
+// protections, because a licence service's URL may need percent escapes.
 func (t *Track) hasLiteralPercent() bool {
 	data, _ := encode(t) // the whole catalog has encoded
 	return slices.Contains(variablePattern.ReplaceAll(data, nil), '%')
 }
 
-// joinGroup checks that live tracks played or switched together ask for the same
-// delay. firsts has the first such track of each group.
+// joinGroup checks that live tracks that are played or switched together ask for the same delay. firsts holds
+// the first live track of each group.
 func (t *Track) joinGroup(firsts map[int]*Track, group *int) error {
 	if group == nil || !t.live() {
 		return nil

@@ -34,7 +34,7 @@ func TestPinnedRenditionsChangeWithoutAGap(t *testing.T) {
 			p.plays()
 			p.unbroken()
 		}
-		// The screen may skip frames on a busy machine, but the decoder must have been given all of them.
+		// The screen may skip frames on a busy machine, but the decoder must have been given every frame.
 		if gaps := p.look().VideoRanDry; gaps > 0 {
 			t.Errorf("the video buffer was empty %d times", gaps)
 		}

@@ -94,7 +94,7 @@ func (c camera) send(ctx context.Context, w io.Writer, header *mp4.InitSegment, 
 	return err
 }
 
-// age is how long before a moment, in Unix milliseconds, the frame with that number last began.
+// age returns how long before a moment, given in Unix milliseconds, the frame with that number last began.
 func (c camera) age(number int, unixMs float64) float64 {
 	const frameMs, clipMs = 1000.0 / cameraRate, 1000.0 * cameraFrames / cameraRate
 	age := unixMs - float64(c.start.UnixMicro())/1000 - float64(number)*frameMs

@@ -14,8 +14,9 @@ func (p *page) holds(what, script string) {
 	eventually(p.t, what, func() (bool, any) { return evaluate[bool](p, "Boolean("+script+")"), script })
 }
 
-// staysHome checks the page's requests. One that the policy has blocked fails the test by itself.
-func (p *page) staysHome() {
+// requestsOnlyOwnOrigin checks that the page made requests only to its own server. A request that the Content Security
+// Policy blocked has already failed the test.
+func (p *page) requestsOnlyOwnOrigin() {
 	p.t.Helper()
 	requests := evaluate[[]string](p, `performance.getEntriesByType('resource').map(({ name }) => name.replace(location.origin, ''))`)
 	for _, url := range requests {
@@ -58,7 +59,8 @@ func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T)
 	p := watch(t, s.addr, "demo-protected?latency=500", `
 		customElements.whenDefined('playahead-player').then(() =>
 			document.querySelector('playahead-player').addEventListener('loadeddata', () => { globalThis.loadedAt ??= performance.now() }))`)
-	if p.plays(); !p.look().Encrypted {
+	p.plays()
+	if !p.look().Encrypted {
 		t.Error("it played without a CDM")
 	}
 	p.says("#estimate", "bit/s")
@@ -76,5 +78,5 @@ func TestWatchPageShowsTheLoopOfTheProtectedDemoAfterItsFirstFrame(t *testing.T)
 		const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
 		return data.some((red, i) => i % 4 === 0 && data[i + 3] > 200 && Math.abs(data[i + 2] - red) > 60);
 	})()`)
-	p.staysHome()
+	p.requestsOnlyOwnOrigin()
 }

@@ -10,7 +10,7 @@ import (
 // initialWindow is Linux's: ten segments.
 const initialWindow = 14600
 
-// distant returns an address at which a server is a round trip away, over TCP as well as UDP.
+// distant returns an address that reaches the server with an added round-trip time, over both TCP and UDP.
 func distant(t testing.TB, s *server, roundTrip time.Duration) string {
 	return forwardThrough(t, s, roundTrip, func(tcp net.Listener) net.Listener { return distantListener{tcp, roundTrip} }).addr
 }

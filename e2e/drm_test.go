@@ -14,7 +14,8 @@ func TestProtectedBroadcastsPlay(t *testing.T) {
 		for _, packaging := range []string{"locmaf", "locmaf-0.2"} {
 			t.Run(scheme+"-"+packaging, func(t *testing.T) {
 				p := watch(t, serve(t, "--protect", scheme, "--packaging", packaging).addr, "demo")
-				if p.plays(); !p.look().Encrypted {
+				p.plays()
+				if !p.look().Encrypted {
 					t.Error("it played without a CDM")
 				}
 			})

@@ -56,7 +56,8 @@ func TestViewerRidesOutTheDeathOfAnEdgeAndThenOfTheOrigin(t *testing.T) {
 func TestEdgePlaysAnEncryptedBroadcastWithTheOriginsKeys(t *testing.T) {
 	t.Parallel()
 	p := watch(t, serve(t, "--upstream", "http://"+serve(t, "--protect", "cbcs").addr).addr, "demo?video=video-216p")
-	if p.plays(); !p.look().Encrypted {
+	p.plays()
+	if !p.look().Encrypted {
 		t.Error("it played without a CDM")
 	}
 }

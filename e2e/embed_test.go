@@ -33,11 +33,13 @@ func TestElementPlaysOnAnotherOriginOnceItHasAToken(t *testing.T) {
 	p.plays()
 }
 
-// Chromium has no ManagedMediaSource, so this shows only that the player finds it and prepares the element for it.
+// Chromium has no ManagedMediaSource, so this test shows only that the player finds the API and prepares the
+// element for it.
 func TestManagedMediaSourceStandsInForMediaSource(t *testing.T) {
 	t.Parallel()
 	p := small(t, serve(t).addr, "", "globalThis.ManagedMediaSource = MediaSource; delete globalThis.MediaSource")
-	if p.plays(); !evaluate[bool](p, "video.disableRemotePlayback") {
+	p.plays()
+	if !evaluate[bool](p, "video.disableRemotePlayback") {
 		t.Error("remote playback is on, so an iPhone would not open the source")
 	}
 }
@@ -60,7 +62,7 @@ func TestElementPlaysOnInAnotherDocument(t *testing.T) {
 
 func TestSeveralElementsShareAPageAndRemovingOneFreesIt(t *testing.T) {
 	s := serve(t)
-	// The third is given its source before the script has loaded.
+	// The third element is given its source before the script has loaded.
 	p := embedded(t, s, element("demo", "")+element("demo", "")+`<playahead-player id="early" autoplay muted></playahead-player>
 		<script>early.src = 'SERVER/watch/demo'</script>`, noteInstances)
 	p.do(`globalThis.all = () => [...document.querySelectorAll('playahead-player')];

@@ -19,7 +19,8 @@ func demoToken(t *testing.T, expires string) string {
 func (p *page) fails(code, words string) {
 	p.t.Helper()
 	v := p.await("the page says why", func(v view) bool { return v.Message != "" })
-	if p.t.Log(v.Message); v.ErrorCode != code || !strings.Contains(v.Message, words) {
+	p.t.Log(v.Message)
+	if v.ErrorCode != code || !strings.Contains(v.Message, words) {
 		p.t.Errorf("want %s with %q, got %s", code, words, v.ErrorCode)
 	}
 }

@@ -12,7 +12,8 @@ import (
 	"time"
 )
 
-// inFirefox opens a page that embeds the demo, and returns a function that waits for its next view of itself.
+// inFirefox opens a page that embeds the demo, and returns a function that waits for the page's next status
+// report.
 func inFirefox(t *testing.T, addr string) (look func() view) {
 	path := os.Getenv("FIREFOX")
 	if path == "" {
@@ -36,7 +37,7 @@ func inFirefox(t *testing.T, addr string) (look func() view) {
 	site := httptest.NewServer(routes)
 	t.Cleanup(site.Close)
 
-	// The site is also its proxy, so that it reaches no other host.
+	// The test site is also Firefox's proxy, so that Firefox reaches no other host.
 	profile, port := t.TempDir(), site.URL[strings.LastIndex(site.URL, ":")+1:]
 	write(t, profile, "user.js", strings.ReplaceAll(`user_pref("media.autoplay.default", 0);
 		user_pref("network.proxy.type", 1); user_pref("network.proxy.failover_direct", false); user_pref("network.proxy.allow_bypass", false);
@@ -55,7 +56,7 @@ func inFirefox(t *testing.T, addr string) (look func() view) {
 		select {
 		case v := <-views:
 			return v
-		case <-time.After(patience):
+		case <-time.After(waitTimeout):
 			t.Fatal("Firefox does not answer")
 			return view{}
 		}

@@ -78,7 +78,7 @@ func forwardThrough(t testing.TB, s *server, roundTrip time.Duration, wrap func(
 	return f
 }
 
-// relay gives each of the browser's sockets one of its own towards the server, until udp closes.
+// relay opens a socket to the server for each of the browser's sockets, and forwards packets until udp closes.
 func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 	var returning sync.WaitGroup
 	defer returning.Wait()
@@ -125,7 +125,7 @@ func (f *forwarder) route() (server string, epoch int) {
 	return f.server, f.epoch
 }
 
-// forget silences the connections that exist, as a NAT does that has lost its table.
+// forget drops the packets of existing connections, like a NAT that has lost its table.
 func (f *forwarder) forget() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -162,12 +162,13 @@ func (f *forwarder) limit(kbps int) {
 func (f *forwarder) admit(client net.Addr) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.clients = append(f.clients, client); f.rate > 0 {
+	f.clients = append(f.clients, client)
+	if f.rate > 0 {
 		f.slow(client)
 	}
 }
 
-// slow needs mu.
+// slow applies the rate limit to the clients. The caller must hold mu.
 func (f *forwarder) slow(clients ...net.Addr) {
 	for _, client := range clients {
 		if _, err := f.throttle.Limit(client, f.rate); err != nil {

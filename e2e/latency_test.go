@@ -82,7 +82,8 @@ func measureLatency(b *testing.B, s *server, attribute string, limitMs float64) 
 	}
 	figures["ms-median"], figures["ms-p95"], figures["frames"] = quantile(ages, 0.5), quantile(ages, 0.95), float64(len(frames))
 	figures["stalls"], figures["ms-hung"] = float64(v.Waits), v.HungMs-50
-	if report(b, figures); figures["ms-median"] > limitMs || v.Waits+v.Seeks > 0 {
+	report(b, figures)
+	if figures["ms-median"] > limitMs || v.Waits+v.Seeks > 0 {
 		b.Errorf("want at most %v ms and no stall, got %v", limitMs, figures)
 	}
 }

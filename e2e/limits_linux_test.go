@@ -25,7 +25,7 @@ import (
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
-// memoryCap is far below what any of the inputs claims or brings. Beyond it the server dies.
+// memoryCap is far below the size that any of the inputs claims or has. The server dies if it exceeds the cap.
 const memoryCap = 512 << 20
 
 func words(values ...uint32) (b []byte) {
@@ -47,7 +47,7 @@ func (s *server) answerTo(request string, start []byte) string {
 	conn, err := net.Dial("tcp", s.addr)
 	check(s.t, err)
 	defer conn.Close()
-	check(s.t, conn.SetDeadline(time.Now().Add(patience)))
+	check(s.t, conn.SetDeadline(time.Now().Add(waitTimeout)))
 	go fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", request, 1<<40, start)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	check(s.t, err)
@@ -124,7 +124,8 @@ func (s *server) pushEndlessGOPs() {
 	}()
 	response, err := http.Post("http://"+s.addr+"/ingest/endless", "video/mp4", body)
 	check(s.t, err)
-	if response.Body.Close(); response.StatusCode != http.StatusNoContent {
+	response.Body.Close()
+	if response.StatusCode != http.StatusNoContent {
 		s.t.Errorf("the upload ended with %s", response.Status)
 	}
 }

@@ -63,8 +63,8 @@ func (p *page) showsEncoder(height int, e *encoder) {
 	p.plays()
 }
 
-// The keyframes of the encoders that return are further apart than the test
-// waits, so the viewer must get the first.
+// The encoders that reconnect have keyframes further apart than the test waits, so the viewer must get their
+// first keyframe.
 func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
 	t.Parallel()
 	s, byRTMP := serveRTMP(t)
@@ -77,7 +77,7 @@ func TestViewerRidesOutEncodersThatAreKilled(t *testing.T) {
 	}{{180, byHTTP(s)}, {288, byHTTP(s)}, {144, "-bf 2 " + byRTMP}} {
 		e.kill()
 		p.await("playback stalls", func(v view) bool { return !v.Playing })
-		e = encode(t, next.height, "-g "+strconv.Itoa(30*int(patience.Seconds()+10))+" "+next.output)
+		e = encode(t, next.height, "-g "+strconv.Itoa(30*int(waitTimeout.Seconds()+10))+" "+next.output)
 		p.showsEncoder(next.height, e)
 		if v := p.look(); v.ErrorCode != "" {
 			t.Errorf("it shows an error: %+v", v)
@@ -107,7 +107,8 @@ func TestEmsgIsRaisedOnceAtItsMediaTime(t *testing.T) {
 	for box, rest := bmff.Next(clip); box != nil; box, rest = bmff.Next(rest) {
 		if box.Is("moof") {
 			event := &mp4.EmsgBox{TimeScale: 10, PresentationTimeDelta: 5, ID: second, SchemeIDURI: "urn:test", MessageData: []byte("goal")}
-			upload, second = append(upload, mediatest.Encode(event)...), second+1
+			upload = append(upload, mediatest.Encode(event)...)
+			second++
 		}
 		upload = append(upload, box...)
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// patience bounds every wait. It is long because only a failing test uses it up.
-const patience = 40 * time.Second
+// waitTimeout bounds every wait. It is long, because only a failing test waits that long.
+const waitTimeout = 40 * time.Second
 
 // insecureHost leads to loopback, but the browser does not count it as a secure context.
 const insecureHost = "insecure.test"
@@ -90,7 +90,7 @@ func startBrowser() (stop func(), err error) {
 // eventually polls until a condition holds. The condition also returns what it saw, for the failure message.
 func eventually(t testing.TB, what string, condition func() (ok bool, saw any)) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(40 * time.Millisecond) {
+	for deadline := time.Now().Add(waitTimeout); ; time.Sleep(40 * time.Millisecond) {
 		ok, saw := condition()
 		if ok {
 			return

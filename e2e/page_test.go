@@ -82,7 +82,8 @@ func openBlank(t testing.TB, preludes []string, options ...chromedp.ContextOptio
 			if err != nil {
 				return
 			}
-			if t.Log("console:", m); m.IsException() || m.Source == "security" {
+			t.Log("console:", m)
+			if m.IsException() || m.Source == "security" {
 				t.Fail()
 			}
 		}
@@ -139,7 +140,7 @@ func (p *page) screenshot(path string) {
 
 func evaluate[T any](p *page, script string) T {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, waitTimeout)
 	defer cancel()
 	value, err := chromedp.Run(ctx, chromedp.Evaluate[T](script, chromedp.EvalAwaitPromise))
 	check(p.t, err)
@@ -157,7 +158,7 @@ func (p *page) until(script string) {
 	eventually(p.t, script, func() (bool, any) { return evaluate[bool](p, "Boolean("+script+")"), p.text("body") })
 }
 
-// says waits until an element's text has a part.
+// says waits until an element's text contains a string.
 func (p *page) says(selector, part string) {
 	p.t.Helper()
 	eventually(p.t, fmt.Sprintf("%s says %q", selector, part), func() (bool, any) {
@@ -231,7 +232,7 @@ func (p *page) unbroken() {
 	switch {
 	case v.WaitedMs <= 100 && v.Seeks+v.Resets+v.StepsBack == 0:
 	case v.HungMs > 300 && !p.excused:
-		// No player survives a machine that stops running it. That is excused once, and the check starts again.
+		// Any player stalls if the machine stops running it. One such pause is excused, and the check starts again.
 		p.t.Logf("the whole page hung: %+v", v)
 		p.excused = true
 		p.await("playback resumes", func(v view) bool { return v.Playing })

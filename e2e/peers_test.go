@@ -73,7 +73,8 @@ func TestShakaPlaysTheCMAFTracks(t *testing.T) {
 			p.do(fmt.Sprintf("start(%q, 'demo')", s.addr))
 			var v shakaView
 			eventually(t, "Shaka has decoded more than a group, with sound", func() (bool, any) {
-				if v = evaluate[shakaView](p, "look()"); v.Failure != "" {
+				v = evaluate[shakaView](p, "look()")
+				if v.Failure != "" {
 					t.Fatal(v.Failure)
 				}
 				return v.Frames > 45 && v.AudioBytes > 0, v
@@ -99,7 +100,7 @@ func TestMoqNetReadsTheCatalogAndMediaOverDraft18(t *testing.T) {
 	c, err := catalog.Parse([]byte(evaluate[string](p, "catalog()")))
 	check(t, err)
 
-	// The first two are of one altGroup and packaging, of which a session with MMF would get only one.
+	// The first two tracks share an altGroup and a packaging, so a session with MMF would get only one of them.
 	names := []string{"video-216p", "video-360p", "video-216p.cmaf", "audio-aac-64k"}
 	list, _ := json.Marshal(names)
 	tracks := evaluate[[][]moqGroup](p, fmt.Sprintf("Promise.all(%s.map((name) => read(name, 3)))", list))
@@ -164,7 +165,7 @@ func TestPlayerTakesAnMSFURLOnEitherDraft(t *testing.T) {
 	for _, protocol := range []string{"moqt-18", "moqt-16"} {
 		t.Run(protocol, func(t *testing.T) {
 			s := serve(t, "--packaging", "locmaf-0.2") // whose bytes depend on the draft
-			// It passes on only that one of the player's offers.
+			// The wrapper offers only this protocol, out of those that the player offers.
 			p := watch(t, s.addr, "absent", fmt.Sprintf(`WebTransport = class extends WebTransport {
 				constructor(url, options) {
 					super(url, { ...options, protocols: options.protocols.filter((name) => name === %q) });

@@ -34,7 +34,8 @@ func TestServerKnowsTheElementsBuffer(t *testing.T) {
 		t.Run(strconv.Itoa(target), func(t *testing.T) {
 			s := serve(t)
 			p := watch(t, s.addr, "demo?video=video-216p&latency="+strconv.Itoa(target))
-			// The two figures cannot be read at one instant, so they are compared only while the element's stands still.
+			// The two figures cannot be read at the same instant, so they are compared only while the element's figure
+			// is steady.
 			errors := make([]float64, 30)
 			for i := range errors {
 				eventually(t, "both figures are of one steady buffer", func() (bool, any) {
@@ -67,7 +68,7 @@ func TestOutageIsReportedAndPlaybackRecovers(t *testing.T) {
 	path := forward(t, s)
 	p := watch(t, path.addr, "demo?latency=300")
 	p.settlesAt(300)
-	stalledBefore, lateBefore := s.session().trouble()
+	stalledBefore, lateBefore := s.session().audioProblems()
 
 	path.cut(true)
 	outage := time.After(2 * time.Second)
@@ -76,7 +77,7 @@ func TestOutageIsReportedAndPlaybackRecovers(t *testing.T) {
 	path.cut(false)
 
 	s.await("reports show an empty buffer and objects late or lost", func(now session) bool {
-		stalled, late := now.trouble()
+		stalled, late := now.audioProblems()
 		return stalled > stalledBefore && late > lateBefore
 	})
 	p.plays()

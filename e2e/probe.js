@@ -9,7 +9,7 @@ video.muted = false;
   let shown = { mediaTime: 0, height: 0 };
   let since;
 
-  /** Starts the measurements that are of a stretch of time again. */
+  /** Restarts the measurements that cover a period of time. */
   globalThis.mark = () => {
     since = {
       waits: 0,

@@ -50,7 +50,7 @@ func TestDeadPathIsGivenUpForANewOne(t *testing.T) {
 	p.plays()
 	path.forget()
 	p.until("errors.length > 0")
-	// The player itself has noticed, where QUIC would have taken 30 s.
+	// The player noticed the silence by itself. QUIC would have taken 30 s.
 	if got := evaluate[string](p, "messages[0]"); got != "The server has stopped sending." {
 		t.Errorf("the page said %q", got)
 	}

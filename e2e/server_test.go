@@ -108,8 +108,8 @@ func ofKind(tracks []string, kind string) (matching []string) {
 	return matching
 }
 
-// trouble adds up what the audio reports have said went wrong.
-func (s session) trouble() (stalledReports, lateOrLost int) {
+// audioProblems adds up the stalls and the late or lost objects in the audio reports.
+func (s session) audioProblems() (stalledReports, lateOrLost int) {
 	for _, f := range s.Feedback {
 		if strings.HasPrefix(f.Track, "audio") {
 			stalledReports += f.StalledReports

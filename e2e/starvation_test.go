@@ -34,7 +34,7 @@ func watchStarved(t *testing.T, s *server, name string, latencyMs float64) *page
 
 func (p *page) treatVideo(treatment string) { p.do(fmt.Sprintf("treatment = %q", treatment)) }
 
-// Each treatment outlasts the 3 s for which Chromium puts up with a starving video track.
+// Each treatment lasts longer than the 3 s for which Chromium tolerates a video track without data.
 func TestSoundGoesOnWhateverBecomesOfTheVideo(t *testing.T) {
 	clearAndEncrypted(t, func(t *testing.T, s *server) *page {
 		p := watchStarved(t, s, "demo?video=video-216p&audio=audio-opus-6k", 800)
@@ -57,7 +57,7 @@ func TestSoundGoesOnWhateverBecomesOfTheVideo(t *testing.T) {
 		} {
 			p.treatVideo(c.treatment)
 			to := p.playsFor(2) // until the group under way has been shown
-			// A busy screen skips frames, so the least need not be shown in every stretch.
+			// A busy screen skips frames, so the minimum need not be reached in every period.
 			eventually(t, fmt.Sprintf("%s: %d frames are shown in 2 s, with the buffer dry", c.treatment, c.minFrames), func() (bool, any) {
 				from := to
 				to = p.playsFor(2)

@@ -1,5 +1,6 @@
-// Treats the video streams as a server on a short link does, on a test's command, so that the player's side can be
-// tested apart from the controller. It runs before the page's scripts. MMF is not offered, lest the server react.
+// On a test's command, treats the video streams as a server on a slow link does, so that the player can be
+// tested without the controller. It runs before the page's scripts. It does not offer MMF, so the server does
+// not adapt.
 {
   const LATE_MS = 1000;
   const VIDEO_BYTES = 5000; // more than a group of 6 kbit/s audio

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// markup leaves an attribute, and makes an element that no page has.
+// markup breaks out of an attribute, and creates an element that no page has.
 const markup = `"'><marquee>&amp;`
 
 // showsText waits until the elements have the text, and checks that none of it became an element.
@@ -67,7 +67,7 @@ func TestTheAPIsWordsStayText(t *testing.T) {
 		t.Run(path, func(t *testing.T) {
 			p := open(t, "http://"+s.addr+path, api)
 			p.showsText(markup, selectors...)
-			p.staysHome()
+			p.requestsOnlyOwnOrigin()
 		})
 	}
 }

@@ -11,10 +11,9 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// contest times three ways through the same objects, and reports per object. They
-// take turns, so that a busy machine slows them alike. The plain ns/op, B/op and
-// allocs/op are ours.
-func contest(b *testing.B, objects int, ours, theirs, plainCopy func(i int)) {
+// compareSpeed times three implementations on the same objects, and reports the time per object. They take turns, so
+// that a busy machine slows them alike. The plain ns/op, B/op and allocs/op are those of our implementation.
+func compareSpeed(b *testing.B, objects int, ours, theirs, plainCopy func(i int)) {
 	const passes = 20 // enough for a turn to outlast the cold cache that it starts with
 	turn := func(work func(int)) time.Duration {
 		start := time.Now()
@@ -52,7 +51,7 @@ func BenchmarkDecodeAndRebuild(b *testing.B) {
 			objects, moov := s.encode(init, v03, chunks), must(mp4.DecodeFile(bytes.NewReader(data))).Init.Moov
 			decoder, state := must(locmaf.NewDecoder(init, v03)), reference.NewState()
 			var out []byte
-			contest(b, len(objects),
+			compareSpeed(b, len(objects),
 				func(i int) { out = must(must(decoder.Decode(objects[i])).AppendCMAF(out[:0], &init)) },
 				func(i int) {
 					values, _, err := reference.Decode(objects[i], state, moov)
@@ -80,7 +79,7 @@ func BenchmarkEncode(b *testing.B) {
 			}
 			encoder, state := must(locmaf.NewEncoder(init, v03)), reference.NewState()
 			var out []byte
-			contest(b, len(chunks),
+			compareSpeed(b, len(chunks),
 				func(i int) {
 					if startsGroup[i] {
 						encoder.Reset()

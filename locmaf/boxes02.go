@@ -40,7 +40,7 @@ func (k varints) wrap(v uint64) uint64 {
 	return v
 }
 
-// read sorts the boxes of a measured chunk and checks that they can be sent.
+// read sorts the leading boxes of a validated chunk by type, and checks that version 0.2 can carry them.
 func (x *boxes02) read(t *track, c *Chunk) error {
 	for box, rest := bmff.Next(c.Boxes); box != nil; box, rest = bmff.Next(rest) {
 		switch body := box.Body(); {
@@ -58,7 +58,8 @@ func (x *boxes02) read(t *track, c *Chunk) error {
 			if body[0] != 1 || bmff.Uint32(body[4:]) == 0 {
 				return unsupported("version 0.2 carries only emsg boxes of version 1 with a timescale")
 			}
-			if x.emsg = true; !t.fits(t.emsgRecord(body, c.DecodeTime).time) {
+			x.emsg = true
+			if !t.fits(t.emsgRecord(body, c.DecodeTime).time) {
 				return errQUICRange
 			}
 		default:
@@ -82,8 +83,8 @@ func parsePrft(body []byte) prft {
 	return p
 }
 
-// emsgRecord returns an emsg's values as they are sent: in the track's own
-// timescale, which is sent as 0, its time is relative to the chunk.
+// emsgRecord returns an emsg's values as they are sent. If the emsg uses the track's timescale, the timescale
+// is sent as 0 and the time is relative to the chunk.
 func (t *track) emsgRecord(body []byte, decodeTime uint64) emsg {
 	m := emsg{
 		timescale: uint64(bmff.Uint32(body[4:])),
@@ -146,7 +147,7 @@ func (k varints) appendPrftField(b []byte, id byte, now, before uint64, delta bo
 	return k.put(append(b, id), now)
 }
 
-// delete applies a header's deletions to the prft that the next refers to.
+// delete applies a header's deletions to the prft that the next header refers to.
 func (p *prft) delete(deleted fieldSet) {
 	if deleted.has(fieldPrftTime) || deleted.has(fieldPrftMediaTime) {
 		p.present = false
@@ -159,7 +160,7 @@ func (p *prft) delete(deleted fieldSet) {
 	}
 }
 
-// expandBoxes02 rebuilds the boxes that this header sent. None is inherited.
+// expandBoxes02 rebuilds the boxes that this header sent. Boxes are never inherited from an earlier header.
 func (d *Decoder) expandBoxes02(full bool) error {
 	p, c := &d.properties, &d.chunk
 	if p.sent.has(fieldStypBrands) {

@@ -58,8 +58,8 @@ type Subsample struct {
 	Protected uint32
 }
 
-// Frame is a sample with its share of the chunk, which the slices point into.
-// Appending to one copies it.
+// Frame is a sample with its data and encryption values. Its slices point into the chunk, and have no spare
+// capacity, so appending to them does not change the chunk.
 type Frame struct {
 	Sample
 	DecodeTime uint64
@@ -94,7 +94,8 @@ func (c *Chunk) Frames() iter.Seq[Frame] {
 			if !yield(Frame{s, time, data[:s.Size:s.Size], c.IVs[i*ivSize:][:ivSize:ivSize], subsamples[:count:count]}) {
 				return
 			}
-			time, data, subsamples = time+uint64(s.Duration), data[s.Size:], subsamples[count:]
+			time += uint64(s.Duration)
+			data, subsamples = data[s.Size:], subsamples[count:]
 		}
 	}
 }

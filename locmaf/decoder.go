@@ -30,9 +30,9 @@ func NewDecoder(init Init, o Options) (*Decoder, error) {
 	return &Decoder{track: t}, nil
 }
 
-// Reset forgets the earlier objects, so that delta headers are refused until
-// the next full one. Call it whenever objects may be missing: at a gap in the
-// object IDs, after a reset stream, and at the start of a group.
+// Reset forgets the earlier objects, so that delta headers are refused until the next full header. Call it
+// whenever objects may be missing: at a gap in the object IDs, after a reset stream, and at the start of a
+// group.
 func (d *Decoder) Reset() {
 	d.anchored = false
 	d.counter = ivCounter{}

@@ -277,7 +277,7 @@ func TestTheSteadyStateAllocatesNothing(t *testing.T) {
 	}
 }
 
-// FuzzDecode holds that whatever decodes can be rebuilt, and encodes to the same media.
+// FuzzDecode checks that whatever decodes can be rebuilt, and encodes to the same media.
 func FuzzDecode(f *testing.F) {
 	tracks := []locmaf.Init{clearTrack, cencTrack, cbcsTrack, protected("cenc", 16), {DefaultSize: 2}}
 	options := []locmaf.Options{v03, v02, v02QUIC}

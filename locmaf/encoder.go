@@ -74,9 +74,7 @@ func (e *Encoder) encodeRaw(dst, boxes []byte) ([]byte, error) {
 }
 
 func (e *Encoder) appendHeader03(b []byte, c *Chunk, l *layout) []byte {
-	for rest := c.Boxes; len(rest) > 0; {
-		var box bmff.Box
-		box, rest = bmff.Next(rest)
+	for box, rest := bmff.Next(c.Boxes); box != nil; box, rest = bmff.Next(rest) {
 		b = e.putBytes(append(b, elementGenBox), box[4:])
 	}
 	full := !e.anchored || c.DecodeTime != e.nextTime
@@ -113,7 +111,7 @@ func (e *Encoder) appendHeader02(b []byte, c *Chunk, l *layout) ([]byte, error) 
 	header := byte(headerDelta02)
 	if full {
 		header = headerFull02
-		// Whoever joins here has neither.
+		// A decoder that joins here has no IV counter and no earlier prft.
 		e.counter, e.prft = ivCounter{}, prft{}
 	}
 	send, deleted := e.represent(c, l, full)
@@ -234,7 +232,7 @@ func (e *Encoder) representSamples(f *fields, samples []Sample, trun uint32) {
 }
 
 func (e *Encoder) representEncryption(f *fields, c *Chunk, ivSize int) {
-	// A clear chunk says that it has no IVs, or a decoder would miss or derive them.
+	// A clear chunk must state an IV size of 0, or a decoder would expect IVs or derive them.
 	if ivSize != int(e.init.IVSize) && len(c.Samples) > 0 {
 		f.setScalar(fieldIVSize, uint32(ivSize))
 	}

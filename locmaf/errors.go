@@ -17,7 +17,7 @@ var (
 	ErrUnknownHeader = errors.New("unknown LOCMAF header")
 
 	// ErrUnsupported marks a version that this package lacks, or valid media
-	// that the chosen version cannot carry. Plain CMAF is the way out.
+	// that the chosen version cannot carry. Send such media as plain CMAF.
 	ErrUnsupported = errors.New("unsupported in LOCMAF")
 )
 
@@ -39,7 +39,7 @@ type unknownHeader uint64
 func (e unknownHeader) Error() string { return ErrUnknownHeader.Error() + " " + decimal(uint64(e)) }
 func (unknownHeader) Unwrap() error   { return ErrUnknownHeader }
 
-// decimal spares the WASM the package strconv.
+// decimal formats a number without strconv, to keep that package out of the WASM.
 func decimal(v uint64) string {
 	digit := "0123456789"[v%10:][:1]
 	if v < 10 {

@@ -12,8 +12,8 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// generator makes a random valid track. Its values come from small pools and
-// its habits last for a few chunks, so that fields stay, change, appear and go.
+// generator makes a random valid track. Its values come from small pools, and each choice lasts for a few
+// chunks, so that fields stay, change, appear and disappear.
 type generator struct {
 	*rand.Rand
 	init locmaf.Init
@@ -199,7 +199,8 @@ func moofOf(init locmaf.Init, c *locmaf.Chunk) *mp4.MoofBox {
 			for _, s := range f.Subsamples {
 				patterns = append(patterns, mp4.SubSamplePattern{BytesOfClearData: s.Clear, BytesOfProtectedData: s.Protected})
 			}
-			senc.Flags, senc.SubSamples = mp4.UseSubSampleEncryption, append(senc.SubSamples, patterns)
+			senc.Flags = mp4.UseSubSampleEncryption
+			senc.SubSamples = append(senc.SubSamples, patterns)
 		}
 	}
 	if init.Protected && len(c.Samples) > 0 { // with empty entries in a clear chunk

@@ -74,8 +74,7 @@ func (init *Init) readDefaults(mvex []byte) bool {
 	return false
 }
 
-// readProtection takes the first protected sample entry: a track with a clear
-// lead has a clear entry beside it.
+// readProtection reads the first protected sample entry. A track with a clear lead also has a clear entry.
 func (init *Init) readProtection(entries []byte) error {
 	for entry, rest := bmff.Next(entries); entry != nil && !init.Protected; entry, rest = bmff.Next(rest) {
 		if string(entry[4:7]) != "enc" {

@@ -51,7 +51,7 @@ func (k *ivCounter) derive(c *Chunk, ivSize int) error {
 	return nil
 }
 
-// advance counts one sample, and returns the subsamples of those after it.
+// advance moves the counter past one sample, and returns the subsamples of the samples after it.
 func (k *ivCounter) advance(c *Chunk, sample int, subsamples []Subsample) []Subsample {
 	count := c.subsampleCount(sample)
 	var encrypted uint64

@@ -21,7 +21,7 @@ const (
 
 func checkCounts(samples, dataBytes uint64) error {
 	switch {
-	case !bmff.Credible(samples, dataBytes):
+	case !bmff.PlausibleCount(samples, dataBytes):
 		return errSampleCount
 	case dataBytes > maxBoxBody:
 		return errDataSize
@@ -84,7 +84,7 @@ func (l *layout) measureSamples(init *Init, samples []Sample) (totalSize uint64)
 		l.duration, l.size, l.flags = init.DefaultDuration, init.DefaultSize, init.DefaultFlags
 		return 0
 	}
-	// The last sample is the model, because the first may have flags of its own.
+	// The defaults come from the last sample, because the first sample may have flags of its own.
 	last := &samples[len(samples)-1]
 	l.duration, l.size, l.flags = last.Duration, last.Size, last.Flags
 	var tfhd, trun uint32
@@ -162,7 +162,8 @@ func auxSize(ivSize int, subsamples uint16) int { return ivSize + 2 + 6*int(subs
 func checkBoxes(boxes []byte) error {
 	for len(boxes) > 0 {
 		var box bmff.Box
-		if box, boxes = bmff.Next(boxes); box == nil || box.Large() {
+		box, boxes = bmff.Next(boxes)
+		if box == nil || box.Large() {
 			return malformed("the boxes are not whole, each with its size in 32 bits")
 		}
 		if !bmff.WellFormed(box) {

@@ -17,9 +17,9 @@ const (
 	errRepeated   = malformed("a field appears twice")
 )
 
-// properties is a header's property block, split into its fields. They can
-// come in any order, and each depends on others, so none is interpreted yet.
-// Values are indexed by half their ID, and mean nothing unless sent.
+// properties is a header's property block, split into its fields. The fields can come in any order and depend
+// on each other, so they are all read before any is interpreted. Values are indexed by half their ID, and mean
+// nothing unless sent.
 type properties struct {
 	sent    fieldSet
 	scalars [fieldDeleted/2 + 1]uint64
@@ -101,8 +101,8 @@ func (d *Decoder) applyProperties(full bool) error {
 	if c.DescriptionIndex == 0 && d.init.DefaultDescriptionIndex != 0 {
 		return errRange
 	}
-	// Version 0.2 wants the defaults written out if the encoder was strict, and
-	// only a strict one repeats the track's own description index.
+	// In version 0.2 the defaults are written out if the encoder was strict. Only a strict encoder repeats the
+	// track's own description index, so that is the sign.
 	c.ExplicitDefaults = d.strict ||
 		d.v02 && f.present.has(fieldDescriptionIndex) && c.DescriptionIndex == d.init.DefaultDescriptionIndex
 	return d.applyLists(full)

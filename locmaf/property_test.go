@@ -118,7 +118,8 @@ func TestRebuiltChunksReadBackThroughMp4ff(t *testing.T) {
 			if len(chunk.Samples) == 0 {
 				chunk.DescriptionIndex = 1
 			}
-			want, track = append(want, chunk), must(chunk.AppendCMAF(track, &g.init))
+			want = append(want, chunk)
+			track = must(chunk.AppendCMAF(track, &g.init))
 		}
 		init, got := readTrack(track)
 		if init != g.init || len(got) != len(want) {

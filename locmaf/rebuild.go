@@ -9,8 +9,8 @@ import (
 
 // AppendCMAF appends the chunk as CMAF: its leading boxes, a moof and an mdat,
 // in the canonical form of version 0.3, whichever version it came from. init is
-// the track's, and is only read. The error, [ErrMalformed], is for a chunk that no
-// Decoder returns, and leaves dst as it was.
+// the track's, and is only read. The error is [ErrMalformed], and leaves dst as it was.
+// A chunk from a Decoder never causes an error.
 func (c *Chunk) AppendCMAF(dst []byte, init *Init) ([]byte, error) {
 	if len(c.Raw) > 0 {
 		if err := checkBoxes(c.Raw); err != nil {
@@ -44,7 +44,7 @@ func (c *Chunk) maxHeadSize() int {
 	return 176 + 19*len(c.Samples) + len(c.IVs) + 6*len(c.Subsamples)
 }
 
-// Every moof starts the same, up to the sizes of moof and traf.
+// These bytes are the same in every moof, apart from the sizes of moof and traf, which are filled in later.
 const (
 	moofStart = "\x00\x00\x00\x00moof" + "\x00\x00\x00\x10mfhd\x00\x00\x00\x00\x00\x00\x00\x00" + "\x00\x00\x00\x00traf"
 	tfdtStart = "\x00\x00\x00\x14tfdt\x01\x00\x00\x00"

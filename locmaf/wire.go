@@ -56,8 +56,8 @@ func (k varints) close(b []byte, start int) []byte {
 	return b
 }
 
-// reader reads varints and remembers having run out of bytes, so that a parser
-// checks once. It returns zeros from then on.
+// reader reads varints. After it runs out of bytes it returns zeros and sets short, so that a parser needs to
+// check only once.
 type reader struct {
 	b  []byte
 	at int
@@ -84,7 +84,8 @@ func (r *reader) long() (v uint64) {
 	} else {
 		v, n = varint.Read64(r.b[r.at:])
 	}
-	if r.at += n; n == 0 {
+	r.at += n
+	if n == 0 {
 		r.fail()
 	}
 	return v

@@ -14,11 +14,10 @@ type Media struct {
 	Duration time.Duration
 }
 
-// Join declares the first location that the subscription delivers. What lies
-// before it is the backlog of a joining FETCH, which races with the live objects
-// and is never lost or late. Without a Join, the first object to come sets that
-// location. Join may come after the first objects, and again on each rejoin,
-// when it also undoes Expect(false).
+// Join declares the first location that the subscription delivers. Earlier objects are the backlog of a joining
+// FETCH, which races with the live objects and is never lost or late. Without a Join, the first object to
+// arrive sets that location. Join may follow the first objects. Call it again on each rejoin; it also undoes
+// Expect(false).
 func (r *Reporter) Join(group, object uint64) {
 	if group > varint.MaxQUIC || object > varint.MaxQUIC {
 		return
@@ -40,7 +39,7 @@ func (r *Reporter) Join(group, object uint64) {
 // ObjectStarted records that the first bytes of an object have come, but not
 // its last. An object that comes whole at once needs no such call.
 func (r *Reporter) ObjectStarted(now time.Duration, group, object uint64) {
-	g := r.hear(now, location{group, object})
+	g := r.recordBytes(now, location{group, object})
 	if g == nil || g.started(object) != nil {
 		return
 	}
@@ -53,7 +52,7 @@ func (r *Reporter) ObjectStarted(now time.Duration, group, object uint64) {
 // A duplicate is ignored.
 func (r *Reporter) ObjectArrived(now time.Duration, group, object uint64, media Media) {
 	at := location{group, object}
-	g := r.hear(now, at)
+	g := r.recordBytes(now, at)
 	if g == nil {
 		return
 	}
@@ -66,27 +65,27 @@ func (r *Reporter) ObjectArrived(now time.Duration, group, object uint64, media 
 	if timed && live && r.playhead.missed(now, media.Time) {
 		status = ReceivedLate
 		r.window.Late++
-		r.alarm()
+		r.expedite()
 	} else {
 		r.window.Received++
 	}
 	g.enqueue(now, Entry{ObjectID: object, Status: status, Arrival: now})
 
 	if timed {
-		r.pace.addDuration(media.Duration)
+		r.intervals.addDuration(media.Duration)
 	} else if live && r.flowing {
-		r.pace.addGap(now - r.lastArrival)
+		r.intervals.addGap(now - r.lastArrival)
 	}
 	if live {
-		r.window.pair(now, r.pace.interval())
+		r.window.pair(now, r.intervals.interval())
 		r.lastArrival, r.flowing = now, r.awaiting()
 	}
 	r.expectNext(now)
 }
 
-// hear does what any bytes of an object call for. It returns the object's
-// group, or nil if the object is to be ignored.
-func (r *Reporter) hear(now time.Duration, at location) *group {
+// recordBytes updates the state for any bytes of an object. It returns the object's group, or nil if the object is to
+// be ignored.
+func (r *Reporter) recordBytes(now time.Duration, at location) *group {
 	if at.object > varint.MaxQUIC {
 		return nil
 	}
@@ -96,7 +95,7 @@ func (r *Reporter) hear(now time.Duration, at location) *group {
 	}
 	if !g.lacks(at.object) {
 		if at.before(r.joinedAt) {
-			// A rejoin fetches objects again, and live ones wait behind them.
+			// A rejoin fetches old objects again, which delays the live objects. That delay is not loss.
 			r.expectNext(now)
 		}
 		return nil
@@ -104,11 +103,11 @@ func (r *Reporter) hear(now time.Duration, at location) *group {
 	if !r.joined && !r.suspended {
 		r.Join(at.group, at.object)
 	}
-	// The two objects before this one were awaited, and are missing.
+	// The two objects before this object were expected, and are missing.
 	if at.object >= g.next+2 && !(location{at.group, at.object - 2}).before(r.joinedAt) {
-		r.alarm()
+		r.expedite()
 	}
-	g.heard = true
+	g.seen = true
 	g.reach(at.object)
 	if !at.before(r.front) {
 		r.front = location{at.group, at.object + 1}
@@ -116,11 +115,11 @@ func (r *Reporter) hear(now time.Duration, at location) *group {
 	return g
 }
 
-// awaiting reports whether this track is the one that should carry what is next.
+// awaiting reports whether the next object is expected on this track, and not on a sibling rendition.
 func (r *Reporter) awaiting() bool { return !r.suspended && r.elsewhereEnd <= r.front.group }
 
 func (r *Reporter) expectNext(now time.Duration) {
-	r.expected = expectation{r.front, now + r.pace.untilNext(), r.awaiting()}
+	r.expected = expectation{r.front, now + r.intervals.untilNext(), r.awaiting()}
 }
 
 // GroupFinished records that the subscription's stream for a group ended
@@ -141,7 +140,7 @@ func (r *Reporter) GroupFinished(now time.Duration, group uint64) {
 func (r *Reporter) GroupReset(now time.Duration, group uint64) {
 	if g := r.endStream(now, group); g != nil && !g.finished {
 		g.reset = true
-		r.alarm()
+		r.expedite()
 	}
 }
 
@@ -150,7 +149,7 @@ func (r *Reporter) endStream(now time.Duration, group uint64) *group {
 	if g == nil {
 		return nil
 	}
-	g.heard = true
+	g.seen = true
 	for i := range g.incomplete {
 		if o := &g.incomplete[i]; !(location{group, o.id}).before(r.joinedAt) {
 			o.giveUp = min(o.giveUp, now)
@@ -159,9 +158,8 @@ func (r *Reporter) endStream(now time.Duration, group uint64) *group {
 	return g
 }
 
-// GroupElsewhere records that a group came on a sibling rendition; call it when
-// the group's first bytes do. This track then awaits nothing until it gets a
-// later group, and stops reporting what it had presumed lost.
+// GroupElsewhere records that a group arrived on a sibling rendition. Call it at the group's first bytes. This
+// track then expects nothing until it gets a later group, and stops reporting what it had presumed lost.
 func (r *Reporter) GroupElsewhere(group uint64) {
 	if group > varint.MaxQUIC {
 		return
@@ -170,15 +168,14 @@ func (r *Reporter) GroupElsewhere(group uint64) {
 	if !r.awaiting() {
 		r.flowing = false
 		r.dropExpectation()
-	} else if g := r.find(group); g != nil && !g.heard {
+	} else if g := r.find(group); g != nil && !g.seen {
 		g.retract(0, noID)
 	}
 }
 
-// Expect declares whether objects are due on this track; they are not while
-// delivery is paused or over. After Expect(false) no loss is reported, whatever
-// still arrives, until Expect(true) or [Reporter.Join]. Delivery may then resume
-// at any object.
+// Expect declares whether objects are due on this track. None is due while delivery is paused or over. After
+// Expect(false) no loss is reported, whatever still arrives, until Expect(true) or [Reporter.Join]. Delivery
+// may then resume at any object.
 func (r *Reporter) Expect(expected bool) {
 	r.suspended = !expected
 	if r.suspended {
@@ -186,7 +183,9 @@ func (r *Reporter) Expect(expected bool) {
 		for i := range r.groups {
 			g := &r.groups[i]
 			g.retract(0, noID)
-			g.judged, g.reset, g.incomplete = max(g.judged, g.next), false, [len(g.incomplete)]incomplete{}
+			g.counted = max(g.counted, g.next)
+			g.reset = false
+			clear(g.incomplete[:])
 		}
 	}
 }

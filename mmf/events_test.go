@@ -9,11 +9,12 @@ import (
 
 func TestTheJoiningBacklogIsNeitherLostNorLate(t *testing.T) {
 	for _, liveFirst := range []bool{false, true} {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		r.SetPlayout(0, Playout{State: Playing, Position: 60 * frame})
 		r.Join(1, 20)
 		for i := range uint64(20) {
-			if r.arrive(1, i); liveFirst || i >= 15 {
+			r.arrive(1, i)
+			if liveFirst || i >= 15 {
 				r.arrive(1, r.front.object)
 			}
 			r.wait(frame / 2)
@@ -26,20 +27,20 @@ func TestTheJoiningBacklogIsNeitherLostNorLate(t *testing.T) {
 }
 
 func TestLiveObjectsAfterTheJoinCanBeLost(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.Join(1, 20)
 	r.stream(1, 21, 49)
 	r.wantTotals(25, 0, 1)
 }
 
 func TestASubscriptionMayStartInMidGroup(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 20, 49)
 	r.wantTotals(30, 0, 0)
 }
 
 func TestAnIdleSiblingOnlyHeartbeatsAndThenTakesOver(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 47)
 	r.GroupElsewhere(2)
 	r.stream(1, 48, 49)
@@ -49,7 +50,8 @@ func TestAnIdleSiblingOnlyHeartbeatsAndThenTakesOver(t *testing.T) {
 		r.SetPlayout(r.now, Playout{State: PlayState(group % 2 * 2)})
 		r.wait(time.Second)
 	}
-	if r.wantTotals(50, 0, 0); len(r.reports)-before != 8 {
+	r.wantTotals(50, 0, 0)
+	if len(r.reports)-before != 8 {
 		t.Errorf("%d reports in 6 s", len(r.reports)-before)
 	}
 	r.stream(8, 0, 9)
@@ -58,7 +60,7 @@ func TestAnIdleSiblingOnlyHeartbeatsAndThenTakesOver(t *testing.T) {
 }
 
 func TestASiblingCancelsAnExpectationAlreadyReported(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 49)
 	r.wait(100 * ms)
 	lost := r.totals().Lost
@@ -69,7 +71,7 @@ func TestASiblingCancelsAnExpectationAlreadyReported(t *testing.T) {
 }
 
 func TestNewsOfAnOlderSiblingGroupDoesNotHideAnOutage(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(5, 0, 9)
 	r.GroupElsewhere(4)
 	r.wait(time.Second)
@@ -77,7 +79,7 @@ func TestNewsOfAnOlderSiblingGroupDoesNotHideAnOutage(t *testing.T) {
 }
 
 func TestAPauseIsNoLossDespiteStragglersAndResets(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 9)
 	r.Expect(false)
 	r.stream(1, 10, 11)
@@ -94,12 +96,12 @@ func TestAPauseIsNoLossDespiteStragglersAndResets(t *testing.T) {
 	r.wantHistory(7, 45, "NNN")
 }
 
-// Objects are dropped, delayed and duplicated at random. Every one that arrives
-// must end as received, once and at its true time, and every other as lost.
+// Objects are dropped, delayed and duplicated at random. Every object that arrives must be reported as
+// received, once and with its true time. Every other object must be reported as lost.
 func TestReportsTellTheTruthAboutRandomDelivery(t *testing.T) {
 	for seed := range uint64(100) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		r.Join(0, 0)
 		length := 20 + random.Uint64N(30)
 		total := 6 * length
@@ -121,7 +123,8 @@ func TestReportsTellTheTruthAboutRandomDelivery(t *testing.T) {
 				if _, seen := arrivals[at]; !seen {
 					arrivals[at] = r.now
 				}
-				if r.arrive(at.group, at.object); at.object == length-1 {
+				r.arrive(at.group, at.object)
+				if at.object == length-1 {
 					r.GroupFinished(r.now, at.group)
 				}
 			}
@@ -150,7 +153,7 @@ func TestReportsTellTheTruthAboutRandomDelivery(t *testing.T) {
 	}
 }
 
-// Whatever the events, the rig's rules for size, order and cadence hold.
+// Whatever the events, the harness's rules for size, order and cadence hold.
 func FuzzReporter(f *testing.F) {
 	for seed := range uint64(20) {
 		script := make([]byte, 900)
@@ -161,7 +164,7 @@ func FuzzReporter(f *testing.F) {
 		return []uint64{0, 0, 0, 0, 0, 1000, 1<<62 - 16, 1<<64 - 32}[b>>5] + uint64(b&31)
 	}
 	f.Fuzz(func(t *testing.T, script []byte) {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		for ; len(script) >= 3; script = script[3:] {
 			op, a, b := script[0], id(script[1]), id(script[2])
 			switch op % 16 {

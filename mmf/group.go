@@ -1,6 +1,9 @@
 package mmf
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	// reportEntries is the most entries in a report (section 7.4).
@@ -36,16 +39,16 @@ type incomplete struct {
 type group struct {
 	id   uint64
 	used bool
-	// heard is false while the group is only presumed to exist.
-	heard           bool
+	// seen is false while the group is only presumed to exist.
+	seen            bool
 	finished, reset bool
 	// start is the media time of object 0.
 	start    time.Duration
 	hasStart bool
 	// next is one above the highest ID of which a byte has come.
 	next uint64
-	// judged is the ID below which every missing object has been counted.
-	judged uint64
+	// counted is the ID below which every missing object has been counted.
+	counted uint64
 	// whole has a bit for each complete object, by ID modulo idWindow.
 	whole      [idWindow / 64]uint64
 	incomplete [4]incomplete
@@ -59,7 +62,8 @@ type group struct {
 // reach moves the window of remembered IDs up to include id.
 func (g *group) reach(id uint64) {
 	if id >= g.next+idWindow {
-		g.whole, g.next = [len(g.whole)]uint64{}, id+1
+		clear(g.whole[:])
+		g.next = id + 1
 	}
 	for ; g.next <= id; g.next++ {
 		g.whole[g.next%idWindow/64] &^= 1 << (g.next % 64)
@@ -87,7 +91,7 @@ func (g *group) started(id uint64) *incomplete {
 	return nil
 }
 
-// begin notes an incomplete object, if need be in place of the oldest.
+// begin records an incomplete object. If every slot is in use, it replaces the oldest.
 func (g *group) begin(id uint64, giveUp time.Duration) {
 	slot := &g.incomplete[0]
 	for i := range g.incomplete {
@@ -98,8 +102,8 @@ func (g *group) begin(id uint64, giveUp time.Duration) {
 	*slot = incomplete{id: id, giveUp: giveUp, used: true}
 }
 
-// enqueue adds or replaces an entry, and reports whether its status is news.
-// A full queue loses its lowest ID (section 5.6).
+// enqueue adds or replaces an entry, and reports whether the object's status has changed. A full queue drops
+// its lowest ID (section 5.6).
 func (g *group) enqueue(now time.Duration, e Entry) bool {
 	p := pending{e, 1}
 	if e.Status == NotReceived {
@@ -139,7 +143,7 @@ func (g *group) retract(first, end uint64) {
 	g.compact()
 }
 
-// drain appends the queue to a report's entries, and keeps those to repeat.
+// drain appends the queue to a report's entries. Entries that must be repeated stay in the queue.
 func (g *group) drain(now time.Duration, entries []Entry) []Entry {
 	for i := range g.queued {
 		entries = append(entries, g.queue[i].Entry)
@@ -151,12 +155,5 @@ func (g *group) drain(now time.Duration, entries []Entry) []Entry {
 }
 
 func (g *group) compact() {
-	kept := 0
-	for i := range g.queued {
-		if g.queue[i].reportsLeft > 0 {
-			g.queue[kept] = g.queue[i]
-			kept++
-		}
-	}
-	g.queued = kept
+	g.queued = len(slices.DeleteFunc(g.queue[:g.queued], func(p pending) bool { return p.reportsLeft <= 0 }))
 }

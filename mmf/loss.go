@@ -36,8 +36,8 @@ func (r *Reporter) find(id uint64) *group {
 	return nil
 }
 
-// open finds or makes room for a group. It returns nil for one that has been
-// forgotten, or whose ID no report can carry.
+// open finds a group, or makes room for it. It returns nil if the group has been forgotten, or if its ID is too
+// large for a report.
 func (r *Reporter) open(now time.Duration, id uint64) *group {
 	if g := r.find(id); g != nil || id < r.firstRemembered || id > varint.MaxQUIC {
 		return g
@@ -49,16 +49,17 @@ func (r *Reporter) open(now time.Duration, id uint64) *group {
 		if oldest == nil || oldest.used && (!g.used || g.id < oldest.id) {
 			oldest = g
 		}
-		if g.used && !g.heard {
-			if presumed++; oldestPresumed == nil || g.id < oldestPresumed.id {
+		if g.used && !g.seen {
+			presumed++
+			if oldestPresumed == nil || g.id < oldestPresumed.id {
 				oldestPresumed = g
 			}
 		}
 	}
 	if presumed >= maxPresumedGroups {
 		oldest = oldestPresumed
-	} else if oldest.heard {
-		r.judge(now, oldest)
+	} else if oldest.seen {
+		r.findLosses(now, oldest)
 		r.firstRemembered = max(r.firstRemembered, oldest.id+1)
 	}
 	*oldest = group{id: id, used: true}
@@ -73,9 +74,9 @@ func (r *Reporter) lose(now time.Duration, g *group, id uint64, status Status) {
 	}
 }
 
-// judge finds the losses for which there is evidence: objects given up on
-// (section 5.3.3), and objects overtaken by later ones (5.3.2, condition 1).
-func (r *Reporter) judge(now time.Duration, g *group) {
+// findLosses finds the losses for which there is evidence: objects that stayed incomplete for too long (section
+// 5.3.3), and objects overtaken by later objects (5.3.2, condition 1).
+func (r *Reporter) findLosses(now time.Duration, g *group) {
 	for i := range g.incomplete {
 		if o := &g.incomplete[i]; o.used && !o.reported && now >= o.giveUp {
 			o.reported = true
@@ -87,17 +88,17 @@ func (r *Reporter) judge(now time.Duration, g *group) {
 		end = max(end, r.lengthOfReset(g))
 		g.reset, g.finished = false, true
 	}
-	for id := max(g.judged, end-min(end, maxLossesAtOnce)); id < end; id++ {
+	for id := max(g.counted, end-min(end, maxLossesAtOnce)); id < end; id++ {
 		if g.lacks(id) && g.started(id) == nil {
 			r.lose(now, g, id, NotReceived)
 		}
 	}
-	g.judged = max(g.judged, end)
+	g.counted = max(g.counted, end)
 }
 
-// lengthOfReset estimates how many objects a group had whose end never came.
+// lengthOfReset estimates the number of objects in a group whose stream was reset.
 func (r *Reporter) lengthOfReset(g *group) uint64 {
-	following, interval := r.find(g.id+1), r.pace.interval()
+	following, interval := r.find(g.id+1), r.intervals.interval()
 	if following != nil && following.hasStart && g.hasStart && interval > 0 {
 		// A gap far beyond the last group's length is a jump in media time.
 		n := uint64(max(following.start-g.start+interval/2, 0) / interval)
@@ -111,10 +112,9 @@ func (r *Reporter) lengthOfReset(g *group) uint64 {
 	return g.next + 1
 }
 
-// presume finds the objects that are overdue with nothing after them (section
-// 5.3.2, condition 2). Their IDs are a guess: each group is taken to be as long
-// as the last one that finished.
-func (r *Reporter) presume(now time.Duration) {
+// presumeLosses finds the objects that are overdue although nothing has overtaken them (section 5.3.2, condition 2).
+// Their IDs are a guess: each group is assumed to be as long as the last group that finished.
+func (r *Reporter) presumeLosses(now time.Duration) {
 	e := &r.expected
 	for n := 0; now >= r.overdueAt(); n++ {
 		if n == maxLossesAtOnce {
@@ -132,15 +132,15 @@ func (r *Reporter) presume(now time.Duration) {
 		}
 		r.lose(now, g, e.object, NotReceived)
 		e.object++
-		e.at += r.pace.interval()
-		g.judged = max(g.judged, e.object)
+		e.at += r.intervals.interval()
+		g.counted = max(g.counted, e.object)
 	}
 }
 
-// overdueAt returns when the expected object counts as lost. While an object
-// is still coming in, those behind it cannot reasonably be expected.
+// overdueAt returns when the expected object counts as lost. While an object is still arriving, the objects
+// behind it are not overdue.
 func (r *Reporter) overdueAt() time.Duration {
-	interval := r.pace.interval()
+	interval := r.intervals.interval()
 	if !r.expected.active || interval == 0 {
 		return never
 	}

@@ -6,7 +6,7 @@ import (
 )
 
 func TestAnOvertakenObjectIsReportedThreeTimesAndCountedOnce(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 2)
 	r.stream(1, 4, 40)
 	r.settle()
@@ -15,7 +15,7 @@ func TestAnOvertakenObjectIsReportedThreeTimesAndCountedOnce(t *testing.T) {
 }
 
 func TestALostObjectThatArrivesIsReportedAgain(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 2)
 	r.stream(1, 4, 6)
 	r.arrive(1, 3)
@@ -24,7 +24,7 @@ func TestALostObjectThatArrivesIsReportedAgain(t *testing.T) {
 }
 
 func TestRepeatsOutliveTheirGroupWithoutStarvingTheNext(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 47)
 	r.stream(1, 49, 49)
 	r.stream(2, 0, 30)
@@ -37,7 +37,7 @@ func TestRepeatsOutliveTheirGroupWithoutStarvingTheNext(t *testing.T) {
 
 func TestTheLastObjectIsLostOnlyTwoIntervalsAfterItWasExpected(t *testing.T) {
 	for after, want := range map[time.Duration]uint64{3 * frame: 0, 3*frame + ms: 1, 4*frame + ms: 2} {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		r.arrive(1, 0)
 		if got := r.Flush(after).Summary.Lost; got != want {
 			t.Errorf("%d lost after %v, want %d", got, after, want)
@@ -46,7 +46,7 @@ func TestTheLastObjectIsLostOnlyTwoIntervalsAfterItWasExpected(t *testing.T) {
 }
 
 func TestAnOutageShowsInEveryReportAcrossGroups(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 49)
 	r.stream(2, 0, 19)
 	r.wait(60 * ms)
@@ -65,7 +65,7 @@ func TestAnOutageShowsInEveryReportAcrossGroups(t *testing.T) {
 		t.Errorf("%d lost in a minute at 50 a second", lost)
 	}
 
-	// The stream that was cut still completes, and nothing before it is doubted.
+	// The stream that was interrupted still completes, and no earlier object is reported as lost.
 	r.stream(2, 20, 49)
 	r.settle()
 	r.wantHistory(2, 19, "R")
@@ -74,7 +74,7 @@ func TestAnOutageShowsInEveryReportAcrossGroups(t *testing.T) {
 }
 
 func TestAJumpInTimeOrIDsCostsBoundedWork(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.arrive(1, 0, 1<<61)
 	if got := r.Flush(1000 * time.Hour); got.Summary.Lost > 2*maxLossesAtOnce || got.Summary.Lost < maxLossesAtOnce {
 		t.Errorf("got %+v", got.Summary)
@@ -82,7 +82,7 @@ func TestAJumpInTimeOrIDsCostsBoundedWork(t *testing.T) {
 }
 
 func TestAFinishedGroupAwaitsObjectZeroOfTheNext(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 9)
 	r.GroupFinished(r.now, 1)
 	r.wait(500 * ms)
@@ -91,7 +91,7 @@ func TestAFinishedGroupAwaitsObjectZeroOfTheNext(t *testing.T) {
 }
 
 func TestALateFinishTakesBackObjectsThatNeverWere(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 9)
 	r.wait(100 * ms)
 	r.GroupFinished(r.now, 1)
@@ -100,7 +100,7 @@ func TestALateFinishTakesBackObjectsThatNeverWere(t *testing.T) {
 }
 
 func TestAJumpInGroupNumbersIsNoLoss(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 49)
 	r.stream(9000, 0, 49)
 	r.settle()
@@ -108,7 +108,7 @@ func TestAJumpInGroupNumbersIsNoLoss(t *testing.T) {
 }
 
 func TestAResetMakesTheIncompleteObjectPartialAndLosesTheTail(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 29)
 	r.ObjectStarted(r.now, 1, 30)
 	r.GroupReset(r.now, 1)
@@ -120,7 +120,7 @@ func TestAResetMakesTheIncompleteObjectPartialAndLosesTheTail(t *testing.T) {
 }
 
 func TestATailLostToBothTimeAndAResetCountsOnce(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 49)
 	r.stream(2, 0, 9)
 	r.GroupReset(r.now, 2)
@@ -132,7 +132,7 @@ func TestATailLostToBothTimeAndAResetCountsOnce(t *testing.T) {
 
 func TestASlowKeyframeIsNoLossUntilThePartialTimeout(t *testing.T) {
 	for timeout, want := range map[time.Duration][2]string{0: {"R", "R"}, 200 * ms: {"PR", "NNNR"}} {
-		r := newRig(t, Config{PartialTimeout: timeout})
+		r := newHarness(t, Config{PartialTimeout: timeout})
 		r.stream(1, 0, 49)
 		r.ObjectStarted(r.now, 2, 0)
 		r.wait(450 * ms)
@@ -143,7 +143,7 @@ func TestASlowKeyframeIsNoLossUntilThePartialTimeout(t *testing.T) {
 }
 
 func TestAnObjectWithSomeBytesIsNeverNotReceived(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.ObjectStarted(r.now, 1, 0)
 	r.stream(1, 1, 49)
 	r.wantHistory(1, 0, "P")

@@ -1,7 +1,9 @@
 package mmf
 
-// Capabilities is what an endpoint declares in its setup (section 6.1). One
-// that sends no option has declared 0. The draft assigns the option no type yet.
+import "strings"
+
+// Capabilities is what an endpoint declares in its setup (section 6.1). An endpoint that sends no option has
+// declared 0. The draft assigns the option no type yet.
 type Capabilities uint64
 
 // The capability bits.
@@ -49,29 +51,13 @@ func TrackName(direction Capabilities, media string) (name string, ok bool) {
 // ParseTrackName is the inverse of [TrackName]. ok is false for a name that is
 // not a feedback track's.
 func ParseTrackName(name string) (direction Capabilities, media string, ok bool) {
-	if media, ok := mediaName(name, outputPrefix); ok {
+	if media, ok := strings.CutPrefix(name, outputPrefix); ok && validMediaName(media) {
 		return OutputFeedback, media, true
 	}
-	if media, ok := mediaName(name, inputPrefix); ok {
+	if media, ok := strings.CutPrefix(name, inputPrefix); ok && validMediaName(media) {
 		return InputFeedback, media, true
 	}
 	return 0, "", false
 }
 
-// mediaName does without package strings, whose Unicode tables would be linked
-// into the WebAssembly receiver.
-func mediaName(name, prefix string) (string, bool) {
-	if len(name) < len(prefix) || name[:len(prefix)] != prefix {
-		return "", false
-	}
-	return name[len(prefix):], validMediaName(name[len(prefix):])
-}
-
-func validMediaName(name string) bool {
-	for i := range len(name) {
-		if name[i] == '/' {
-			return false
-		}
-	}
-	return name != ""
-}
+func validMediaName(name string) bool { return name != "" && !strings.Contains(name, "/") }

@@ -28,10 +28,10 @@ type Playout struct {
 }
 
 const (
-	// playoutLifetime is how long a sample of a playing player is trusted.
+	// playoutLifetime is how long a sample in the Playing state stays valid.
 	playoutLifetime = 2 * time.Second
-	// stallMargin is the media after its playhead that a stalled player is
-	// taken to be waiting for: decoders stop before the buffer is quite empty.
+	// A stalled player is assumed to need this much media after its playhead, because decoders stop before the
+	// buffer is quite empty.
 	stallMargin = 100 * time.Millisecond
 	// maxRate is the fastest that browsers play.
 	maxRate = 16
@@ -40,7 +40,7 @@ const (
 // playhead extrapolates the latest Playout.
 type playhead struct {
 	Playout
-	// since is the time of the sample or, in a stall, of the stall's first.
+	// since is the time of the latest sample. During a stall, it is the time of the stall's first sample.
 	since time.Duration
 }
 
@@ -49,7 +49,8 @@ func (p *playhead) set(now time.Duration, sample Playout) {
 		p.since = now
 	}
 	p.Playout = sample
-	if p.Rate = 1; sample.Rate > 0 {
+	p.Rate = 1
+	if sample.Rate > 0 {
 		p.Rate = min(sample.Rate, maxRate)
 	}
 }

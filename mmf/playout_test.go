@@ -26,7 +26,8 @@ func TestLatenessIsAgainstThePlaybackMoment(t *testing.T) {
 	} {
 		r := NewReporter(0, Config{})
 		sample := Playout{State: c.state, Position: position, Rate: c.rate}
-		if r.SetPlayout(0, sample); c.state == Stalled {
+		r.SetPlayout(0, sample)
+		if c.state == Stalled {
 			r.SetPlayout(c.after, sample)
 		}
 		r.ObjectArrived(c.after, 1, 0, Media{position + c.ahead, frame})
@@ -59,7 +60,7 @@ func TestPlayoutAheadIsAgedToTheReport(t *testing.T) {
 }
 
 func TestACutShowsAsLossThenAnEmptyBufferThenLateObjects(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(0, 0, 9)
 	r.SetPlayout(r.now, Playout{State: Playing, Ahead: 10 * frame})
 	r.wait(10 * frame)

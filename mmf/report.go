@@ -154,7 +154,8 @@ func (r *Report) Append(b []byte) ([]byte, error) {
 		w.number(uint64(m.Type))
 		w.number(m.Value)
 	}
-	if w.check(len(w.b)-len(b) <= MaxSize, errTooLarge); w.err != nil {
+	w.check(len(w.b)-len(b) <= MaxSize, errTooLarge)
+	if w.err != nil {
 		return b, w.err
 	}
 	return w.b, nil
@@ -189,7 +190,8 @@ func (r *Report) Parse(b []byte) error {
 	for range in.count(maxMetrics, errTooManyMetrics) {
 		r.Metrics = append(r.Metrics, Metric{MetricType(in.number()), in.number()})
 	}
-	if in.check(len(in.b) == 0, errTrailing); in.err != nil {
+	in.check(len(in.b) == 0, errTrailing)
+	if in.err != nil {
 		*r = Report{Entries: r.Entries[:0], Metrics: r.Metrics[:0]}
 	}
 	return in.err
@@ -240,7 +242,8 @@ func (r *reader) number() uint64 {
 func (r *reader) count(limit uint64, tooMany error) int {
 	n := r.number()
 	r.check(n <= limit, tooMany)
-	if r.check(n <= uint64(len(r.b)/2), errTruncated); r.err != nil {
+	r.check(n <= uint64(len(r.b)/2), errTruncated)
+	if r.err != nil {
 		return 0
 	}
 	return int(n)

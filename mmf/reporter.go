@@ -11,7 +11,7 @@ const (
 	// minReportInterval and maxReportInterval bound the cadence (section 7.3).
 	minReportInterval = 50 * time.Millisecond
 	maxReportInterval = 2 * time.Second
-	// heartbeatInterval is mid-way in the draft's range, so a slow timer stays in it.
+	// heartbeatInterval is in the middle of the draft's range, so that a late timer still meets the range.
 	heartbeatInterval = 750 * time.Millisecond
 	// settableMetrics leaves a report of 50 entries under 1200 bytes even when
 	// every number in it takes 8 (section 5.6).
@@ -29,9 +29,9 @@ type Config struct {
 	// ReportInterval is the time between reports while there is news, from
 	// 50 ms to 2 s. The default, 100 ms, suits both audio and video.
 	ReportInterval time.Duration
-	// PartialTimeout is how long an object may stay incomplete before it is
-	// PartiallyReceived. The default, 500 ms, lets a keyframe cross a link that
-	// has little to spare; a cut in mid-object takes that long to show.
+	// PartialTimeout is how long an object may stay incomplete before it is PartiallyReceived. The default, 500
+	// ms, lets a keyframe cross a link with little spare capacity. The cost is that an outage in the middle of an
+	// object takes that long to be reported.
 	PartialTimeout time.Duration
 }
 
@@ -43,23 +43,23 @@ type Config struct {
 // It remembers 8 groups and the last 1024 IDs of each. Older objects, and IDs
 // too large for a QUIC varint, are ignored.
 type Reporter struct {
-	config   Config
-	playhead playhead
-	pace     pace
-	window   window
+	config    Config
+	playhead  playhead
+	intervals intervalEstimator
+	window    window
 
 	groups          [8]group
 	firstRemembered uint64
 	// groupLength is the number of objects in the last group that finished.
 	groupLength uint64
-	// front follows the furthest object of which a byte has come.
+	// front is the location after the furthest object of which a byte has arrived.
 	front    location
 	expected expectation
 	joinedAt location
 	// elsewhereEnd is one above the highest group that went to a sibling.
 	elsewhereEnd      uint64
 	joined, suspended bool
-	// flowing says that the gap since lastArrival is one of steady delivery.
+	// flowing says that delivery has not been interrupted since lastArrival, so the gap can be measured.
 	flowing     bool
 	lastArrival time.Duration
 
@@ -67,9 +67,9 @@ type Reporter struct {
 	// lastGroup is the group of the last report's entries.
 	lastGroup *group
 	sequence  uint64
-	// troubled says that the last report had a loss, a late object or a stall.
-	troubled bool
-	// urgent asks for a report as soon as allowed, changed at the usual time.
+	// degraded says that the last report had a loss, a late object or a stall.
+	degraded bool
+	// urgent asks for a report as soon as allowed. changed asks for a report at the usual time.
 	urgent, changed bool
 
 	metrics     [settableMetrics]Metric
@@ -92,7 +92,7 @@ func NewReporter(now time.Duration, config Config) *Reporter {
 	config.ReportInterval = min(max(config.ReportInterval, minReportInterval), maxReportInterval)
 	config.PartialTimeout = min(config.PartialTimeout, maxObjectInterval)
 	r := new(Reporter)
-	r.config, r.pace.configured, r.lastReport = config, config.ObjectInterval, now
+	r.config, r.intervals.configured, r.lastReport = config, config.ObjectInterval, now
 	return r
 }
 
@@ -102,7 +102,7 @@ func (r *Reporter) SetPlayout(now time.Duration, sample Playout) {
 	if sample.State != r.playhead.State && r.expected.active {
 		r.changed = true
 		if sample.State == Stalled {
-			r.alarm()
+			r.expedite()
 		}
 	}
 	r.playhead.set(now, sample)
@@ -148,11 +148,11 @@ func (r *Reporter) metricIndex(t MetricType) int {
 	return i
 }
 
-// alarm brings the next report forward when delivery has just gone bad.
-func (r *Reporter) alarm() {
+// expedite brings the next report forward when delivery has just gone bad.
+func (r *Reporter) expedite() {
 	if !r.suspended {
 		r.changed = true
-		r.urgent = r.urgent || !r.troubled
+		r.urgent = r.urgent || !r.degraded
 	}
 }
 
@@ -163,7 +163,7 @@ func (r *Reporter) NextDue() time.Duration {
 	for i := range r.groups {
 		if g := &r.groups[i]; g.queued > 0 {
 			news = true
-			// The last report had to pass this group over for another.
+			// The last report was about another group, although this group had entries waiting.
 			hurry = hurry || g != r.lastGroup && g.waitingSince <= r.lastReport && r.sequence > 0
 		}
 	}
@@ -187,15 +187,15 @@ func (r *Reporter) Poll(now time.Duration) *Report {
 	return r.Flush(now)
 }
 
-// Flush makes a report whether or not one is due: the final one of a track.
+// Flush makes a report whether or not one is due. Use it for a track's final report.
 func (r *Reporter) Flush(now time.Duration) *Report {
 	now = max(now, r.lastReport, 0)
 	for i := range r.groups {
 		if g := &r.groups[i]; g.used {
-			r.judge(now, g)
+			r.findLosses(now, g)
 		}
 	}
-	r.presume(now)
+	r.presumeLosses(now)
 
 	r.window.Interval = now - r.lastReport
 	r.report = Report{
@@ -205,19 +205,20 @@ func (r *Reporter) Flush(now time.Duration) *Report {
 		Entries:   r.reportEntries[:0],
 		Metrics:   r.reportMetrics[:0],
 	}
-	if r.lastGroup = r.longestWaiting(); r.lastGroup != nil {
+	r.lastGroup = r.longestWaiting()
+	if r.lastGroup != nil {
 		r.report.Entries = r.lastGroup.drain(now, r.report.Entries)
 	}
 	if r.config.Negotiated.Has(OptionalMetrics) {
 		r.report.Metrics = r.appendMetrics(now, r.report.Metrics)
 	}
-	r.troubled = r.window.Late+r.window.Lost > 0 || r.playhead.State == Stalled
+	r.degraded = r.window.Late+r.window.Lost > 0 || r.playhead.State == Stalled
 	r.window, r.lastReport, r.urgent, r.changed = window{}, now, false, false
 	r.sequence++
 	return &r.report
 }
 
-// longestWaiting picks the one group that a report's entries can be about.
+// longestWaiting picks the group for the next report, whose entries must all be of one group.
 func (r *Reporter) longestWaiting() (best *group) {
 	for i := range r.groups {
 		g := &r.groups[i]

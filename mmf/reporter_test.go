@@ -10,9 +10,9 @@ import (
 
 const frame = 20 * ms
 
-// rig drives a Reporter as a receiver would, polling exactly when it asks, and
+// harness drives a Reporter as a receiver would, polling exactly when it asks, and
 // keeps each report as the sender parses it.
-type rig struct {
+type harness struct {
 	*Reporter
 	t       testing.TB
 	now     time.Duration
@@ -20,13 +20,13 @@ type rig struct {
 	bytes   int
 }
 
-func newRig(t testing.TB, config Config) *rig {
+func newHarness(t testing.TB, config Config) *harness {
 	config.Negotiated = OutputFeedback | OptionalMetrics
-	return &rig{Reporter: NewReporter(0, config), t: t}
+	return &harness{Reporter: NewReporter(0, config), t: t}
 }
 
-// wait lets time pass, and holds every report to the rules that always apply.
-func (r *rig) wait(d time.Duration) {
+// wait lets time pass, and checks every report against the rules that always apply.
+func (r *harness) wait(d time.Duration) {
 	r.t.Helper()
 	end := r.now + d
 	for due := r.NextDue(); due <= end; due = r.NextDue() {
@@ -49,22 +49,24 @@ func (r *rig) wait(d time.Duration) {
 		if _, named := report.Metric(MetricGroup); named != (len(report.Entries) > 0) {
 			r.t.Fatalf("entries and group disagree in %+v", report)
 		}
-		r.reports, r.bytes = append(r.reports, report), r.bytes+len(wire)
+		r.reports = append(r.reports, report)
+		r.bytes += len(wire)
 	}
 	r.now = end
 }
 
 // arrive delivers objects at once. Groups hold 50 frames.
-func (r *rig) arrive(group uint64, ids ...uint64) {
+func (r *harness) arrive(group uint64, ids ...uint64) {
 	for _, id := range ids {
 		r.ObjectArrived(r.now, group, id, Media{time.Duration(group*50+id) * frame, frame})
 	}
 }
 
 // stream delivers objects first to last, each followed by a frame's wait.
-func (r *rig) stream(group, first, last uint64) {
+func (r *harness) stream(group, first, last uint64) {
 	for id := first; id <= last; id++ {
-		if r.arrive(group, id); id == 49 {
+		r.arrive(group, id)
+		if id == 49 {
 			r.GroupFinished(r.now, group)
 		}
 		r.wait(frame)
@@ -72,7 +74,7 @@ func (r *rig) stream(group, first, last uint64) {
 }
 
 // history returns every status reported for an object, as letters in order.
-func (r *rig) history(group, id uint64) string {
+func (r *harness) history(group, id uint64) string {
 	var letters strings.Builder
 	for _, report := range r.reports {
 		for _, e := range report.Entries {
@@ -84,14 +86,14 @@ func (r *rig) history(group, id uint64) string {
 	return letters.String()
 }
 
-func (r *rig) wantHistory(group, id uint64, want string) {
+func (r *harness) wantHistory(group, id uint64, want string) {
 	r.t.Helper()
 	if got := r.history(group, id); got != want {
 		r.t.Errorf("object %d.%d was reported as %q, want %q", group, id, got, want)
 	}
 }
 
-func (r *rig) totals() (sum Summary) {
+func (r *harness) totals() (sum Summary) {
 	for _, report := range r.reports {
 		sum.Received += report.Summary.Received
 		sum.Late += report.Summary.Late
@@ -100,23 +102,23 @@ func (r *rig) totals() (sum Summary) {
 	return sum
 }
 
-func (r *rig) wantTotals(received, late, lost uint64) {
+func (r *harness) wantTotals(received, late, lost uint64) {
 	r.t.Helper()
 	if got, want := r.totals(), (Summary{Received: received, Late: late, Lost: lost}); got != want {
 		r.t.Errorf("the summaries add up to %+v, want %+v", got, want)
 	}
 }
 
-func (r *rig) last() *Report { return &r.reports[len(r.reports)-1] }
+func (r *harness) last() *Report { return &r.reports[len(r.reports)-1] }
 
-// settle ends delivery and lets the last entries out.
-func (r *rig) settle() {
+// settle ends delivery and waits until the last entries have been reported.
+func (r *harness) settle() {
 	r.Expect(false)
 	r.wait(time.Second)
 }
 
 func TestSteadyDeliveryIsReportedEvery100msOnce(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(7, 0, 9)
 	want := Report{
 		Timestamp: 200 * ms, Sequence: 1, Summary: Summary{Interval: 100 * ms, Received: 5},
@@ -132,24 +134,26 @@ func TestSteadyDeliveryIsReportedEvery100msOnce(t *testing.T) {
 
 func TestReportIntervalIsHeldToTheDraftsBounds(t *testing.T) {
 	for interval, want := range map[time.Duration]int{ms: 80, 200 * ms: 20, time.Minute: 2} {
-		r := newRig(t, Config{ReportInterval: interval})
-		if r.stream(1, 50, 249); len(r.reports) != want {
+		r := newHarness(t, Config{ReportInterval: interval})
+		r.stream(1, 50, 249)
+		if len(r.reports) != want {
 			t.Errorf("%v gave %d reports in 4 s", interval, len(r.reports))
 		}
 	}
 }
 
 func TestASilentTrackHeartbeats(t *testing.T) {
-	r := newRig(t, Config{ObjectInterval: frame})
+	r := newHarness(t, Config{ObjectInterval: frame})
 	r.Join(3, 10)
 	r.wait(3 * time.Second)
-	if r.wantTotals(0, 0, 0); len(r.reports) != 4 || len(r.last().Entries) != 0 {
+	r.wantTotals(0, 0, 0)
+	if len(r.reports) != 4 || len(r.last().Entries) != 0 {
 		t.Errorf("got %+v", r.reports)
 	}
 }
 
 func TestReorderingKeepsTrueTimesAndDuplicatesKeepTheFirst(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	for _, id := range []uint64{0, 2, 1, 2} {
 		r.stream(1, id, id)
 	}
@@ -163,7 +167,7 @@ func TestReorderingKeepsTrueTimesAndDuplicatesKeepTheFirst(t *testing.T) {
 }
 
 func TestABurstIsTrimmedToItsLargestIDsButCountedWhole(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.arrive(1, 0)
 	for id := range uint64(120) {
 		r.arrive(1, 1+id*7%120)
@@ -192,7 +196,7 @@ func TestTheLargestReportFits1200Bytes(t *testing.T) {
 }
 
 func TestGroupTurnoverLosesNoEntry(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.wait(30 * ms)
 	for group := range uint64(12) {
 		r.stream(group, 0, 49)
@@ -205,7 +209,7 @@ func TestGroupTurnoverLosesNoEntry(t *testing.T) {
 }
 
 func TestOneObjectGroupsAreAllCounted(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	for group := range uint64(200) {
 		r.arrive(group, 0)
 		r.GroupFinished(r.now, group)
@@ -217,17 +221,19 @@ func TestOneObjectGroupsAreAllCounted(t *testing.T) {
 }
 
 func TestTroubleBringsTheNextReportForwardOnce(t *testing.T) {
-	for name, trouble := range map[string]func(*rig){
-		"two losses": func(r *rig) { r.arrive(1, r.front.object+2) },
-		"a stall":    func(r *rig) { r.SetPlayout(r.now, Playout{State: Stalled}) },
+	for name, trouble := range map[string]func(*harness){
+		"two losses": func(r *harness) { r.arrive(1, r.front.object+2) },
+		"a stall":    func(r *harness) { r.SetPlayout(r.now, Playout{State: Stalled}) },
 	} {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		r.stream(1, 0, 4)
 		trouble(r)
-		if r.wait(50 * ms); r.last().Timestamp != 150*ms {
+		r.wait(50 * ms)
+		if r.last().Timestamp != 150*ms {
 			t.Errorf("after %s the report came at %v", name, r.last().Timestamp)
 		}
-		if r.arrive(1, 20); r.NextDue() != 250*ms {
+		r.arrive(1, 20)
+		if r.NextDue() != 250*ms {
 			t.Errorf("more trouble after %s is due at %v", name, r.NextDue())
 		}
 	}
@@ -273,7 +279,7 @@ func TestAViewersFeedbackStaysWithinItsBudget(t *testing.T) {
 	const seconds, firstGroup = 60, 1_797_726_603_484
 	total := 0
 	for _, perSecond := range []uint64{30, 50, 0, 0, 0, 0} {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		r.wait(20*time.Minute + 30*ms)
 		r.bytes = 0
 		if err := r.SetMetric(MetricBandwidthKbps, 50_000); err != nil {
@@ -285,8 +291,11 @@ func TestAViewersFeedbackStaysWithinItsBudget(t *testing.T) {
 			r.SetPlayout(r.now, Playout{State: Playing, Position: r.now - 300*ms, Ahead: 300 * ms})
 			if perSecond == 0 {
 				r.GroupElsewhere(firstGroup + i/steps)
-			} else if r.ObjectArrived(r.now, firstGroup+i/steps, i%steps, Media{r.now, step}); i%steps == steps-1 {
-				r.GroupFinished(r.now, firstGroup+i/steps)
+			} else {
+				r.ObjectArrived(r.now, firstGroup+i/steps, i%steps, Media{r.now, step})
+				if i%steps == steps-1 {
+					r.GroupFinished(r.now, firstGroup+i/steps)
+				}
 			}
 			r.wait(step)
 		}
@@ -308,7 +317,8 @@ func steadyState() func() {
 		now := time.Duration(i) * frame
 		r.SetPlayout(now, Playout{State: Playing, Position: now - 300*ms, Ahead: 300 * ms})
 		r.ObjectStarted(now, i/50, i%50)
-		if r.ObjectArrived(now, i/50, i%50, Media{now, frame}); i%50 == 49 {
+		r.ObjectArrived(now, i/50, i%50, Media{now, frame})
+		if i%50 == 49 {
 			r.GroupFinished(now, i/50)
 		}
 		if report := r.Poll(now); report != nil {

@@ -14,8 +14,9 @@ function pack(name) {
   const objects = [];
   for (let at = 0; at < file.length; ) {
     const following = Math.clz32(~file[at] << 24); // a varint's leading ones count its further bytes
-    let length = file[at++] & (0x7f >> following);
-    for (let i = 0; i < following; i++) length = length * 256 + file[at++];
+    let length = file[at] & (0x7f >> following);
+    for (let i = 1; i <= following; i++) length = length * 256 + file[at + i];
+    at += 1 + following;
     objects.push(file.subarray(at, at + length));
     at += length;
   }

@@ -44,7 +44,7 @@ func decoderNew(headerLength, versionLength, flags uint32) int32 {
 	if err != nil {
 		return fail(err)
 	}
-	give(nil, float64(header.Timescale))
+	setResult(nil, float64(header.Timescale))
 	return register(&decoder{Decoder: d, init: header})
 }
 
@@ -76,14 +76,14 @@ func decoderDecode(handle int32, length uint32) int32 {
 }
 
 func refuse(err error) int32 {
-	switch code := fail(err); {
+	code := fail(err)
+	switch {
 	case errors.Is(err, locmaf.ErrNoReference):
 		return noReference
 	case errors.Is(err, locmaf.ErrUnknownHeader):
 		return unknownHeader
-	default:
-		return code
 	}
+	return code
 }
 
 //go:wasmexport decoder_frame
@@ -102,6 +102,6 @@ func decoderFrame(handle int32, index uint32) int32 {
 	}
 	f, scale := &d.frames[index], float64(d.init.Timescale)
 	decodeTime := float64(f.DecodeTime) / scale
-	give(f.Data, decodeTime, decodeTime+float64(f.CompositionOffset)/scale, float64(f.Duration)/scale, flag(f.IsSync()))
+	setResult(f.Data, decodeTime, decodeTime+float64(f.CompositionOffset)/scale, float64(f.Duration)/scale, flag(f.IsSync()))
 	return 0
 }

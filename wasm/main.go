@@ -66,19 +66,20 @@ func parts(lengths ...uint32) (pieces [][]byte) {
 		if int(n) > len(rest) {
 			return nil
 		}
-		pieces, rest = append(pieces, rest[:n]), rest[n:]
+		pieces = append(pieces, rest[:n])
+		rest = rest[n:]
 	}
 	return pieces
 }
 
-// give puts bytes, and then numbers, in the result block.
-func give(b []byte, numbers ...float64) {
+// setResult puts the address and length of b in the result block, followed by the numbers.
+func setResult(b []byte, numbers ...float64) {
 	pinned, block[0], block[1] = b, float64(address(b)), float64(len(b))
 	copy(block[2:], numbers)
 }
 
 func fail(err error) int32 {
-	give([]byte(err.Error()))
+	setResult([]byte(err.Error()))
 	return failed
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// The outputs that are commands to the transport. Those below are receiver.EventKind.
+// The outputs that are commands to the transport. Outputs with lower numbers are a receiver.EventKind.
 const (
 	openUni = iota + 32
 	openBidi
@@ -52,7 +52,7 @@ func (s *session) queue(kind int32, head, body []byte, numbers ...float64) {
 	s.outputs = append(s.outputs, o)
 }
 
-// A stream that the receiver opens has an even number. JavaScript gives odd ones to the server's.
+// A stream that the receiver opens has an even ID. JavaScript gives odd IDs to the server's streams.
 type stream struct {
 	session *session
 	id      uint32
@@ -185,7 +185,8 @@ func receiverSelect(handle int32, now float64, set int32) int32 {
 		return fail(errHandle)
 	}
 	err := s.Select(fromMillis(now), int(set), s.staged)
-	if s.staged = nil; err != nil {
+	s.staged = nil
+	if err != nil {
 		return fail(err)
 	}
 	return 0
@@ -213,6 +214,6 @@ func receiverNext(handle int32) int32 {
 	}
 	o := &s.outputs[s.taken]
 	s.taken++
-	give(s.bytes[o.start:o.end], o.numbers[:]...)
+	setResult(s.bytes[o.start:o.end], o.numbers[:]...)
 	return o.kind
 }

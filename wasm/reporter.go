@@ -90,6 +90,6 @@ func reporterPoll(handle int32, now float64) int32 {
 	if report := r.Poll(fromMillis(now)); report != nil {
 		encodedReport, _ = report.Append(encodedReport) // a Reporter's report always encodes
 	}
-	give(encodedReport, millis(r.NextDue()))
+	setResult(encodedReport, millis(r.NextDue()))
 	return int32(len(encodedReport))
 }

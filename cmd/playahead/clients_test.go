@@ -16,7 +16,7 @@ import (
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
-// asProgram makes the test binary the program, so that tests can signal it and read its exit status.
+// asProgram makes the test binary act as the program, so that tests can signal it and read its exit status.
 const asProgram = "PLAYAHEAD_TEST_AS_PROGRAM"
 
 func init() {
@@ -58,7 +58,8 @@ func (p *process) line() string {
 
 func (p *process) wantEnd(status int, words string) {
 	p.t.Helper()
-	if _ = p.Wait(); p.ProcessState.ExitCode() != status || !strings.Contains(p.stderr.String(), words) {
+	_ = p.Wait()
+	if p.ProcessState.ExitCode() != status || !strings.Contains(p.stderr.String(), words) {
 		p.t.Errorf("%v, want status %d and %q:\n%s", p.ProcessState, status, words, &p.stderr)
 	}
 }
@@ -131,7 +132,8 @@ func TestTheClientCommandsAgainstAServerThatDemandsTokens(t *testing.T) {
 	if err := server.Process.Signal(os.Interrupt); err != nil {
 		t.Fatal(err)
 	}
-	if server.wantEnd(0, ""); strings.Contains(server.stderr.String(), token[len(token)-20:len(token)-5]) {
+	server.wantEnd(0, "")
+	if strings.Contains(server.stderr.String(), token[len(token)-20:len(token)-5]) {
 		t.Errorf("the log has the token:\n%s", &server.stderr)
 	}
 }

@@ -47,7 +47,7 @@ func (c *loadCmd) Run() error {
 	})
 }
 
-// escapeCauses makes safe to print the causes of failure, which may quote the server.
+// escapeCauses makes the causes of failure safe to print, because they may quote the server.
 func escapeCauses(counts map[string]int) map[string]int {
 	escaped := make(map[string]int, len(counts))
 	for cause, count := range counts {

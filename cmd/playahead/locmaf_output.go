@@ -13,9 +13,9 @@ import (
 	"syscall"
 )
 
-// writeWhole gives path what write produces, or leaves it as it was if write
-// fails or the user interrupts. Standard output ("-"), devices and pipes cannot
-// be replaced, and get the bytes as they come.
+// writeWhole replaces the file at path with what write produces. If write fails or the user interrupts, the
+// file is left as it was. Standard output ("-"), devices and pipes cannot be replaced, so they are written
+// directly.
 func writeWhole(path string, write func(io.Writer) error) error {
 	if path == "-" {
 		return write(os.Stdout)
@@ -55,7 +55,8 @@ func writeWhole(path string, write func(io.Writer) error) error {
 	return err
 }
 
-// fill does not wait for write once ctx ends: it may be blocked on standard input.
+// fill runs write and closes the file. It returns as soon as ctx ends, as write may be blocked on standard
+// input.
 func fill(ctx context.Context, file *os.File, write func(io.Writer) error) error {
 	done := make(chan error, 1)
 	go func() { done <- write(file) }()

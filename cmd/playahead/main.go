@@ -22,7 +22,7 @@ type cli struct {
 }
 
 func main() {
-	// The server has its own warning, with the cure, and a client needs no large buffers.
+	// The server logs its own warning, which says what to do, and a client needs no large buffers.
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true") // it fails only for a bad name
 	parser := kong.Must(&cli{}, kong.Name("playahead"), kong.Description("Live video to browsers over Media over QUIC."))
 	ctx, err := parser.Parse(spellHelp(os.Args[1:]))
@@ -41,7 +41,7 @@ func main() {
 	}
 }
 
-// spellHelp takes "help COMMAND", and no arguments at all, for --help.
+// spellHelp turns "help COMMAND", and an empty command line, into --help.
 func spellHelp(args []string) []string {
 	if len(args) > 0 && args[0] != "help" {
 		return args
@@ -49,7 +49,7 @@ func spellHelp(args []string) []string {
 	return slices.Concat(args[min(1, len(args)):], []string{"--help"})
 }
 
-// fail escapes the error, which may quote a peer, a file or a file's name by way of any library.
+// fail prints the error and exits. The error is escaped, because it may quote a peer, a file or a file's name.
 func fail(status int, err error) {
 	fmt.Fprintln(os.Stderr, "playahead:", logging.Escape(err.Error()))
 	os.Exit(status)

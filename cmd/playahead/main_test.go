@@ -30,7 +30,8 @@ func TestTextInAnErrorCannotSteerTheTerminalOrForgeALine(t *testing.T) {
 		t.Fatal(err)
 	}
 	p := startProgram(t, "locmaf", "dump", path)
-	if p.wantEnd(1, escaped); strings.ContainsAny(strings.TrimSuffix(p.stderr.String(), "\n"), "\x1b\r\n") {
+	p.wantEnd(1, escaped)
+	if strings.ContainsAny(strings.TrimSuffix(p.stderr.String(), "\n"), "\x1b\r\n") {
 		t.Errorf("it printed %q", &p.stderr)
 	}
 	if got := escapeCauses(map[string]int{text: 2}); !maps.Equal(got, map[string]int{escaped: 2}) {

@@ -36,7 +36,8 @@ func TestPublishSendsAFolderThatCanBeRecorded(t *testing.T) {
 		if err := p.Process.Signal(os.Interrupt); err != nil {
 			t.Fatal(err)
 		}
-		if p.wantEnd(0, ""); strings.Contains(p.stderr.String(), "sesame") {
+		p.wantEnd(0, "")
+		if strings.Contains(p.stderr.String(), "sesame") {
 			t.Errorf("the key is in a log:\n%s", &p.stderr)
 		}
 	}

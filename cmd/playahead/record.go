@@ -29,9 +29,9 @@ func (c *recordCmd) Run() error {
 	case c.Output == "-" && isTerminal(os.Stdout):
 		return errors.New("standard output is a terminal; pipe it to a player, as in: -o - | ffplay -")
 	}
-	signal.Ignore(syscall.SIGPIPE) // a player that is closed ends the recording, as an error of the write
+	signal.Ignore(syscall.SIGPIPE) // closing the player then fails the write, which ends the recording
 	return c.Target.run(func(ctx context.Context, target *client.Target) error {
-		// A player on a pipe has its own line on the terminal.
+		// A player at the other end of a pipe prints its own status line, so we print none.
 		status := &recordStatus{to: os.Stderr, live: isTerminal(os.Stderr) && c.Output != "-"}
 		files, err := record.Record(ctx, target, record.Options{Path: c.Output, Overwrite: c.Overwrite, Duration: c.Duration, Progress: status.progress})
 		status.summarize(files)
@@ -53,10 +53,12 @@ type recordStatus struct {
 }
 
 func (s *recordStatus) progress(f record.File) {
-	if s.warnIfEncrypted(f); s.path != "" && s.path != f.Path {
+	s.warnIfEncrypted(f)
+	if s.path != "" && s.path != f.Path {
 		s.say("The broadcast changed its format, so the recording goes on in %s.", f.Path)
 	}
-	if s.path = f.Path; s.live {
+	s.path = f.Path
+	if s.live {
 		line := fmt.Sprintf("Recording: %v, %s. Ctrl-C stops.", f.Duration.Truncate(time.Second), megabytes(f.Bytes))
 		fmt.Fprintf(s.to, "\r%-*s", s.lineLength, line)
 		s.lineLength = len(line)

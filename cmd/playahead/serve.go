@@ -2,15 +2,12 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os"
-	"os/signal"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/playahead/playahead/server"
 )
@@ -41,7 +38,8 @@ func (c *serveCmd) config() server.Config {
 	if c.Protect != nil {
 		config.Protect = *c.Protect
 	}
-	if config.Throttle = c.isDemo(); c.Throttle != nil {
+	config.Throttle = c.isDemo()
+	if c.Throttle != nil {
 		config.Throttle = *c.Throttle
 	}
 	c.Access.apply(&config)
@@ -70,8 +68,7 @@ func (c *serveCmd) Run() error {
 	if err != nil {
 		return err
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	ctx, _ := interruptible() // it lasts as long as the process
 	origin := c.Access.origin(tcp.Addr().(*net.TCPAddr))
 	for _, name := range names {
 		fmt.Printf("Watch at %s%s\n", origin, server.WatchPath(name))
@@ -107,7 +104,7 @@ func (c *serveCmd) addInputs(s *server.Server) (names []string, err error) {
 	return names, nil
 }
 
-// splitInput reads [NAME=]PATH. A path that exists is taken whole, equals signs and all.
+// splitInput reads [NAME=]PATH. If the whole input names an existing file, it is the path, even with an "=".
 func splitInput(input string) (name, path string) {
 	name, path, named := strings.Cut(input, "=")
 	if _, err := os.Stat(input); err == nil || !named {
@@ -116,7 +113,7 @@ func splitInput(input string) (name, path string) {
 	return name, path
 }
 
-// browsable returns an address of the listener that a browser here takes for a secure context.
+// browsable returns an address of the listener that a browser on this machine treats as a secure context.
 func browsable(addr *net.TCPAddr) string {
 	if addr.IP.IsUnspecified() {
 		return "127.0.0.1:" + strconv.Itoa(addr.Port)

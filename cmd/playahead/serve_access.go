@@ -10,14 +10,14 @@ import (
 	"github.com/playahead/playahead/server"
 )
 
-// accessFlags are the flags of serve that say who may watch, and over what.
+// accessFlags are the flags of serve for viewers' tokens and for the TLS certificate.
 type accessFlags struct {
 	TokenSecret *string `env:"PLAYAHEAD_TOKEN_SECRET" placeholder:"SECRET" help:"Demand a token signed with this secret for watching, licences and the API. See playahead token."`
 	Cert        string  `env:"PLAYAHEAD_CERT" placeholder:"FILE" help:"A PEM certificate chain for HTTPS and QUIC, reloaded when it changes. The default is plain HTTP and a self-signed certificate."`
 	Key         string  `env:"PLAYAHEAD_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
 }
 
-// Validate keeps a variable that was never set from opening the server to all.
+// Validate refuses an empty secret, so that an unset shell variable cannot open the server to everyone.
 func (f *accessFlags) Validate() error {
 	if f.TokenSecret != nil && *f.TokenSecret == "" {
 		return errors.New("the token secret is empty; leave out --token-secret and PLAYAHEAD_TOKEN_SECRET to let anyone watch")
@@ -26,7 +26,8 @@ func (f *accessFlags) Validate() error {
 }
 
 func (f *accessFlags) apply(config *server.Config) {
-	if config.CertFile, config.KeyFile = f.Cert, f.Key; f.TokenSecret != nil {
+	config.CertFile, config.KeyFile = f.Cert, f.Key
+	if f.TokenSecret != nil {
 		config.TokenSecret = *f.TokenSecret
 	}
 }
@@ -48,7 +49,7 @@ func (f *accessFlags) origin(addr *net.TCPAddr) string {
 	return "https://" + address
 }
 
-// explainTokens prints no token itself: a service's output is a log.
+// explainTokens says how to make a token. It prints no token, because a service's output ends up in a log.
 func (f *accessFlags) explainTokens(origin string) {
 	if f.TokenSecret != nil {
 		fmt.Printf("Viewers need a token. Make a link with: playahead token NAME --url %s\n", origin)

@@ -32,7 +32,7 @@ func (f *ingestFlags) listen() (err error) {
 	return nil
 }
 
-// serve says where to publish, though never with the key, and runs the server.
+// serve prints where to publish, without the key, and runs the server.
 func (f *ingestFlags) serve(ctx context.Context, s *server.Server, origin string, tcp net.Listener, udp net.PacketConn) error {
 	var query string
 	if f.PublishKey != "" {

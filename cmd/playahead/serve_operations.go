@@ -14,7 +14,7 @@ import (
 	"github.com/playahead/playahead/server"
 )
 
-// operationsFlags are the flags of serve that bound it and look into it.
+// operationsFlags are the flags of serve for limits, logging and profiling.
 type operationsFlags struct {
 	MaxViewers int        `env:"PLAYAHEAD_MAX_VIEWERS" placeholder:"N" help:"Tell viewers beyond this many to come back later. Publishers do not count. Without it, connections are refused from 11,000."`
 	Cache      uint32     `default:"1024" env:"PLAYAHEAD_CACHE" placeholder:"MIB" help:"Memory for the recent media of all broadcasts together, in MiB (default: ${default})."`

@@ -77,7 +77,8 @@ func TestAServerIsQuietAboutViewersAndDrainsOnSIGTERM(t *testing.T) {
 		t.Fatal(err)
 	}
 	report, _ := io.ReadAll(polite.stdout)
-	if polite.wantEnd(1, ""); !strings.Contains(string(report)+polite.stderr.String(), "the server is going away") {
+	polite.wantEnd(1, "")
+	if !strings.Contains(string(report)+polite.stderr.String(), "the server is going away") {
 		t.Errorf("the viewer heard no GOAWAY: %s%s", report, &polite.stderr)
 	}
 	server.wantEnd(0, `level=WARN msg="the server is full`)

@@ -34,7 +34,8 @@ func TestServeAnswersBadInputWithOneSentence(t *testing.T) {
 		"no-such-document.xml": {"--protect", "cbcs", "--cpix", "no-such-document.xml"},
 	} {
 		p := startProgram(t, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
-		if p.wantEnd(1, words); strings.Count(p.stderr.String(), "\n") != 1 {
+		p.wantEnd(1, words)
+		if strings.Count(p.stderr.String(), "\n") != 1 {
 			t.Errorf("%q gave more than a line:\n%s", args, &p.stderr)
 		}
 	}

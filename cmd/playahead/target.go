@@ -9,7 +9,7 @@ import (
 	"github.com/playahead/playahead/internal/client"
 )
 
-// targetFlags are how every client command is told of a broadcast.
+// targetFlags are the flags with which a client command names a broadcast.
 type targetFlags struct {
 	URL string `arg:"" help:"A watch URL, http://HOST:PORT/watch/NAME, or an MSF URL, moqt://HOST/PATH#msf:NAME--catalog."`
 
@@ -17,7 +17,7 @@ type targetFlags struct {
 	Fingerprint string `placeholder:"SHA256" help:"Accept the certificate with this hash, in hex, and no other."`
 }
 
-// interruptible returns a context that the first interrupt ends. A second one ends the process.
+// interruptible returns a context that the first interrupt ends. A second interrupt ends the process.
 func interruptible() (context.Context, context.CancelFunc) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)

@@ -21,8 +21,8 @@ import (
 const (
 	// playoutInterval is how often a Player is asked how playback stands.
 	playoutInterval = 50 * time.Millisecond
-	// drainTime is how long the last media may take after the broadcast's end,
-	// which the catalog track, being the most urgent, tells first.
+	// drainTime is how long to wait for the last media after the broadcast's end. The end is announced on the
+	// catalog track, which has the highest priority and so overtakes the media.
 	drainTime = 3 * time.Second
 )
 
@@ -54,8 +54,8 @@ type Options struct {
 	Namespace wire.Namespace
 	Token     string
 	Feedback  bool
-	// Patience is how long to wait for the first catalog; 0 is for ever.
-	Patience time.Duration
+	// CatalogTimeout is how long to wait for the first catalog; 0 means no limit.
+	CatalogTimeout time.Duration
 	// URL, if set, gives the values of the catalog's variables.
 	URL *catalog.URL
 }
@@ -67,7 +67,7 @@ type session struct {
 	now      time.Duration
 
 	latest  *catalog.Catalog
-	catalog *catalog.Catalog // the one that the player knows
+	catalog *catalog.Catalog // the catalog that the player was last given
 	sets    [receiver.MaxSets]selection
 
 	drainBy time.Duration // 0 while the broadcast is live
@@ -75,14 +75,15 @@ type session struct {
 	over    bool
 }
 
-// Watch plays a broadcast until it is complete or ctx ends, which give nil.
-// It closes the connection.
+// Watch plays a broadcast until it is complete or ctx ends, and returns nil in both cases. It closes the
+// connection.
 func Watch(ctx context.Context, conn Conn, options Options, player Player) error {
 	if options.Namespace == nil {
 		options.Namespace = strings.Split(options.Broadcast, "/")
 	}
-	s, start, link := &session{player: player, options: options}, time.Now(), &faultNoter{Conn: conn}
-	s.receiver = receiver.New(link, receiver.Config{
+	s, start := &session{player: player, options: options}, time.Now()
+	recorder := &closeRecorder{Conn: conn}
+	s.receiver = receiver.New(recorder, receiver.Config{
 		Draft: conn.Draft(), Namespace: options.Namespace, Feedback: options.Feedback, Token: options.Token,
 	}, s.event)
 	defer func() {
@@ -103,7 +104,7 @@ func Watch(ctx context.Context, conn Conn, options Options, player Player) error
 			if s.drainBy > 0 {
 				return nil
 			}
-			return link.closeError()
+			return recorder.closeError()
 		case <-stopped:
 			return nil
 		}
@@ -139,10 +140,11 @@ func (s *session) event(e *receiver.Event) {
 	case receiver.Ended:
 		s.trackEnded(e)
 	case receiver.GoAway:
-		s.end(errGoAway) // and its URI is not followed, as the token is for this server alone
+		s.end(errGoAway) // the URI is not followed, because the token is only for this server
 	}
 	if e.Kind != receiver.Ready && e.Kind != receiver.GoAway && e.Set != receiver.CatalogSet {
-		if e.Track = s.sets[e.Set].indexes[e.Track]; e.Track < 0 {
+		e.Track = s.sets[e.Set].indexes[e.Track]
+		if e.Track < 0 {
 			return
 		}
 	}
@@ -184,11 +186,11 @@ func (s *session) updateCatalog(e *receiver.Event) (err error) {
 }
 
 func (s *session) sample() {
-	switch patience := s.options.Patience; {
+	switch timeout := s.options.CatalogTimeout; {
 	case s.drainBy > 0 && (s.now >= s.drainBy || s.allEnded()):
 		s.end(nil)
-	case s.latest == nil && patience > 0 && s.now >= patience:
-		s.end(fmt.Errorf("no catalog of %q came within %v; check the name, and that the broadcast is live", s.options.Namespace, patience))
+	case s.latest == nil && timeout > 0 && s.now >= timeout:
+		s.end(fmt.Errorf("no catalog of %q came within %v; check the name, and that the broadcast is live", s.options.Namespace, timeout))
 	}
 	if s.latest != s.catalog {
 		s.catalog = s.latest

@@ -20,8 +20,8 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// A peer is somebody else's server, which a test steers, and the client's
-// connection to it. It is also the player, which takes the best video.
+// A peer is a third-party server that the test controls, together with the client's connection to it. It is
+// also the player, which selects the best video.
 type peer struct {
 	*moqttest.End // the client's
 	t             *testing.T
@@ -161,7 +161,8 @@ func TestTheURLsParametersFillInTheCatalog(t *testing.T) {
 		t.Fatal(err)
 	}
 	withPeer(t, target.Options, func(p *peer) {
-		if p.sendCatalog(catalog.Track{Name: "for-%who%", Height: 90}); p.subscriptions["for-bob"] == nil {
+		p.sendCatalog(catalog.Track{Name: "for-%who%", Height: 90})
+		if p.subscriptions["for-bob"] == nil {
 			t.Errorf("subscribed to %v", p.subscriptions)
 		}
 	})
@@ -174,15 +175,18 @@ func TestATrackKeepsItsSubscriptionWhileCatalogsLeaveItAsItWas(t *testing.T) {
 		first := p.subscriptions["large"]
 		p.sendFrame("large")
 		p.sendCatalog(small, large)
-		if p.sendFrame("large"); p.subscriptions["large"] != first {
+		p.sendFrame("large")
+		if p.subscriptions["large"] != first {
 			t.Error("moving in the list ended the subscription")
 		}
 		large.Height = 1080
-		if p.sendCatalog(small, large); p.subscriptions["large"] == first {
+		p.sendCatalog(small, large)
+		if p.subscriptions["large"] == first {
 			t.Error("a new header did not end the subscription")
 		}
 		p.sendCatalog(small)
-		if p.sendFrame("small"); !slices.Equal(p.played, []string{"large", "large", "small"}) {
+		p.sendFrame("small")
+		if !slices.Equal(p.played, []string{"large", "large", "small"}) {
 			t.Errorf("played %v", p.played)
 		}
 	})
@@ -193,7 +197,8 @@ func TestTheLastMediaIsAwaitedAfterTheFinalCatalog(t *testing.T) {
 		withPeer(t, Options{Broadcast: "a"}, func(p *peer) {
 			p.sendCatalog(catalog.Track{Name: "video", Height: 90})
 			p.send(catalog.TrackName, []byte(`{"version":"1","isComplete":true,"tracks":[]}`))
-			if p.sendFrame("video"); ends {
+			p.sendFrame("video")
+			if ends {
 				p.subscriptions["video"].Done(wire.TrackEnded, "")
 				p.settle()
 			}
@@ -223,7 +228,7 @@ func TestEachFailureIsNamedInPlainText(t *testing.T) {
 			p.subscriptions["video"].Done(wire.Expired, "expired")
 		},
 	} {
-		withPeer(t, Options{Broadcast: "a", Patience: 5 * time.Second}, func(p *peer) {
+		withPeer(t, Options{Broadcast: "a", CatalogTimeout: 5 * time.Second}, func(p *peer) {
 			cause(p)
 			p.settle()
 			if got := fmt.Sprint(<-p.result); !strings.HasPrefix(got, want) {

@@ -37,19 +37,19 @@ func withReason(what string, code uint64, reason string) string {
 	return what + ": " + reason
 }
 
-// A faultNoter remembers why the receiver closed the session.
-type faultNoter struct {
+// A closeRecorder remembers why the receiver closed the session.
+type closeRecorder struct {
 	Conn
 	fault *wire.Error
 }
 
-func (c *faultNoter) Close(code wire.SessionCode, reason string) {
+func (c *closeRecorder) Close(code wire.SessionCode, reason string) {
 	c.fault = &wire.Error{Code: code, Reason: reason}
 	c.Conn.Close(code, reason)
 }
 
-// closeError says why a session ended that we did not mean to end.
-func (c *faultNoter) closeError() error {
+// closeError explains why a session ended unexpectedly.
+func (c *closeRecorder) closeError() error {
 	if c.fault != nil {
 		return fmt.Errorf("the server broke the protocol: %w", c.fault)
 	}

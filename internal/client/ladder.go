@@ -10,8 +10,8 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// VideoLadder returns the largest picture that the receiver can read, followed
-// by the tracks that may stand in for it, downwards.
+// VideoLadder returns the largest video track that the receiver can read, followed by its alternatives from
+// best to worst.
 func VideoLadder(c *catalog.Catalog) []*catalog.Track {
 	tracks := readable(c, catalog.RoleVideo)
 	if len(tracks) == 0 {
@@ -20,8 +20,8 @@ func VideoLadder(c *catalog.Catalog) []*catalog.Track {
 	return ladderOf(slices.MinFunc(tracks, bestFirst), tracks)
 }
 
-// AudioLadder is VideoLadder for the catalog's first sound. If prefer is the
-// start of a codec's name, and that language comes in it, that codec is taken.
+// AudioLadder returns the ladder of the catalog's first audio track. If that track's language is also offered
+// in a codec whose name starts with prefer, it returns that codec's ladder.
 func AudioLadder(c *catalog.Catalog, prefer string) []*catalog.Track {
 	tracks := readable(c, catalog.RoleAudio)
 	if len(tracks) == 0 {
@@ -33,8 +33,8 @@ func AudioLadder(c *catalog.Catalog, prefer string) []*catalog.Track {
 	return ladderOf(tracks[max(preferred, 0)], tracks)
 }
 
-// ladderOf returns a track's alternatives in its codec, as an altGroup may mix
-// several, and in the packaging of the best of them.
+// ladderOf returns a track and its alternatives, best first. An altGroup may mix codecs and packagings, so it
+// keeps only the track's codec, and the packaging of the best alternative.
 func ladderOf(member *catalog.Track, tracks []*catalog.Track) []*catalog.Track {
 	tracks = slices.DeleteFunc(tracks, func(t *catalog.Track) bool {
 		return t != member && (t.AltGroup == nil || member.AltGroup == nil || *t.AltGroup != *member.AltGroup || family(t) != family(member))
@@ -53,7 +53,8 @@ func family(t *catalog.Track) string {
 	return name
 }
 
-// bestFirst puts the newest LOCMAF before the bitrate, in which a catalog may count CMAF's headers.
+// bestFirst orders by size, then LOCMAF version, then bitrate. The version comes before the bitrate because a
+// catalog may count CMAF's headers in the bitrate.
 func bestFirst(a, b *catalog.Track) int {
 	return cmp.Or(cmp.Compare(b.Width*b.Height, a.Width*a.Height), cmp.Compare(b.LOCMAFVersion, a.LOCMAFVersion), cmp.Compare(b.Bitrate, a.Bitrate))
 }

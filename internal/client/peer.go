@@ -12,8 +12,7 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-// A Peer is a server that we keep a session with, across its restarts: as its
-// publisher, or as its edge.
+// A Peer is a server that we keep a session with, as its publisher or its edge, even when it restarts.
 type Peer struct {
 	// Namespace is the URL's, or nil if it names only the server.
 	Namespace wire.Namespace
@@ -26,8 +25,8 @@ type Peer struct {
 	publishing bool
 }
 
-// ParsePeer reads a URL as Locate does. Unless it is for publishing, that may
-// also be a server's alone: http://HOST:PORT or moqt://HOST/PATH.
+// ParsePeer reads a URL as Locate does. Unless publishing is set, the URL may also name only a server:
+// http://HOST:PORT or moqt://HOST/PATH.
 func ParsePeer(address, fingerprint string, publishing bool) (*Peer, error) {
 	address = strings.TrimSpace(address)
 	t, err := parseTarget(address)
@@ -40,22 +39,21 @@ func ParsePeer(address, fingerprint string, publishing bool) (*Peer, error) {
 	}
 	p := &Peer{Token: t.Options.Token, Web: t.web, target: *t, publishing: publishing}
 	if named {
-		if p.Namespace = t.Options.Namespace; p.Namespace == nil {
+		p.Namespace = t.Options.Namespace
+		if p.Namespace == nil {
 			p.Namespace = strings.Split(t.Options.Broadcast, "/")
 		}
 	}
 	if u, err := url.Parse(address); err == nil && publishing && t.web != "" {
 		p.Token = u.Query().Get("key")
 	}
-	if fingerprint != "" {
-		if p.target.Fingerprint = parseFingerprint(fingerprint); p.target.Fingerprint == nil {
-			return nil, errFingerprint
-		}
+	if err := p.target.pin(fingerprint); err != nil {
+		return nil, err
 	}
 	return p, nil
 }
 
-// parseServer reads a server's URL as that of a broadcast on it.
+// parseServer reads a server's URL by adding a placeholder broadcast name to it.
 func parseServer(address string) (*Target, error) {
 	server, fragment, _ := strings.Cut(address, "#")
 	if scheme, _, _ := strings.Cut(server, ":"); strings.EqualFold(scheme, "moqt") {
@@ -71,7 +69,7 @@ func parseServer(address string) (*Target, error) {
 	return t, nil
 }
 
-// String has no token.
+// String describes the peer for logs. It never includes the token.
 func (p *Peer) String() string {
 	if p.Namespace == nil {
 		return cmp.Or(p.Web, p.target.Address)
@@ -82,10 +80,11 @@ func (p *Peer) String() string {
 	return logging.Escape(p.Namespace.String()) + " at " + p.target.Address
 }
 
-// Dial opens a session. It asks for the fingerprint each time, as a server that restarts has a new one.
+// Dial opens a session. It fetches the fingerprint each time, because a restarted server has a new certificate.
 func (p *Peer) Dial(ctx context.Context) (transport.Conn, error) {
 	t := p.target
-	if t.traced = p.publishing; t.Fingerprint == nil && t.web != "" {
+	t.traced = p.publishing
+	if t.Fingerprint == nil && t.web != "" {
 		if err := t.fetchFingerprint(ctx); err != nil {
 			return nil, err
 		}

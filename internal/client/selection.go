@@ -13,8 +13,8 @@ import (
 // maxKnown bounds the tracks that a set remembers. Beyond it the set starts afresh.
 const maxKnown = 256
 
-// A selection is what one set has asked the receiver for. The receiver keeps a
-// track's ID for as long as it is subscribed, while catalogs come and go.
+// A selection is what one set has asked the receiver for. It maps the receiver's track IDs, which last as long
+// as the subscription, to positions in the latest catalog.
 type selection struct {
 	current []int            // IDs
 	known   []receiver.Track // by ID: all that the set has had since it last stopped
@@ -36,7 +36,7 @@ func (s *session) follow(set int) {
 		})
 	}
 	if sel.ended || len(sel.known) > maxKnown || slices.ContainsFunc(sel.current, func(id int) bool { return sel.indexes[id] < 0 }) {
-		_ = s.receiver.Select(s.now, set, nil) // it fails only for a track
+		_ = s.receiver.Select(s.now, set, nil) // an empty selection cannot fail
 		*sel = selection{}
 	}
 }
@@ -60,10 +60,13 @@ func (s *session) selectSet(set int, tracks []*catalog.Track) error {
 		id := slices.Index(sel.indexes, index)
 		if id < 0 {
 			track := s.describe(t)
-			id, track.ID = len(sel.known), len(sel.known)
-			sel.known, sel.indexes = append(sel.known, track), append(sel.indexes, index)
+			id = len(sel.known)
+			track.ID = id
+			sel.known = append(sel.known, track)
+			sel.indexes = append(sel.indexes, index)
 		}
-		sel.current, wanted = append(sel.current, id), append(wanted, sel.known[id])
+		sel.current = append(sel.current, id)
+		wanted = append(wanted, sel.known[id])
 	}
 	return s.receiver.Select(s.now, set, wanted)
 }
@@ -74,13 +77,13 @@ func (s *session) describe(t *catalog.Track) receiver.Track {
 		Packaging: t.Packaging, LOCMAFVersion: t.LOCMAFVersion, Header: s.catalog.Init(t),
 	}
 	if roleOf(t) == catalog.RoleVideo {
-		track.Priority = 1
+		track.Priority = 1 // video yields to every other kind
 	}
 	return track
 }
 
-// namespaceOf returns a track's namespace. A catalog spells it as one string
-// and MSF does not say where its fields end, so it is cut as the catalog's own is.
+// namespaceOf returns a track's namespace. A catalog writes it as one string, and MSF does not say how that
+// splits into fields, so it is split like the catalog's own namespace.
 func namespaceOf(t *catalog.Track, own wire.Namespace) wire.Namespace {
 	switch {
 	case t.Namespace == "" || t.Namespace == own.String():

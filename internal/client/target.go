@@ -32,7 +32,7 @@ var errNotURL = errors.New("give a watch URL, such as http://127.0.0.1:4443/watc
 
 var errFingerprint = errors.New("a fingerprint is the certificate's SHA-256, as 64 hex digits")
 
-// A Target is a broadcast, and the way to its server.
+// A Target is a broadcast, and how to reach its server.
 type Target struct {
 	// Address is the server's host and UDP port, and Path that of its endpoint.
 	Address, Path string
@@ -41,7 +41,7 @@ type Target struct {
 	// Fingerprint is the SHA-256 of the one certificate to accept. With nil, the system's roots decide.
 	Fingerprint []byte
 	Options     Options
-	// Socket, if set, gives each connection its socket, and remains their owner.
+	// Socket, if set, gives each connection its socket. The caller must close the sockets.
 	Socket func() net.PacketConn
 
 	// web is the HTTP origin of a watch URL.
@@ -50,23 +50,34 @@ type Target struct {
 	traced bool
 }
 
-// Locate reads a watch URL or an MSF URL, and for the first asks the server for
-// its fingerprint unless one is given, in hex. token is for a URL that has none.
-// No error quotes a token.
+// Locate reads a watch URL or an MSF URL. For a watch URL it fetches the server's fingerprint, unless
+// fingerprint gives it in hex. token is used if the URL has none. No error quotes a token.
 func Locate(ctx context.Context, address, token, fingerprint string) (*Target, error) {
 	t, err := parseTarget(strings.TrimSpace(address))
 	if err != nil {
 		return nil, err
 	}
-	t.Options.Token, t.Options.Patience = cmp.Or(t.Options.Token, strings.TrimSpace(token)), catalogTimeout
-	if fingerprint != "" {
-		if t.Fingerprint = parseFingerprint(fingerprint); t.Fingerprint == nil {
-			return nil, errFingerprint
-		}
-	} else if t.web != "" {
+	t.Options.Token = cmp.Or(t.Options.Token, strings.TrimSpace(token))
+	t.Options.CatalogTimeout = catalogTimeout
+	if err := t.pin(fingerprint); err != nil {
+		return nil, err
+	}
+	if fingerprint == "" && t.web != "" {
 		err = t.fetchFingerprint(ctx)
 	}
 	return t, err
+}
+
+// pin makes the target accept only the certificate with this fingerprint, unless it is empty.
+func (t *Target) pin(fingerprint string) error {
+	if fingerprint == "" {
+		return nil
+	}
+	t.Fingerprint = parseFingerprint(fingerprint)
+	if t.Fingerprint == nil {
+		return errFingerprint
+	}
+	return nil
 }
 
 func parseTarget(address string) (*Target, error) {
@@ -79,10 +90,11 @@ func parseTarget(address string) (*Target, error) {
 	}
 	port := map[string]string{"http": "80", "https": "443"}[u.Scheme]
 	name, isWatch := strings.CutPrefix(u.Path, "/watch/")
-	if name = strings.TrimSuffix(name, "/"); port == "" || u.Hostname() == "" || !isWatch || name == "" {
+	name = strings.TrimSuffix(name, "/")
+	if port == "" || u.Hostname() == "" || !isWatch || name == "" {
 		return nil, errNotURL
 	}
-	params, _ := url.ParseQuery(u.EscapedFragment()) // a page would skip what is damaged too
+	params, _ := url.ParseQuery(u.EscapedFragment()) // damaged parameters are skipped, as in a browser
 	return &Target{
 		Address: net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), port)), Path: "/moq", web: (&url.URL{Scheme: u.Scheme, Host: u.Host}).String(),
 		Options: Options{Broadcast: name, Token: params.Get("token")},
@@ -105,7 +117,7 @@ func parseMSF(address string) (*Target, error) {
 	}, nil
 }
 
-// parseFingerprint takes the colons that openssl prints. It returns nil for anything but a SHA-256.
+// parseFingerprint reads a SHA-256 in hex, with or without openssl's colons. It returns nil for anything else.
 func parseFingerprint(text string) []byte {
 	if sum, err := hex.DecodeString(strings.ReplaceAll(strings.TrimSpace(text), ":", "")); err == nil && len(sum) == sha256.Size {
 		return sum
@@ -120,13 +132,13 @@ func (t *Target) fetchFingerprint(ctx context.Context) error {
 	if err != nil {
 		return errNotURL
 	}
-	// With no proxy and no redirect: QUIC will go straight to this host.
+	// The request uses no proxy and follows no redirect, because QUIC will connect straight to this host.
 	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
 	if err != nil {
 		return t.explain(err, "TCP")
 	}
 	defer response.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(response.Body, 256)) // one that is cut short is no fingerprint
+	body, _ := io.ReadAll(io.LimitReader(response.Body, 256)) // a truncated body fails to parse below
 	switch status := response.StatusCode; {
 	case status == http.StatusNotFound && request.URL.Scheme == "https":
 		return nil

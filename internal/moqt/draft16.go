@@ -1,9 +1,13 @@
 package moqt
 
-import "github.com/playahead/playahead/internal/moqt/wire"
+import (
+	"slices"
 
-// requestWindow is how many request IDs the peer is kept ahead by, at least.
-// Limits.Requests bounds the open ones, as it does in every draft.
+	"github.com/playahead/playahead/internal/moqt/wire"
+)
+
+// The peer is always allowed at least requestWindow further request IDs. Limits.Requests bounds its open
+// requests, as it does in every draft.
 const requestWindow = 256
 
 // maxHeld bounds the messages that wait for a peer that grants no request IDs.
@@ -14,7 +18,7 @@ const maxHeld = 1024
 type draft16 struct {
 	draft18
 
-	granted, allowed uint64 // the first request ID that the peer may not use, and we
+	granted, allowed uint64 // the first request ID that the peer may not use, and the first that we may not
 	blocked          bool   // REQUESTS_BLOCKED was sent for allowed
 	held             []*heldMessage
 	updates          []*sentUpdate
@@ -27,7 +31,7 @@ type heldMessage struct {
 	message wire.Message
 }
 
-// A sentUpdate is ours, and has had no reply.
+// A sentUpdate is a REQUEST_UPDATE that we sent and that has had no reply.
 type sentUpdate struct {
 	id      uint64
 	request *Request
@@ -62,7 +66,8 @@ func (d *draft16) send(r *Request, m wire.Message) {
 	case *wire.RequestUpdate:
 		d.updates = append(d.updates, &sentUpdate{reply.ID, r})
 	}
-	if r.answered = !r.ours; m != r.Message {
+	r.answered = !r.ours
+	if m != r.Message {
 		m = &wire.About{Request: r.ID(), Message: m}
 	}
 	d.post(r, m)
@@ -75,8 +80,8 @@ func (d *draft16) answerUpdate(r *Request, m wire.Message) {
 	}
 }
 
-// post sends a message if it may go now. A request that waits for its ID holds up
-// only what follows it about itself, so that replies and cancellations keep flowing.
+// post sends a message, or holds it if it may not be sent yet. A request that waits for its ID delays only its
+// own later messages, so that replies and cancellations for other requests keep flowing.
 func (d *draft16) post(r *Request, m wire.Message) {
 	s := d.session
 	switch id, takesID := requestID(m); {
@@ -89,14 +94,15 @@ func (d *draft16) post(r *Request, m wire.Message) {
 	}
 }
 
-// hold keeps even a request that is cancelled, as no ID may be skipped.
+// hold queues a message. Even a cancelled request stays queued, because no request ID may be skipped.
 func (d *draft16) hold(r *Request, m wire.Message) {
 	s := d.session
 	if len(d.held) == maxHeld {
 		s.Close(wire.TooManyRequests, "1024 messages wait for the peer's MAX_REQUEST_ID")
 		return
 	}
-	if d.held = append(d.held, &heldMessage{r, m}); r != nil {
+	d.held = append(d.held, &heldMessage{r, m})
+	if r != nil {
 		r.held = true
 	}
 	if s.peer != nil && !d.blocked {
@@ -105,7 +111,7 @@ func (d *draft16) hold(r *Request, m wire.Message) {
 	}
 }
 
-// flush posts again all that is held.
+// flush posts every held message again.
 func (d *draft16) flush() {
 	held := d.held
 	d.held = nil
@@ -119,7 +125,7 @@ func (d *draft16) flush() {
 	}
 }
 
-// sendOnOwnStream takes nil as the end of the request.
+// sendOnOwnStream sends a message on the request's stream. A nil message ends the request.
 func (d *draft16) sendOnOwnStream(r *Request, m wire.Message) {
 	if m != nil {
 		d.draft18.send(r, m)
@@ -151,8 +157,8 @@ func (d *draft16) cancel(r *Request, _ wire.ResetCode) {
 	for len(r.peerUpdates) > 0 {
 		d.answerUpdate(r, requestOver())
 	}
-	d.updates = keep(d.updates, func(u *sentUpdate) bool { return u.request != r })
-	if m := farewell(r); m != nil && !r.settled {
+	d.updates = slices.DeleteFunc(d.updates, func(u *sentUpdate) bool { return u.request == r })
+	if m := closingMessage(r); m != nil && !r.settled {
 		d.send(r, m)
 	}
 	if r.subscribesNamespace() {
@@ -164,8 +170,8 @@ func requestOver() *wire.RequestError {
 	return &wire.RequestError{Code: wire.RequestInternalError, Reason: "the request is over"}
 }
 
-// farewell returns the message with which our side ends a request, or nil if it needs none.
-func farewell(r *Request) wire.Message {
+// closingMessage returns the message with which our side ends a request, or nil if it needs none.
+func closingMessage(r *Request) wire.Message {
 	if !r.ours && !r.answered {
 		return requestOver()
 	}
@@ -178,7 +184,7 @@ func farewell(r *Request) wire.Message {
 	return nil
 }
 
-// cancelKind returns how the side that made a request, or the other side, cancels it; 0 if it cannot.
+// cancelKind returns the message with which the requester, or else the other side, cancels r; 0 if it cannot.
 func cancelKind(r *Request, byRequester bool) wire.CancelKind {
 	switch r.Message.(type) {
 	case *wire.Subscribe:
@@ -257,7 +263,7 @@ func (d *draft16) receiveSetup(in *inbound, m *wire.Setup) {
 	s.handler.Ready(m)
 }
 
-// grant checks the peer's new request ID against its limit, and moves that on.
+// grant checks the peer's new request ID against its limit, and raises the limit when the peer gets near it.
 func (d *draft16) grant(id uint64) bool {
 	if id >= d.granted {
 		d.session.Close(wire.TooManyRequests, "request ID is beyond MAX_REQUEST_ID")
@@ -323,14 +329,16 @@ func (d *draft16) receiveAbout(about *wire.About) {
 	m := about.Message
 	switch reply := m.(type) {
 	case *wire.Cancel:
-		if r.settled = true; reply.Kind != cancelKind(r, !r.ours) {
+		r.settled = true
+		if reply.Kind != cancelKind(r, !r.ours) {
 			s.violate("the cancellation does not fit the request")
 		} else {
 			r.cancelledByPeer()
 		}
 		return
 	case *wire.RequestUpdate:
-		if r.peerUpdates = append(r.peerUpdates, reply.ID); len(r.peerUpdates) > requestWindow {
+		r.peerUpdates = append(r.peerUpdates, reply.ID)
+		if len(r.peerUpdates) > requestWindow {
 			s.Close(wire.TooManyRequests, "too many unanswered updates")
 		}
 	case *wire.PublishDone:
@@ -351,12 +359,13 @@ func (d *draft16) receiveAbout(about *wire.About) {
 	r.receive(m)
 }
 
-// receiveAboutOther takes the reply to an update, or what crossed a request's end on the way.
+// receiveAboutOther handles a message whose ID is no open request's: a reply to an update, or a message that
+// the peer sent before it learned that the request had ended.
 func (d *draft16) receiveAboutOther(about *wire.About) {
 	s, id := d.session, about.Request
 	for _, u := range d.updates {
 		if u.id == id {
-			d.updates = keep(d.updates, func(other *sentUpdate) bool { return other != u })
+			d.updates = slices.DeleteFunc(d.updates, func(other *sentUpdate) bool { return other == u })
 			u.request.pass(about.Message, u.request.answersUpdate(about.Message))
 			return
 		}

@@ -54,7 +54,8 @@ func newScript(server bool) *script {
 func (s *script) say(t *testing.T, messages []wire.Message, want ...string) {
 	t.Helper()
 	s.control.Write(encode16(messages...), nil)
-	if s.end.Flush(); !slices.Equal(s.got, want) || s.Err() != nil {
+	s.end.Flush()
+	if !slices.Equal(s.got, want) || s.Err() != nil {
 		t.Fatalf("the session sent %q, want %q; its error: %v", s.got, want, s.Err())
 	}
 	s.got = nil
@@ -81,7 +82,7 @@ func TestDraft16AnswersEachUpdateUnderItsOwnID(t *testing.T) {
 	s.offered.AcceptUpdate(wire.Params{})
 	s.offered.Done(wire.TrackEnded, "")
 	s.say(t, nil, "SubscribeOK 0", "RequestOK 2", "PublishDone 0", "RequestError 4")
-	// These cross PUBLISH_DONE on the way.
+	// The peer sends these messages before PUBLISH_DONE has reached it.
 	s.say(t, []wire.Message{update(6), about(0, &wire.Cancel{Kind: wire.Unsubscribe})}, "RequestError 6")
 }
 
@@ -115,7 +116,8 @@ func TestDraft16HoldsANamespaceStreamThatOvertakesTheControlStream(t *testing.T)
 func TestDraft16PadsOnlyWhenBothSidesAsk(t *testing.T) {
 	for _, asks := range []bool{true, false} {
 		s := newScript(true)
-		if s.say(t, []wire.Message{&wire.Setup{Padding: asks}}, "Setup"); s.CanPad() != asks {
+		s.say(t, []wire.Message{&wire.Setup{Padding: asks}}, "Setup")
+		if s.CanPad() != asks {
 			t.Errorf("asked: %v, can pad: %v", asks, s.CanPad())
 		}
 	}
@@ -151,7 +153,8 @@ func TestMisbehavingDraft16ClientIsClosedWithTheDraftsCode(t *testing.T) {
 
 func TestDraft16ClientGivesUpOnAServerWithoutSetup(t *testing.T) {
 	s := newScript(false)
-	if s.Tick(10 * time.Second); s.Err() == nil || s.Err().Code != wire.ControlMessageTimeout {
+	s.Tick(10 * time.Second)
+	if s.Err() == nil || s.Err().Code != wire.ControlMessageTimeout {
 		t.Errorf("closed with %v", s.Err())
 	}
 }
@@ -163,12 +166,13 @@ func TestDraft16GivesUpOnAPeerThatGrantsNoRequestIDs(t *testing.T) {
 		s.Request(&wire.Subscribe{Track: track("v")}).Cancel(wire.Cancelled)
 	}
 	s.say(t, nil, "RequestLimit")
-	if s.Request(&wire.Subscribe{Track: track("v")}); s.Err() == nil || s.Err().Code != wire.TooManyRequests {
+	s.Request(&wire.Subscribe{Track: track("v")})
+	if s.Err() == nil || s.Err().Code != wire.TooManyRequests {
 		t.Errorf("closed with %v", s.Err())
 	}
 }
 
-// The time of a request must not depend on how many one read brings.
+// The time spent on a request must not depend on how many requests arrive in one read.
 func BenchmarkRequestsThatEndInOneRead(b *testing.B) {
 	for _, count := range []uint64{100, 1000, 10_000} {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
@@ -180,7 +184,8 @@ func BenchmarkRequestsThatEndInOneRead(b *testing.B) {
 				_, end := moqttest.Pipe()
 				s, control := newSide(wire.Draft16, end, true), end.OpenBidi()
 				s.Handle(0, moqt.Input{Stream: control, Kind: moqt.OpenedBidi})
-				if s.Handle(0, moqt.Input{Stream: control, Kind: moqt.Bytes, Data: read}); s.Err() != nil || len(s.heard) != int(2*count) {
+				s.Handle(0, moqt.Input{Stream: control, Kind: moqt.Bytes, Data: read})
+				if s.Err() != nil || len(s.heard) != int(2*count) {
 					b.Fatal(len(s.heard), s.Err())
 				}
 			}

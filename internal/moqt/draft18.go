@@ -9,7 +9,7 @@ type dialect interface {
 	sendControl(wire.Message)
 	// send sends a request's first message, or any later one in either direction.
 	send(*Request, wire.Message)
-	// answerUpdate sends the reply to the oldest of the peer's updates that has none.
+	// answerUpdate replies to the oldest unanswered update from the peer.
 	answerUpdate(*Request, wire.Message)
 	// finish says that we have no more to send on the request.
 	finish(*Request)
@@ -19,7 +19,7 @@ type dialect interface {
 	receive(*inbound, wire.Message)
 	// join asks for the part of the current group that precedes a subscription.
 	join(subscription *Request) *Request
-	// advance follows every input and tick.
+	// advance is called after every input and tick.
 	advance()
 	canPad() bool
 }
@@ -54,9 +54,9 @@ func (d *draft18) send(r *Request, m wire.Message) {
 	d.session.write(r.carrier.stream, m)
 }
 
-// misreadsLargest is the name in the SETUP of @moq/net. It takes this draft's
-// LARGEST_OBJECT to have a length, as draft 16's has, and fails the subscription.
-// With no FETCH it has no use for it, and leaving it out also suits a mended version.
+// misreadsLargest is the implementation name of @moq/net. It expects draft 18's LARGEST_OBJECT to have a
+// length, as in draft 16, and fails the subscription. It sends no FETCH and so does not need the parameter,
+// which makes leaving it out safe for a fixed version too.
 const misreadsLargest = "moq-lite-js"
 
 func withoutLargest(m wire.Message) wire.Message {

@@ -18,7 +18,8 @@ func TestOnlyAPeerThatMisreadsTheLargestObjectIsNotToldIt(t *testing.T) {
 		var reply wire.Message
 		a.Handle = func(in moqt.Input) { reply, _, _ = wire.Draft18.ParseMessage(in.Data) }
 		server.offered.Accept(&wire.SubscribeOK{Params: wire.Params{Largest: &wire.Location{Group: 7}}})
-		if a.Flush(); (reply.(*wire.SubscribeOK).Params.Largest != nil) != told {
+		a.Flush()
+		if (reply.(*wire.SubscribeOK).Params.Largest != nil) != told {
 			t.Errorf("%q got %+v", name, reply)
 		}
 	}

@@ -30,8 +30,8 @@ type Data struct {
 type role uint8
 
 const (
-	unknownUni  role = iota // the header has not all come
-	unknownBidi             // nor has the first message's type
+	unknownUni  role = iota // the stream header is incomplete
+	unknownBidi             // the first message's type is incomplete
 	ownControl              // only sent on; kept to notice if the peer stops it
 	peerControl
 	requestStream
@@ -43,12 +43,12 @@ type inbound struct {
 	stream   Stream
 	role     role
 	request  *Request
-	since    time.Duration // it opened, or its request ended
+	since    time.Duration // when the stream opened, or when its request ended
 	buffer   []byte
 	finished bool // FIN has come, perhaps before the stream could be read
 	discard  bool // padding, or the rest of an ended request
 	closed   bool
-	retry    bool // what it waited for may have come
+	retry    bool // the SETUP or request that the stream waited for may have arrived
 
 	header   wire.StreamHeader
 	codec    wire.ObjectCodec
@@ -86,7 +86,7 @@ func (s *Session) Handle(now time.Duration, input Input) {
 		s.handleAfterFinish(input)
 	case input.Kind == Bytes || input.Kind == Finished:
 		in.finished = input.Kind == Finished
-		s.feed(in, input.Data)
+		s.consume(in, input.Data)
 	default:
 		s.interrupt(in, input.Kind)
 	}
@@ -150,28 +150,30 @@ func (s *Session) markUnclaimed() {
 	}
 }
 
-// retry reads on in the streams that waited for SETUP or for their request.
+// retry resumes reading the streams that waited for SETUP or for their request.
 func (s *Session) retry() {
 	for again := true; again; {
 		again = false
 		for _, in := range s.inbound {
 			if in.retry && !in.closed {
-				in.retry, again = false, true
-				s.feed(in, nil)
+				in.retry = false
+				again = true
+				s.consume(in, nil)
 			}
 		}
 	}
 }
 
-// feed handles as much as it can of a stream's bytes and keeps the rest.
-func (s *Session) feed(in *inbound, data []byte) {
+// consume handles as much as it can of a stream's bytes and keeps the rest.
+func (s *Session) consume(in *inbound, data []byte) {
 	if len(in.buffer) > 0 {
 		in.buffer = append(in.buffer, data...)
 		data = in.buffer
 	}
 	rest, waiting := data, false
 	for progress := true; progress && !in.closed && !in.discard && s.err == nil; {
-		if waiting = s.mustWait(in); waiting || in.closed {
+		waiting = s.mustWait(in)
+		if waiting || in.closed {
 			break
 		}
 		var n int
@@ -182,7 +184,7 @@ func (s *Session) feed(in *inbound, data []byte) {
 		rest = nil
 	}
 	if len(rest) == 0 && in.role != dataStream {
-		in.buffer = nil // the stream may now be idle for hours, and its capacity counts
+		in.buffer = nil // the stream may now be idle for hours, and its capacity counts against Limits.Buffered
 	} else if len(rest) != len(in.buffer) {
 		in.buffer = append(in.buffer[:0], rest...)
 	}
@@ -203,7 +205,8 @@ func (s *Session) buffered() (total int) {
 	return total
 }
 
-// overflow gives up data that nobody has asked for, and only then the stream that broke the limit.
+// overflow stops unclaimed data streams first. If that frees too little, it stops the stream that broke the
+// limit.
 func (s *Session) overflow(in *inbound) {
 	for _, other := range s.inbound {
 		if other.unclaimed() && s.buffered() > s.config.Limits.Buffered {
@@ -258,22 +261,26 @@ func (s *Session) step(in *inbound, b []byte) (n int, progress bool) {
 		progress = in.header.Kind != 0
 	case in.role == unknownBidi:
 		var control bool
-		if control, progress = s.config.Draft.OpensControl(b); control {
+		control, progress = s.config.Draft.OpensControl(b)
+		if control {
 			s.takeControl(in)
 		} else if progress {
 			in.role = requestStream
 		}
 	case in.role != dataStream:
 		var m wire.Message
-		if m, n, err = s.config.Draft.ParseMessage(b); n > 0 {
+		m, n, err = s.config.Draft.ParseMessage(b)
+		if n > 0 {
 			s.dialect.receive(in, m)
 		}
 	case !in.inObject:
-		if n, err = s.beginObject(in, b); n > 0 && in.inObject && uint64(len(b)-n) < in.object.Size {
+		n, err = s.beginObject(in, b)
+		if n > 0 && in.inObject && uint64(len(b)-n) < in.object.Size {
 			s.report(in, ObjectBegan, nil)
 		}
 	case uint64(len(b)) >= in.object.Size:
-		n, progress, in.inObject = int(in.object.Size), true, false
+		n, progress = int(in.object.Size), true
+		in.inObject = false
 		s.report(in, ObjectArrived, b[:n])
 	}
 	if err != nil {
@@ -289,7 +296,8 @@ func (s *Session) classify(in *inbound) {
 	case wire.SubgroupStream, wire.FetchStream:
 		in.role = dataStream
 	case wire.PaddingStream:
-		if in.discard = true; s.peer != nil && !s.CanPad() {
+		in.discard = true
+		if s.peer != nil && !s.CanPad() {
 			s.violate("padding was not negotiated")
 		}
 	}
@@ -312,7 +320,8 @@ func (s *Session) beginObject(in *inbound, b []byte) (int, *wire.Error) {
 	if in.request.first == nil {
 		in.request.first = new(object.Location)
 	}
-	if in.object = object; object.Size > uint64(s.config.Limits.ObjectSize) {
+	in.object = object
+	if object.Size > uint64(s.config.Limits.ObjectSize) {
 		s.abandon(in, wire.ResetExcessiveLoad)
 	} else {
 		in.inObject = true

@@ -2,15 +2,15 @@ package moqt
 
 import "time"
 
-// replayWait is how long a doubtful peer has to send, on the subscription, what a joining FETCH would ask for.
+// replayWait is how long an unnamed peer has to replay, on the subscription, what a joining FETCH would ask
+// for.
 const replayWait = 500 * time.Millisecond
 
 // A join is a joining FETCH that has no ID yet, as it may not be sent at all.
 //
-// One draft 16 server in use cannot parse this draft's FETCH, and reads nothing
-// after one. It needs none: it names no Largest Object for media, and replays its
-// catalog. Nor does it name itself in SETUP, so such a peer is asked only for
-// what it says exists and does not send.
+// One draft 16 server in use cannot parse this draft's FETCH, and stops reading after it gets one. That server
+// needs no FETCH: it gives no Largest Object for media, and it replays its catalog. It also gives no name in
+// SETUP. So a peer without a name gets a FETCH only for objects that it says exist and does not send.
 type join struct {
 	fetch, subscription *Request
 }
@@ -18,7 +18,7 @@ type join struct {
 func (d *draft16) join(subscription *Request) *Request {
 	fetch := &Request{Message: joiningFetch(subscription), session: d.session, ours: true, settled: true}
 	j := &join{fetch: fetch, subscription: subscription}
-	if send, _ := d.judge(j); send {
+	if send, _ := d.decideJoin(j); send {
 		j.send()
 	} else {
 		d.joins = append(d.joins, j)
@@ -31,8 +31,8 @@ func (j *join) send() {
 	j.fetch.begin()
 }
 
-// judge says whether to send the fetch now, or to give it up. With neither, it waits.
-func (d *draft16) judge(j *join) (send, needless bool) {
+// decideJoin says whether to send the fetch now, or to drop it as needless. If neither is true, the fetch waits.
+func (d *draft16) decideJoin(j *join) (send, needless bool) {
 	s, sub := d.session, j.subscription
 	switch {
 	case sub.state >= draining || j.fetch.state == ended:
@@ -53,11 +53,11 @@ func (d *draft16) judge(j *join) (send, needless bool) {
 }
 
 func (d *draft16) advance() {
-	// A handler that hears of a fetch's end may join again, so the list is taken first.
+	// The handler may join again when it learns that a fetch has ended, so the loop runs on a detached list.
 	joins := d.joins
 	d.joins = nil
 	for _, j := range joins {
-		switch send, needless := d.judge(j); {
+		switch send, needless := d.decideJoin(j); {
 		case send:
 			j.send()
 		case needless:

@@ -62,7 +62,8 @@ func (c misbehaviour) check(t *testing.T, draft *wire.Draft, name string) {
 	t.Helper()
 	a, b := moqttest.Pipe()
 	server, control := newSide(draft, b, true), openControl(draft, a)
-	if control.Write(c.control, nil); c.finish {
+	control.Write(c.control, nil)
+	if c.finish {
 		control.Finish()
 	}
 	a.OpenUni().Write(c.uni, nil)
@@ -70,7 +71,8 @@ func (c misbehaviour) check(t *testing.T, draft *wire.Draft, name string) {
 		a.OpenBidi().Write(request, nil)
 	}
 	a.Flush()
-	if server.Tick(10 * time.Second); b.Closed == nil || b.Closed.Code != c.code {
+	server.Tick(10 * time.Second)
+	if b.Closed == nil || b.Closed.Code != c.code {
 		t.Errorf("%s: closed with %+v, want %#x", name, b.Closed, c.code)
 	}
 }
@@ -89,7 +91,8 @@ func TestTheEndOfAControlStreamCanBeToldFromOtherViolations(t *testing.T) {
 			server, control := newSide(draft, b, true), openControl(draft, a)
 			control.Write(encodeIn(draft, &wire.Setup{}), nil)
 			end(control)
-			if a.Flush(); !errors.Is(server.Err(), moqt.ErrControlClosed) || b.Closed.Code != wire.ProtocolViolation {
+			a.Flush()
+			if !errors.Is(server.Err(), moqt.ErrControlClosed) || b.Closed.Code != wire.ProtocolViolation {
 				t.Errorf("closed with %v", b.Closed)
 			}
 		}
@@ -109,7 +112,8 @@ func TestRequestStreamsThatThePeerLeavesOpenAreBounded(t *testing.T) {
 	}
 	client.Request(&wire.Subscribe{Track: track("v")})
 	client.expect(t, "refused 0x0", "ended Subscribe")
-	if client.Tick(3 * time.Second); refused.PeerStopped == nil {
+	client.Tick(3 * time.Second)
+	if refused.PeerStopped == nil {
 		t.Error("the stream of a request that is over is still read")
 	}
 	for range 20 {
@@ -145,7 +149,8 @@ func FuzzSession(f *testing.F) {
 			}[script[1]%4]()
 			script = script[3+n:]
 			closed, heard := b.Closed != nil, len(server.heard)
-			if a.Flush(); server.offered != nil {
+			a.Flush()
+			if server.offered != nil {
 				server.offered.Accept(&wire.RequestOK{})
 			}
 			if closed && len(server.heard) > heard {

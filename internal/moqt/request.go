@@ -20,7 +20,7 @@ const (
 type Request struct {
 	// Message opened the request.
 	Message wire.Request
-	// Value is the handler's.
+	// Value is for the handler's own use.
 	Value any
 
 	session *Session
@@ -30,8 +30,8 @@ type Request struct {
 
 	alias    uint64
 	hasAlias bool
-	// streams counts the data streams that we opened or, as the subscriber,
-	// saw end; expectedStreams is how many there are in all.
+	// streams counts the data streams that we opened as the publisher, or saw end as the subscriber.
+	// expectedStreams is the total that PUBLISH_DONE announced.
 	streams, expectedStreams uint64
 	drainingSince            time.Duration
 	unansweredUpdates        int
@@ -39,10 +39,10 @@ type Request struct {
 
 	// For draft 16.
 	answered    bool     // we have replied to the peer's request
-	settled     bool     // a message has told both sides that it is over
-	held        bool     // a message about it waits for a request ID
-	peerUpdates []uint64 // the IDs of those that we have yet to answer
-	// Of our subscription: what SUBSCRIBE_OK said, when, and the first object that came.
+	settled     bool     // a message has told both sides that the request is over
+	held        bool     // a message about the request waits for a request ID
+	peerUpdates []uint64 // the IDs of the peer's unanswered updates
+	// For our own subscription: SUBSCRIBE_OK's Largest Object, the first object received, and when the OK came.
 	largest, first *wire.Location
 	acceptedAt     time.Duration
 }
@@ -242,7 +242,8 @@ func (r *Request) receive(m wire.Message) {
 		legal = s.takePeerID(m.ID) && (!r.ours || publishing) && r.takesUpdate(&m.Params)
 	case *wire.PublishDone:
 		// The sender of PUBLISH need not wait for its reply.
-		if legal = track != nil && !publishing && (r.state == established || r.state == pending && !r.ours); legal {
+		legal = track != nil && !publishing && (r.state == established || r.state == pending && !r.ours)
+		if legal {
 			r.state, r.expectedStreams, r.drainingSince = draining, m.Streams, s.now
 		}
 	default:
@@ -308,7 +309,7 @@ func (r *Request) receiveReply(m wire.Message) {
 
 func (r *Request) checkReply(reply wire.Message) (_ wire.Properties, legal bool) {
 	if refusal, is := reply.(*wire.RequestError); is {
-		// A server cannot be sent to another host, nor a namespace to a track.
+		// A server cannot be redirected to another host, and a namespace request cannot be redirected to a track.
 		return "", (refusal.RedirectURI == "" || !r.session.config.Server) &&
 			(refusal.RedirectTrack.Name == "" || !r.announces() && !r.subscribesNamespace())
 	}
@@ -341,8 +342,8 @@ func (r *Request) endIfDrained() {
 	}
 }
 
-// receiveFinish handles the FIN of the peer's direction. Whoever asks may
-// send one and go on receiving, and a fetch's data can outlast it.
+// receiveFinish handles the FIN of the peer's direction. It does not end every request: a requester may send
+// FIN and go on receiving, and a fetch's data can arrive after it.
 func (r *Request) receiveFinish() {
 	_, publishing := r.subscription()
 	switch {

@@ -16,7 +16,8 @@ func TestTrackStatusIsAnsweredAfterItsSenderHasFinished(t *testing.T) {
 	stream.Write(encode(&wire.TrackStatus{Track: track("v")}), nil)
 	stream.Finish()
 	server.expect(t, "TrackStatus")
-	if server.offered.Accept(&wire.RequestOK{}); !server.offered.Established() {
+	server.offered.Accept(&wire.RequestOK{})
+	if !server.offered.Established() {
 		t.Error("the request could no longer be answered")
 	}
 }
@@ -37,7 +38,8 @@ func TestAnUpdateMustFitItsRequest(t *testing.T) {
 		} {
 			client, server := pair(draft)
 			client.Request(c.request).Update(c.params)
-			if client.end.Flush(); (server.Err() == nil) != c.fits {
+			client.end.Flush()
+			if (server.Err() == nil) != c.fits {
 				t.Errorf("%s: closed with %v", name, server.Err())
 			}
 		}
@@ -64,7 +66,8 @@ func TestARedirectThatCannotBeFollowedIsAViolation(t *testing.T) {
 		asker.end.Flush()
 		c.redirect.Code = wire.Redirected
 		answerer.offered.RejectWith(&c.redirect)
-		if asker.end.Flush(); (asker.Err() == nil) != c.legal {
+		asker.end.Flush()
+		if (asker.Err() == nil) != c.legal {
 			t.Errorf("%s: closed with %v", name, asker.Err())
 		}
 	}

@@ -40,8 +40,8 @@ type Config struct {
 	Limits Limits
 }
 
-// A Handler is the application. Its methods may call the session's, and its
-// requests', except Handle and Tick.
+// A Handler is the application. Its methods may call any method of the session or of a request, except Handle
+// and Tick.
 type Handler interface {
 	// Ready follows the peer's SETUP and precedes every other call.
 	Ready(peer *wire.Setup)
@@ -102,7 +102,7 @@ func New(t Transport, config Config, h Handler) *Session {
 // Err returns why this end closed the session, or nil while it is open.
 func (s *Session) Err() *wire.Error { return s.err }
 
-// Close ends the session. The handler hears nothing more.
+// Close ends the session. The handler gets no further calls.
 func (s *Session) Close(code wire.SessionCode, reason string) {
 	s.fail(&wire.Error{Code: code, Reason: reason})
 }
@@ -158,26 +158,15 @@ func (s *Session) Tick(now time.Duration) {
 	s.sweep()
 }
 
-// sweep forgets what has ended. No handler can cause that, which keeps the loops
-// over streams and requests safe from them.
+// sweep forgets the streams and requests that have ended. A handler cannot cause a sweep, so it is safe to call
+// a handler from a loop over streams or requests.
 func (s *Session) sweep() {
-	s.inbound = keep(s.inbound, func(in *inbound) bool { return !in.closed })
+	s.inbound = slices.DeleteFunc(s.inbound, func(in *inbound) bool { return in.closed })
 	s.sweepRequests()
 }
 
 func (s *Session) sweepRequests() {
-	s.requests = keep(s.requests, func(r *Request) bool { return r.state != ended })
-}
-
-func keep[T any](list []*T, wanted func(*T) bool) []*T {
-	kept := list[:0]
-	for _, item := range list {
-		if wanted(item) {
-			kept = append(kept, item)
-		}
-	}
-	clear(list[len(kept):])
-	return kept
+	s.requests = slices.DeleteFunc(s.requests, func(r *Request) bool { return r.state == ended })
 }
 
 func (s *Session) write(stream Stream, m wire.Message) {
@@ -238,10 +227,10 @@ type idSet struct {
 	ahead []uint64 // used IDs after next
 }
 
-// maxIDsAhead bounds the memory for a peer that skips IDs. Older ones are forgotten.
+// maxIDsAhead bounds the memory for a peer that skips IDs. Older IDs are forgotten.
 const maxIDsAhead = 256
 
-// add reports whether id is the peer's to use and new.
+// add records an ID. It reports false if the ID is of the wrong side or was used before.
 func (set *idSet) add(id uint64) bool {
 	if id%2 != set.next%2 || set.has(id) {
 		return false
@@ -268,8 +257,8 @@ func (set *idSet) afterAll() uint64 {
 	return after
 }
 
-// Awaits reports whether the peer has an ID that it may yet use, before ones
-// that it has used: its request is probably on the way.
+// Awaits reports whether the peer has skipped id but used a later ID. The request with that ID is then probably
+// still on its way.
 func (s *Session) Awaits(id uint64) bool {
 	return id%2 == s.peerIDs.next%2 && !s.peerIDs.has(id) && id < s.peerIDs.afterAll()
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/playahead/playahead/internal/testkit/moqttest"
 )
 
-// A side records what its handler hears.
+// A side is one end of a session. It records the calls to its handler.
 type side struct {
 	*moqt.Session
 	end     *moqttest.End
@@ -162,7 +162,8 @@ func TestDataThatOvertakesItsPublishIsHeldForAWhile(t *testing.T) {
 		if stray.PeerStopped != nil {
 			t.Error("the stream of an unknown alias was stopped at once")
 		}
-		if server.Tick(3 * time.Second); stray.PeerStopped == nil {
+		server.Tick(3 * time.Second)
+		if stray.PeerStopped == nil {
 			t.Error("the stream of an unknown alias was kept")
 		}
 	})
@@ -247,7 +248,8 @@ func TestOnlyANativeClientNamesItsURI(t *testing.T) {
 		a.URI = &moqt.Native{Authority: "host:1", Path: "/p?q"}
 		b.URI = &moqt.Native{Check: func(*wire.Setup) *wire.Error { return nil }}
 		client, server := newSide(draft, a, false), newSide(draft, b, true)
-		if client.expect(t); *server.peer.Authority != "host:1" || *server.peer.Path != "/p?q" || client.peer.Path != nil {
+		client.expect(t)
+		if *server.peer.Authority != "host:1" || *server.peer.Path != "/p?q" || client.peer.Path != nil {
 			t.Errorf("the client sent %+v, and the server %+v", server.peer, client.peer)
 		}
 	})
@@ -284,7 +286,8 @@ func TestGoAwayRefusesNewRequestsAndThenCloses(t *testing.T) {
 		if draft == wire.Draft18 && *client.goAway.Unprocessed != 2 {
 			t.Errorf("the first unprocessed request is %d", *client.goAway.Unprocessed)
 		}
-		if server.Tick(time.Second); server.end.Closed == nil || server.end.Closed.Code != wire.GoAwayTimeout {
+		server.Tick(time.Second)
+		if server.end.Closed == nil || server.end.Closed.Code != wire.GoAwayTimeout {
 			t.Errorf("closed with %v", server.end.Closed)
 		}
 	})
@@ -322,7 +325,8 @@ func TestStreamThatEndsInsideAnObjectIsAViolation(t *testing.T) {
 		stream := server.sendGroup(theirs, 1, "a")
 		stream.Write([]byte{0, 5, 'x'}, nil)
 		stream.Finish()
-		if client.end.Flush(); client.Err() == nil || client.Err().Code != wire.ProtocolViolation {
+		client.end.Flush()
+		if client.Err() == nil || client.Err().Code != wire.ProtocolViolation {
 			t.Errorf("closed with %v", client.Err())
 		}
 	})

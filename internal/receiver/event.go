@@ -14,11 +14,11 @@ type EventKind uint8
 const (
 	// Ready: the server's SETUP has come. Code is the negotiated mmf.Capabilities.
 	Ready EventKind = iota + 1
-	// Catalog: Data is a catalog, or if Object is not 0 a delta on the ones before.
+	// Catalog: Data is a catalog. If Object is not 0, it is a delta on the group's earlier objects.
 	Catalog
 	// Chunk: Data is CMAF. A set's chunks come in order, whichever track they are of.
 	Chunk
-	// GroupEnded: no more of Group follows. Complete says whether any of it is missing.
+	// GroupEnded: no more of Group follows. Complete says whether all of it arrived.
 	GroupEnded
 	// Reported: Report was sent, as Data.
 	Reported
@@ -52,6 +52,6 @@ type Event struct {
 	// Of a Chunk. Start is the earliest presentation time in it.
 	DecodeTime, Start, Duration time.Duration
 	Sync                        bool
-	ObjectSize                  int // as it came
-	SampleSize                  int // the part of both that is coded media
+	ObjectSize                  int // on the wire
+	SampleSize                  int // the bytes of coded media, which both Data and ObjectSize include
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// A format turns one track's objects into events. The catalog's has no packaging.
+// A format turns one track's objects into events. The catalog track's format has no packaging.
 type format struct {
 	Track
 	init    locmaf.Init
@@ -39,7 +39,7 @@ func (f *format) sameTrack(other *format) bool {
 
 func (f *format) isCatalog() bool { return f.Packaging == "" }
 
-// decoder returns one that waits for a full header, or nil if the track needs none.
+// decoder returns a decoder that waits for a full header, or nil if the track is not LOCMAF.
 func (f *format) decoder() (*locmaf.Decoder, error) {
 	if d := f.spare; d != nil {
 		f.spare = nil
@@ -54,7 +54,8 @@ func (f *format) decoder() (*locmaf.Decoder, error) {
 
 // unpack fills in e from an object. Rebuilt CMAF goes into scratch.
 func (f *format) unpack(e *Event, decoder *locmaf.Decoder, object []byte, scratch *[]byte) error {
-	if e.Data, e.ObjectSize = object, len(object); f.isCatalog() {
+	e.Data, e.ObjectSize = object, len(object)
+	if f.isCatalog() {
 		e.Kind = Catalog
 		return nil
 	}

@@ -57,7 +57,7 @@ var seedScripts = [][]byte{
 
 // A play is one run of a script.
 type play struct {
-	*rig
+	*harness
 	senders []*fuzzSender
 	raw     bool // bytes have gone out that the server's session does not know of
 	seen    map[EventKind]bool
@@ -70,12 +70,13 @@ type fuzzSender struct {
 }
 
 func perform(t *testing.T, draft *wire.Draft, serverMMF mmf.Capabilities, script []byte) *play {
-	p := &play{rig: newRigFor(t, draft, serverMMF), seen: map[EventKind]bool{}}
+	p := &play{harness: newHarnessFor(t, draft, serverMMF), seen: map[EventKind]bool{}}
 	p.callback = p.note
 	for len(script) >= 3 && p.session.Err() == nil && p.server.Err() == nil {
 		action, x, y := script[0]%actions, int(script[1]), script[2]
 		var data []byte
-		if script = script[3:]; action == doObject || action >= doRawData {
+		script = script[3:]
+		if action == doObject || action >= doRawData {
 			n := min(int(y), len(script))
 			data, script = script[:n], script[n:]
 		}
@@ -99,7 +100,8 @@ func perform(t *testing.T, draft *wire.Draft, serverMMF mmf.Capabilities, script
 }
 
 func (p *play) note(e *Event) {
-	if p.seen[e.Kind] = true; e.Kind != Chunk {
+	p.seen[e.Kind] = true
+	if e.Kind != Chunk {
 		return
 	}
 	if e.Group < p.last[e.Set] {
@@ -152,7 +154,8 @@ func (p *play) act(action byte, x int, y byte, data []byte) {
 		p.bidi[x%len(p.bidi)].Write(data, nil)
 	case doRawUni:
 		stream := p.end.Open(moqt.OpenedUni)
-		if stream.Write(data, nil); x%2 == 1 {
+		stream.Write(data, nil)
+		if x%2 == 1 {
 			stream.Finish()
 		}
 	default:

@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
@@ -11,30 +12,30 @@ import (
 )
 
 const (
-	// A group waits for the end of the one before it until the playhead is
-	// within holdMargin of it, and no longer than maxHold.
+	// A group is held until the group before it ends, but only until the playhead is within holdMargin of the held
+	// group, and for at most maxHold.
 	holdMargin = 50 * time.Millisecond
 	maxHold    = time.Second
 	holdTick   = 10 * time.Millisecond
-	// Streams overtake each other. One that seems to be missing is given overtakenFor to appear.
+	// Streams can overtake each other, so a stream that seems to be missing has overtakenFor to appear.
 	overtakenFor = 250 * time.Millisecond
 
 	maxHeldGroups = 8
 	maxHeldBytes  = 32 << 20
-	// heldOverhead is counted for each held object, so that empty ones add up too.
+	// heldOverhead is counted for each held object, so that empty objects count towards maxHeldBytes too.
 	heldOverhead = 1024
 )
 
 // order puts a set's objects, which come on several streams, back in sequence.
 type order struct {
-	groups []*group // ascending; only the first one's chunks are passed on
-	floor  uint64   // groups before it are over
-	due    uint64   // the one after the last that ended; 0 if none is to be waited for
+	groups []*group // ascending; only the first group's chunks are passed on
+	floor  uint64   // groups before floor are over
+	due    uint64   // the group after the last group that ended; 0 if no group is awaited
 	joined bool
 
 	newest      uint64 // the largest group known to exist
 	latest      *subscription
-	latestGroup uint64 // the largest that began to arrive, on latest
+	latestGroup uint64 // the largest group that has begun to arrive; latest is its subscription
 }
 
 type group struct {
@@ -58,7 +59,7 @@ type earlyObject struct {
 	payload []byte
 }
 
-// group finds or adds a group. It returns nil for one that is over.
+// group finds or adds a group. It returns nil if the group is over.
 func (s *set) group(sub *subscription, id uint64) *group {
 	at := len(s.groups)
 	for i := at - 1; i >= 0; i-- {
@@ -71,14 +72,13 @@ func (s *set) group(sub *subscription, id uint64) *group {
 	if id < s.floor {
 		return nil
 	}
-	if s.newest = max(s.newest, id); id >= s.latestGroup {
+	s.newest = max(s.newest, id)
+	if id >= s.latestGroup {
 		s.latest, s.latestGroup = sub, id
 	}
 	decoder, _ := sub.format.decoder() // newFormat made one with the same options
 	g := &group{id: id, sub: sub, decoder: decoder, began: s.receiver.now}
-	s.groups = append(s.groups, nil)
-	copy(s.groups[at+1:], s.groups[at:])
-	s.groups[at] = g
+	s.groups = slices.Insert(s.groups, at, g)
 	return g
 }
 
@@ -102,10 +102,12 @@ func (s *set) abandonGroupsOf(sub *subscription) {
 	for _, g := range s.groups {
 		if g.sub == sub {
 			g.damaged = g.damaged || !g.finished || g.streams > 0
-			g.finished, g.streams, s.due = true, 0, 0
+			g.finished, g.streams = true, 0
+			s.due = 0
 		}
 	}
-	if sub.fetch = nil; len(s.wanted) > 0 {
+	sub.fetch = nil
+	if len(s.wanted) > 0 {
 		s.release()
 	}
 }
@@ -131,7 +133,8 @@ func (s *set) objectArrived(sub *subscription, fetched bool, d *moqt.Data) {
 func (g *group) mayFill() bool { return g.streams > 1 || g.sub.fetching(g.id) }
 
 func (g *group) hold(o earlyObject) {
-	g.early, g.held = append(g.early, o), g.held+len(o.payload)+heldOverhead
+	g.early = append(g.early, o)
+	g.held += len(o.payload) + heldOverhead
 	for i := len(g.early) - 1; i > 0 && g.early[i-1].id > o.id; i-- {
 		g.early[i], g.early[i-1] = g.early[i-1], o
 	}
@@ -140,7 +143,8 @@ func (g *group) hold(o earlyObject) {
 func (s *set) decodeEarly(g *group, force bool) {
 	for len(g.early) > 0 && (force || g.early[0].id <= g.next || !g.mayFill()) {
 		o := g.early[0]
-		g.early, g.held = g.early[1:], g.held-len(o.payload)-heldOverhead
+		g.early = g.early[1:]
+		g.held -= len(o.payload) + heldOverhead
 		if o.id >= g.next {
 			s.decode(g, o.id, o.payload)
 		}
@@ -150,7 +154,8 @@ func (s *set) decodeEarly(g *group, force bool) {
 func (s *set) decode(g *group, id uint64, payload []byte) {
 	r, f := s.receiver, g.sub.format
 	if id != g.next {
-		if g.damaged = true; g.decoder != nil {
+		g.damaged = true
+		if g.decoder != nil {
 			g.decoder.Reset()
 		}
 	}
@@ -173,18 +178,19 @@ func (s *set) decode(g *group, id uint64, payload []byte) {
 		r.emit(e)
 	default:
 		e.Data = append([]byte(nil), e.Data...)
-		g.decoded, g.held = append(g.decoded, e), g.held+len(e.Data)+heldOverhead
+		g.decoded = append(g.decoded, e)
+		g.held += len(e.Data) + heldOverhead
 	}
 }
 
-// release passes on whatever no longer has anything to wait for.
+// release emits the chunks and group ends that no longer wait for anything.
 func (s *set) release() {
 	for _, g := range s.groups {
 		s.decodeEarly(g, g.held > maxHeldBytes)
 	}
 	for len(s.groups) > 0 && !s.awaitsEarlier() {
 		g := s.groups[0]
-		if g.id >= s.floor { // else it came whole on a sibling
+		if g.id >= s.floor { // otherwise the group has already arrived whole on a sibling rendition
 			for _, e := range g.decoded {
 				s.floor = g.id
 				s.receiver.emit(e)
@@ -204,8 +210,8 @@ func (s *set) release() {
 	}
 }
 
-// nextFollows reports whether the second group starts where the first has got to.
-// Nothing else tells that of a group that came by fetch alone, or has no end mark.
+// nextFollows reports whether the second group starts where the first group's media ends. That is the only sign
+// that a group is complete if it came only by fetch, or has no end mark.
 func (s *set) nextFollows() bool {
 	if len(s.groups) < 2 {
 		return false
@@ -214,17 +220,18 @@ func (s *set) nextFollows() bool {
 	return s.id == CatalogSet || len(next) > 0 && next[0].Start < s.groups[0].until
 }
 
-// awaitsEarlier reports whether the first group is held for one that it may have
-// overtaken. Only a recorder can afford that: a player is better off going on.
+// awaitsEarlier reports whether the first group is held for an earlier group that it may have overtaken. That
+// happens only while playout is idle, as in a recorder. A player that is playing does better to go on.
 func (s *set) awaitsEarlier() bool {
 	g := s.groups[0]
-	skips := s.id != CatalogSet && s.due > 0 && g.id > max(s.due, s.floor) && g.id-s.due <= maxHeldGroups // more is a restart
+	skips := s.id != CatalogSet && s.due > 0 && g.id > max(s.due, s.floor) && g.id-s.due <= maxHeldGroups // a larger jump is a restart
 	return skips && s.playout.State == mmf.Idle && s.receiver.now-g.began < overtakenFor && g.held <= maxHeldBytes && !s.overdue()
 }
 
 func (s *set) end(g *group, complete bool) {
 	// A group that was cut short may come again, whole, on a sibling.
-	if s.floor, s.due = g.id, g.id+1; complete || g.streams > 0 || g.sub.fetching(g.id) {
+	s.floor, s.due = g.id, g.id+1
+	if complete || g.streams > 0 || g.sub.fetching(g.id) {
 		s.floor++
 	}
 	if s.id != CatalogSet {

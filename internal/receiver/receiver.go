@@ -25,7 +25,7 @@ const (
 	maxStreams    = 512
 )
 
-// idleTick is the longest that Tick asks to be left alone.
+// idleTick is the longest delay that Tick asks for.
 const idleTick = 250 * time.Millisecond
 
 // Config says what to receive.
@@ -84,10 +84,10 @@ func New(t moqt.Transport, config Config, callback func(*Event)) *Receiver {
 	return r
 }
 
-// Select says which tracks a set may be sent as, the one to start on first. A
-// set feeds one decoder. The server chooses among the tracks for each group;
-// one without MMF sends the first. A change takes effect at the next group.
-// No tracks stops the set at once, and selecting again joins the current group.
+// Select sets the tracks of a switching set, which all go to one decoder. The track to start on comes first.
+// The server chooses among the tracks for each group; a server without MMF sends the first. A change takes
+// effect at the next group. An empty list stops the set at once, and the next selection joins the current
+// group.
 func (r *Receiver) Select(now time.Duration, set int, tracks []Track) error {
 	if set < 0 || set >= MaxSets || len(tracks) > MaxTracks {
 		return errors.New("a receiver has 8 sets of at most 16 tracks")
@@ -121,8 +121,8 @@ func (r *Receiver) Handle(now time.Duration, in moqt.Input) {
 	r.meter.Handle(r.session, now, in)
 }
 
-// Tick sends the reports that are due and enforces timeouts. It returns when
-// to call it again, which any other call can bring forward by up to 100 ms.
+// Tick sends the reports that are due and enforces timeouts. It returns the time at which to call it again. Any
+// other call can bring that time forward by up to 100 ms.
 func (r *Receiver) Tick(now time.Duration) time.Duration {
 	r.now = now
 	r.session.Tick(now)
@@ -148,11 +148,12 @@ func (r *Receiver) params() (p wire.Params) {
 	return p
 }
 
-// handler keeps moqt.Handler off the Receiver's surface.
+// handler implements moqt.Handler, so that Receiver need not export those methods.
 type handler struct{ *Receiver }
 
 func (h handler) Ready(peer *wire.Setup) {
-	if h.ready = true; h.config.Feedback {
+	h.ready = true
+	if h.config.Feedback {
 		h.negotiated = mmf.Negotiate(mmf.OutputFeedback|mmf.OptionalMetrics, mmf.Capabilities(peer.Feedback))
 	}
 	h.emit(Event{Kind: Ready, Code: uint64(h.negotiated)})

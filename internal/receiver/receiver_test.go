@@ -13,7 +13,7 @@ import (
 )
 
 func TestJoinPutsTheFetchBeforeTheLiveObjectsThatOvertookIt(t *testing.T) {
-	r := newRig(t, withMMF)
+	r := newHarness(t, withMMF)
 	r.choose(track(0, "a"), track(1, "b"))
 	r.expectAsked("subscribe a 2", "fetch a", "subscribe b 1", "multimodal-feedback/a", "multimodal-feedback/b")
 	r.open("a", 5, 2).send(2, 3).Finish()
@@ -23,7 +23,7 @@ func TestJoinPutsTheFetchBeforeTheLiveObjectsThatOvertookIt(t *testing.T) {
 }
 
 func TestAServerWithoutMMFIsAskedForOneTrackAndNoFeedback(t *testing.T) {
-	r := newRig(t, 0)
+	r := newHarness(t, 0)
 	r.choose(track(0, "a"), track(1, "b"))
 	r.wait(2 * time.Second)
 	r.expectAsked("subscribe a 2", "fetch a")
@@ -62,7 +62,7 @@ func TestDecodingResumesAtTheNextFullHeader(t *testing.T) {
 }
 
 func TestAnUnknownLOCMAF02HeaderIsReportedAndItsGroupGoesOn(t *testing.T) {
-	r, older := newRig(t, 0), track(0, "a")
+	r, older := newHarness(t, 0), track(0, "a")
 	older.LOCMAFVersion = locmaf.Version02
 	r.choose(older)
 	r.end.Flush()
@@ -114,7 +114,7 @@ func TestSelectingAgainAfterAPauseJoinsAnew(t *testing.T) {
 }
 
 func TestRefusalAndEndReachTheCallerOnce(t *testing.T) {
-	r := newRig(t, withMMF)
+	r := newHarness(t, withMMF)
 	r.refuse["b"] = wire.DoesNotExist
 	r.choose(track(0, "a"), track(1, "b"))
 	r.expect("refused b")
@@ -124,7 +124,7 @@ func TestRefusalAndEndReachTheCallerOnce(t *testing.T) {
 }
 
 func TestCatalogDeltasFollowTheirBaseOnly(t *testing.T) {
-	r := newRig(t, 0)
+	r := newHarness(t, 0)
 	live := r.open("catalog", 5, 2).sendBytes(2, []byte("delta 2"))
 	r.open("fetch catalog", 5, 0).sendBytes(0, []byte("base")).sendBytes(1, []byte("delta 1")).Finish()
 	live.sendBytes(4, []byte("after a gap"))
@@ -133,7 +133,7 @@ func TestCatalogDeltasFollowTheirBaseOnly(t *testing.T) {
 }
 
 func TestUnsupportedTracksAreNamed(t *testing.T) {
-	r := newRig(t, 0)
+	r := newHarness(t, 0)
 	for want, change := range map[string]func(*Track){
 		"packaging loc": func(t *Track) { t.Packaging = "loc" },
 		"0.9":           func(t *Track) { t.LOCMAFVersion = "0.9" },
@@ -147,7 +147,7 @@ func TestUnsupportedTracksAreNamed(t *testing.T) {
 	}
 }
 
-func (r *rig) lastMetric(name string, t mmf.MetricType) (uint64, bool) {
+func (r *harness) lastMetric(name string, t mmf.MetricType) (uint64, bool) {
 	return r.reports[name][len(r.reports[name])-1].Metric(t)
 }
 
@@ -164,7 +164,8 @@ func TestAGroupOnASiblingIsNoLoss(t *testing.T) {
 	}
 	received := uint64(0)
 	for _, report := range slices.Concat(r.reports["a"], r.reports["b"]) {
-		if received += report.Summary.Received; report.Summary.Lost+report.Summary.Late > 0 {
+		received += report.Summary.Received
+		if report.Summary.Lost+report.Summary.Late > 0 {
 			t.Errorf("reported %+v", report.Summary)
 		}
 	}
@@ -210,7 +211,7 @@ func TestBandwidthComesFromTheSpreadOfBurstsAndIsElseMarked(t *testing.T) {
 }
 
 func TestARefusedFeedbackTrackIsOfferedAgainWithBackOff(t *testing.T) {
-	r := newRig(t, withMMF)
+	r := newHarness(t, withMMF)
 	r.refuse["multimodal-feedback/a"] = wire.ExcessiveLoad
 	r.choose(track(0, "a"))
 	r.expectAsked("subscribe a 2", "fetch a", "multimodal-feedback/a")
@@ -275,8 +276,8 @@ func TestObjectsBehindAGapAreNotHeldWithoutLimit(t *testing.T) {
 	}
 }
 
-func joinedByFetch(t *testing.T, objects int) *rig {
-	r := newRig(t, 0)
+func joinedByFetch(t *testing.T, objects int) *harness {
+	r := newHarness(t, 0)
 	r.choose(track(0, "a"))
 	r.end.Flush()
 	fetch := r.open("fetch a", 5, 0)

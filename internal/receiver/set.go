@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/feedback"
@@ -8,7 +9,7 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// A set is the tracks that feed one decoder, and the subscriptions to them.
+// A set is a switching set: the tracks that go to one decoder, and the subscriptions to them.
 type set struct {
 	receiver *Receiver
 	id       int
@@ -21,8 +22,8 @@ type set struct {
 	order
 }
 
-// reconcile moves the subscriptions one step towards what is wanted. New ones
-// come first, so that the old ones can end exactly where those begin.
+// reconcile moves the subscriptions one step towards the wanted tracks. It subscribes first and retires later,
+// so that the old subscriptions can end exactly where the new subscriptions begin.
 func (s *set) reconcile() {
 	r := s.receiver
 	if len(s.wanted) == 0 {
@@ -83,12 +84,14 @@ func (s *set) subscribe(f *format) *subscription {
 		m.Params.Filter.Type = wire.LargestObject
 	}
 	sub := &subscription{set: s, format: f, request: r.session.Request(m), joins: joins}
-	if sub.request.Value = sub; joins {
+	sub.request.Value = sub
+	if joins {
 		sub.fetch = r.session.Join(sub.request)
 		sub.fetch.Value = sub
 	}
 	sub.feedback = s.newFeedback(f)
-	s.subs, s.joined = append(s.subs, sub), true
+	s.subs = append(s.subs, sub)
+	s.joined = true
 	return sub
 }
 
@@ -104,12 +107,7 @@ func (s *set) newFeedback(f *format) *feedback.Track {
 }
 
 func (s *set) remove(sub *subscription) {
-	for i, other := range s.subs {
-		if other == sub {
-			s.subs = append(s.subs[:i], s.subs[i+1:]...)
-			break
-		}
-	}
+	s.subs = slices.DeleteFunc(s.subs, func(other *subscription) bool { return other == sub })
 	s.joined = s.joined && len(s.subs) > 0
 	s.abandonGroupsOf(sub)
 }
@@ -128,7 +126,7 @@ func (s *set) tick() (next time.Duration) {
 	}
 	s.release()
 	for _, sub := range s.subs {
-		if sub.retiring && s.floor > sub.lastGroup { // a relay need not end it
+		if sub.retiring && s.floor > sub.lastGroup { // a relay may never end the subscription itself
 			sub.cancel()
 			s.reconcile()
 			break

@@ -8,8 +8,8 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// duplicateRetry is the wait after a new subscription has overtaken the
-// cancellation of the one before, which travels on another stream.
+// duplicateRetry is the wait before subscribing again when a SUBSCRIBE has overtaken the cancellation of the
+// previous subscription, which travels on another stream.
 const duplicateRetry = 30 * time.Millisecond
 
 type subscription struct {
@@ -20,7 +20,7 @@ type subscription struct {
 	feedback *feedback.Track
 
 	joins, accepted, retiring bool
-	joinGroup                 uint64 // the last that the fetch can fill, once accepted
+	joinGroup                 uint64 // the last group that the fetch can fill; set once accepted
 	lastGroup                 uint64 // once retiring
 	done                      *wire.PublishDone
 	refusal                   *wire.RequestError
@@ -66,12 +66,14 @@ func (sub *subscription) retire() {
 	if sub.retiring {
 		return
 	}
-	if sub.retiring = true; s.latest != nil && s.latest != sub && s.latestGroup == s.newest {
+	sub.retiring = true
+	if s.latest != nil && s.latest != sub && s.latestGroup == s.newest {
 		sub.cancel()
 		return
 	}
 	params := s.receiver.params()
-	sub.lastGroup, params.Filter = s.newest, &wire.Filter{Type: wire.AbsoluteRange, EndGroup: s.newest}
+	sub.lastGroup = s.newest
+	params.Filter = &wire.Filter{Type: wire.AbsoluteRange, EndGroup: s.newest}
 	sub.request.Update(params)
 }
 

@@ -80,8 +80,7 @@ func atMostOneEach(boxes []byte, names ...string) bool {
 	return len(boxes) == 0
 }
 
-// decode hands mp4ff the one box that is wanted, and returns nil if it is
-// missing or refused.
+// decode parses the first box of that name with mp4ff. It returns nil if the box is missing or invalid.
 func decode[T mp4.Box](boxes []byte, name string) (decoded T) {
 	for box, rest := bmff.Next(boxes); box != nil; box, rest = bmff.Next(rest) {
 		if box.Is(name) {
@@ -94,8 +93,8 @@ func decode[T mp4.Box](boxes []byte, name string) (decoded T) {
 	return decoded
 }
 
-// readRun fills in the samples, which must be all of the mdat: dataOffset is
-// what the trun says if they start at its first byte.
+// readRun fills in the samples, which must fill the mdat. dataOffset is the trun's data offset for samples that
+// start at the mdat's first byte.
 func readRun(c *locmaf.Chunk, init *locmaf.Init, traf []byte, tfhd *mp4.TfhdBox, dataOffset int64) error {
 	if bmff.Count(traf, "trun") > 0 {
 		trun := decodeRun(bmff.Find(traf, "trun"), len(c.Data))
@@ -124,16 +123,17 @@ func readRun(c *locmaf.Chunk, init *locmaf.Init, traf []byte, tfhd *mp4.TfhdBox,
 	return nil
 }
 
-// decodeRun returns nil for a well-formed trun that LOCMAF cannot express. mp4ff
-// allocates for any number of samples that have a record each, and refuses more
-// than 1024 that have none, so it is told of only one of those.
+// decodeRun returns nil for a well-formed trun that LOCMAF cannot express. The sample count is checked first,
+// because mp4ff allocates for any count. mp4ff also refuses more than 1024 samples without per-sample records,
+// so such a trun is parsed with a count of 1 and then extended.
 func decodeRun(body []byte, dataBytes int) *mp4.TrunBox {
 	flags, count := bmff.Uint32(body), bmff.Uint32(body[4:])
-	if !bmff.Credible(uint64(count), uint64(dataBytes)) {
+	if !bmff.PlausibleCount(uint64(count), uint64(dataBytes)) {
 		return nil
 	}
 	box := append(bmff.Open(nil, "trun"), body...)
-	if bmff.Close(box, 0); flags&bmff.TrunPerSample == 0 {
+	bmff.Close(box, 0)
+	if flags&bmff.TrunPerSample == 0 {
 		bmff.PutUint32(box[bmff.HeaderSize+4:], min(count, 1))
 	}
 	trun := decode[*mp4.TrunBox](box, "trun")

@@ -50,10 +50,10 @@ func Unpack(dst io.Writer, src io.Reader) error {
 	return nil
 }
 
-// The file format is version 0.3 for good, whatever later drafts bring.
+// The file format stays at version 0.3, whatever later drafts bring.
 var fileOptions = locmaf.Options{Version: locmaf.Version03}
 
-// object is one object of a file in all its forms, valid until the next.
+// object is one object of a file in all its forms. It is valid until the next object is read.
 type object struct {
 	payload []byte
 	chunk   *locmaf.Chunk
@@ -72,12 +72,12 @@ func readObjects(src io.Reader) iter.Seq2[*object, error] {
 	return encodeObjects(buffered)
 }
 
-const rawBoxes = 4 // the type of that element
+const rawBoxes = 4 // the element type of rawBoxes
 
 var errOtherVersion = fmt.Errorf("%w: it looks like a .locmaf file of a version after 0.3, the only one that this release reads", locmaf.ErrUnsupported)
 
-// isOtherVersion recognises a CMAF header that is framed in some other way. The
-// file has no version number, so a later format can differ only by that.
+// isOtherVersion recognises a CMAF header that is framed in an unknown way. The file has no version number, so
+// its framing is the only sign of a later format.
 func isOtherVersion(src *bufio.Reader) bool {
 	start, _ := src.Peek(32)
 	return bytes.Index(start, []byte("ftyp")) > 4 && start[0] != 0 && !isPacked(src)
@@ -163,7 +163,8 @@ func decodeObjects(src *bufio.Reader) iter.Seq2[*object, error] {
 		return err
 	}
 	return objects(func(o *object) (err error) {
-		if index++; index == 0 {
+		index++
+		if index == 0 {
 			if _, err := src.Peek(1); errors.Is(err, io.EOF) {
 				return errEmpty
 			} else if err != nil {
@@ -200,7 +201,7 @@ func readFrame(payload *bytes.Buffer, src *bufio.Reader) error {
 		}
 		prefix = append(prefix, b)
 	}
-	// Twice the chunk limit, because a header can outgrow the moof it stands for.
+	// The limit is twice that of a chunk, because a LOCMAF header can be larger than the moof it stands for.
 	if length > 2*maxChunkBytes {
 		return fmt.Errorf("its length of %d bytes is over the limit of %d MiB", length, 2*maxChunkBytes>>20)
 	}

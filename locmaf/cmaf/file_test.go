@@ -23,11 +23,10 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// The clip is two seconds of ffmpeg's testsrc2 with B-frames, encrypted as cenc
-// with a key of zeros. The other, clear, has three chunks of ffmpeg's sine in AAC,
-// the first after a styp, a prft and an emsg, and the last verbatim for its sample
-// group. They stand for the files that people have stored, so they must never be
-// made again to get a test to pass.
+// The first clip is two seconds of ffmpeg's testsrc2 with B-frames, encrypted as cenc with a key of zeros. The
+// second clip is clear, and has three chunks of ffmpeg's sine in AAC. Its first chunk follows a styp, a prft
+// and an emsg, and its last chunk travels verbatim because it has a sample group. The clips stand for files
+// that people have stored, so never regenerate them to make a test pass.
 var (
 	storedFile = must(os.ReadFile("testdata/clip.locmaf"))
 	storedCMAF = must(os.ReadFile("testdata/clip.mp4"))
@@ -65,7 +64,8 @@ func TestAFileOfALaterVersionIsRefusedAsSuch(t *testing.T) {
 	for _, work := range []func(io.Writer, io.Reader) error{cmaf.Unpack, cmaf.Dump} {
 		for _, file := range [][]byte{otherElement, append([]byte("LOCMAF\x02"), storedFile...)} {
 			out, err := convert(work, file)
-			if wantCause(t, err, "a version after 0.3"); !errors.Is(err, locmaf.ErrUnsupported) || len(out) > 0 {
+			wantCause(t, err, "a version after 0.3")
+			if !errors.Is(err, locmaf.ErrUnsupported) || len(out) > 0 {
 				t.Errorf("got %d bytes and %v", len(out), err)
 			}
 		}
@@ -166,7 +166,8 @@ type heapWatcher struct {
 }
 
 func (h *heapWatcher) Write(b []byte) (int, error) {
-	if h.writes++; h.writes%100 == 0 {
+	h.writes++
+	if h.writes%100 == 0 {
 		var stats runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&stats)

@@ -67,9 +67,9 @@ func (r *Reader) Init() locmaf.Init { return r.init }
 // Next returns the next chunk, which is valid until the next call, or [io.EOF].
 // After any other error the reader has lost its place, and is of no more use.
 //
-// What LOCMAF's fields cannot express comes as [locmaf.Chunk.Raw]: a chunk with
-// several runs, sample groups or a pssh, say, and boxes after the last chunk. So
-// does a new CMAF header, after which Header and Init return the new values.
+// Anything that LOCMAF's fields cannot express is returned as [locmaf.Chunk.Raw]: for example a chunk with
+// several runs, sample groups or a pssh, or boxes after the last chunk. A new CMAF header is also returned as
+// Raw, and Header and Init then return its values.
 func (r *Reader) Next() (*locmaf.Chunk, error) {
 	r.boxes.Reset()
 	moofOffset := int64(-1)
@@ -123,7 +123,8 @@ func (r *Reader) peekBox() (name string, size uint64, err error) {
 	if err != nil {
 		return "", 0, err
 	}
-	if size = uint64(bmff.Uint32(header)); size == 1 {
+	size = uint64(bmff.Uint32(header))
+	if size == 1 {
 		size = bmff.Uint64(header[bmff.HeaderSize:])
 	}
 	if size < uint64(least) {

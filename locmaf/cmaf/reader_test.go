@@ -119,7 +119,7 @@ func TestASampleCountBeyondTheLimitsAllocatesNothingForItsSamples(t *testing.T) 
 		runtime.ReadMemStats(&before)
 		chunk, err := r.Next()
 		runtime.ReadMemStats(&after)
-		// A buffer that doubles, and a copy.
+		// This allows for a buffer that doubles as it grows, and one copy.
 		if used := after.TotalAlloc - before.TotalAlloc; err != nil || len(chunk.Raw) == 0 || used > uint64(10*len(source)+100_000) {
 			t.Errorf("%s: %d bytes took %d of memory (%v)", name, len(source), used, err)
 		}
@@ -162,7 +162,7 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 	}
 }
 
-// FuzzPack holds that whatever packs also unpacks, to as many bytes of samples.
+// FuzzPack checks that whatever packs also unpacks, to the same number of sample bytes.
 func FuzzPack(f *testing.F) {
 	f.Add(storedCMAF)
 	f.Add(slices.Concat(header, styp, canonical(0, 0), moof(8, tfhd, tfdt, box("sbgp")), mdat))

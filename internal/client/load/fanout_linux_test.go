@@ -48,7 +48,8 @@ func BenchmarkFanOut(b *testing.B) {
 			return cores
 		}
 		b.Run(crowd+"/plain", func(b *testing.B) {
-			if plain = serve(b, false); floor > 0 {
+			plain = serve(b, false)
+			if floor > 0 {
 				b.ReportMetric(plain/floor, "x-floor")
 			}
 		})

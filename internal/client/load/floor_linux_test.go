@@ -40,7 +40,7 @@ func init() {
 	}
 }
 
-// A frame is a link in a track's chain. Its fields are set when ready is closed.
+// A frame is a node in a track's list. Its fields are set when ready is closed.
 type frame struct {
 	ready  chan struct{}
 	data   []byte
@@ -103,7 +103,7 @@ func sendFrames(conn *quicgo.Conn, f *frame) {
 	}
 }
 
-// watchFloor keeps the timetable of load.Run, and defines lateness as that does.
+// watchFloor follows the same schedule as load.Run, and uses the same definition of lateness.
 func watchFloor(b *testing.B, address string, viewers int, mark func()) (bitsPerSecond, p99 float64) {
 	var (
 		began     = time.Now()
@@ -119,8 +119,10 @@ func watchFloor(b *testing.B, address string, viewers int, mark func()) (bitsPer
 			}
 			size, err := io.CopyN(io.Discard, stream, int64(binary.BigEndian.Uint32(buffer)))
 			delay := time.Since(began) - time.Duration(binary.BigEndian.Uint32(buffer[4:]))*time.Microsecond
-			if mu.Lock(); measuring && err == nil {
-				bytes, delays = bytes+size, append(delays, delay)
+			mu.Lock()
+			if measuring && err == nil {
+				bytes += size
+				delays = append(delays, delay)
 			}
 			mu.Unlock()
 		}
@@ -145,7 +147,8 @@ func watchFloor(b *testing.B, address string, viewers int, mark func()) (bitsPer
 		measuring = !measuring
 		mu.Unlock()
 	}
-	if slices.Sort(delays); len(delays) == 0 {
+	slices.Sort(delays)
+	if len(delays) == 0 {
 		b.Fatal("the floor sent nothing")
 	}
 	return 8 * float64(bytes) / measuredTime.Seconds(), (delays[len(delays)*99/100] - delays[0]).Seconds() * 1000

@@ -9,9 +9,9 @@ import (
 
 const (
 	resolution = 100 * time.Microsecond
-	// reach is how far from the first delay another may lie. One beyond counts as that far.
-	reach   = 30 * time.Second
-	buckets = int(2*reach/resolution) + 1
+	// maxSpread is the furthest that a delay may lie from the first delay. Delays beyond it are clamped.
+	maxSpread = 30 * time.Second
+	buckets   = int(2*maxSpread/resolution) + 1
 )
 
 // Percentiles are in milliseconds, by nearest rank.
@@ -22,7 +22,7 @@ type Percentiles struct {
 	Max float64 `json:"max"`
 }
 
-// percentiles takes the value of each rank from 1 to n. It returns nil for none.
+// percentiles calls ranked for the value at a rank from 1 to n. It returns nil if n is 0.
 func percentiles(n uint64, ranked func(rank uint64) time.Duration) *Percentiles {
 	if n == 0 {
 		return nil
@@ -33,9 +33,8 @@ func percentiles(n uint64, ranked func(rank uint64) time.Duration) *Percentiles 
 
 func milliseconds(d time.Duration) float64 { return math.Round(d.Seconds()*1e4) / 10 }
 
-// delays counts, for all viewers at once, how long after their media time
-// objects came. The two clocks may have any offset, as only differences are
-// read. Its size is fixed, and pages that no delay falls in are never touched.
+// delays is a histogram, shared by all viewers, of arrival time minus media time. Only differences are read
+// from it, so the two clocks may have any offset. Its size is fixed, and unused memory pages are never touched.
 type delays struct {
 	once   sync.Once
 	first  time.Duration
@@ -44,20 +43,21 @@ type delays struct {
 
 func (d *delays) add(delay time.Duration) {
 	d.once.Do(func() { d.first = delay })
-	d.counts[(min(max(delay-d.first, -reach), reach)+reach)/resolution].Add(1)
+	d.counts[(min(max(delay-d.first, -maxSpread), maxSpread)+maxSpread)/resolution].Add(1)
 }
 
 // least returns the first bucket in use and its delay, if there is one.
 func (d *delays) least() (bucket int, delay time.Duration, found bool) {
 	for i := range d.counts {
 		if d.counts[i].Load() > 0 {
-			return i, d.first - reach + time.Duration(i)*resolution, true
+			return i, d.first - maxSpread + time.Duration(i)*resolution, true
 		}
 	}
 	return 0, 0, false
 }
 
-// lateness returns how far delays are above the least of their own kind, and how many there are.
+// lateness returns the percentiles of the delays, each taken above the least delay of its kind, and their
+// number.
 func lateness(kinds []*delays) (*Percentiles, uint64) {
 	var counts []uint64
 	var total uint64
@@ -66,7 +66,8 @@ func lateness(kinds []*delays) (*Percentiles, uint64) {
 		for i := least; i < buckets; i++ {
 			if n := d.counts[i].Load(); n > 0 {
 				counts = append(counts, make([]uint64, max(i-least+1-len(counts), 0))...)
-				counts[i-least], total = counts[i-least]+n, total+n
+				counts[i-least] += n
+				total += n
 			}
 		}
 	}

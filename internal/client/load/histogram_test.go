@@ -27,7 +27,7 @@ func TestADelayOutOfReachCountsAsTheFurthest(t *testing.T) {
 	}
 	d.add(0)
 	d.add(time.Hour)
-	if got, _ := lateness([]*delays{d}); got.P50 != 0 || got.Max != milliseconds(reach) {
+	if got, _ := lateness([]*delays{d}); got.P50 != 0 || got.Max != milliseconds(maxSpread) {
 		t.Errorf("got %v", got)
 	}
 }

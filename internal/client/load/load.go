@@ -22,11 +22,11 @@ const (
 )
 
 const (
-	// joinSpacing keeps the handshakes from being what is measured.
+	// joinSpacing spreads the handshakes out, so that they do not dominate the measurement.
 	joinSpacing = 10 * time.Millisecond
 	// settleTime lets the last viewer catch up with its group before the measuring begins.
 	settleTime = time.Second
-	// firstFrameTimeout is for the first viewer, who goes alone to see that the broadcast plays.
+	// firstFrameTimeout is for the first viewer, which joins alone to check that the broadcast plays.
 	firstFrameTimeout = 20 * time.Second
 )
 
@@ -64,8 +64,8 @@ func (r *run) now() (at time.Duration, measured bool) {
 	return at, int64(at) >= r.from.Load() && int64(at) < r.until.Load()
 }
 
-// Run measures for the duration, or until ctx or the broadcast ends. It fails
-// if the first viewer cannot play; the failures of others are in the report.
+// Run measures for the duration, or until ctx or the broadcast ends. It fails if the first viewer cannot play.
+// The failures of other viewers are counted in the report.
 func Run(ctx context.Context, target client.Target, options Options) (*Report, error) {
 	if err := options.Check(); err != nil {
 		return nil, err
@@ -86,7 +86,9 @@ func Run(ctx context.Context, target client.Target, options Options) (*Report, e
 		viewers = append(viewers, v)
 		left.Add(1)
 		running.Go(func() {
-			if v.err = target.Watch(watching, v); left.Add(-1) == 0 {
+			v.err = target.Watch(watching, v)
+			remaining := left.Add(-1)
+			if remaining == 0 {
 				stop()
 			}
 		})

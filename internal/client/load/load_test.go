@@ -40,7 +40,7 @@ func TestAHealthyRunReportsTheLinksOwnFigures(t *testing.T) {
 		for what, holds := range map[string]bool{
 			"viewers":    r.Viewers == 3 && r.Failed == 0 && r.Seconds == 8,
 			"throughput": math.Abs(float64(r.ThroughputBps)/3/demoBitrate-1) < 0.15 && math.Abs(float64(r.SlowestViewerBps*3)/float64(r.ThroughputBps)-1) < 0.02,
-			// 30 pictures and 50 sounds a second.
+			// There are 30 video frames and 50 audio frames a second.
 			"objects":     math.Abs(float64(r.Objects)-3*8*80) <= 6,
 			"lateness":    r.LatenessMs.P50 < 5 && r.LatenessMs.Max < 100,
 			"least delay": *r.LeastDelayMs >= 10 && *r.LeastDelayMs < 13,

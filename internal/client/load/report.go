@@ -9,14 +9,14 @@ import (
 	"time"
 )
 
-// wallClockReach is how near media time must be to our wall clock to be taken for it.
-const wallClockReach = time.Minute
+// Media time that is within wallClockTolerance of our wall clock is assumed to be Unix time.
+const wallClockTolerance = time.Minute
 
-// A Report is a run's outcome. Its JSON names are kept. A pointer is nil where nothing was measured.
+// A Report is a run's outcome. Its JSON names must not change. A pointer is nil where nothing was measured.
 type Report struct {
 	Viewers  int  `json:"viewers"`
 	Feedback bool `json:"feedback"`
-	// Seconds is the measured time. All but Failed, Errors and JoinMs are of that time.
+	// Seconds is the measured time. Every figure but Failed, Errors and JoinMs covers only that time.
 	Seconds float64 `json:"seconds"`
 	// Failed viewers never played or lost their session, and Errors counts them by cause.
 	Failed int            `json:"failed"`
@@ -26,12 +26,12 @@ type Report struct {
 	ThroughputBps    int64 `json:"throughputBps"`
 	SlowestViewerBps int64 `json:"slowestViewerBps"`
 
-	// LatenessMs is of Objects. Each one's is its arrival time minus its decode
-	// time, less the least such delay of its kind, video or audio, at any viewer.
+	// LatenessMs is taken over Objects objects. An object's delay is its arrival time minus its decode time. Its
+	// lateness is that delay minus the least delay of its kind, video or audio, at any viewer.
 	LatenessMs *Percentiles `json:"latenessMs"`
 	Objects    uint64       `json:"objects"`
-	// LeastDelayMs is that least delay by our wall clock, where media time is Unix
-	// time: of the video, if there is any.
+	// LeastDelayMs is the least delay by our wall clock: the video's, or the audio's if there is no video. It is
+	// set only when media time is Unix time.
 	LeastDelayMs *float64 `json:"leastDelayMs"`
 
 	Stalls         int     `json:"stalls"`
@@ -64,10 +64,14 @@ func (r *run) report(viewers []*viewer, measured time.Duration, options Options)
 			out.Errors[v.err.Error()]++
 		}
 		rate := int64(8 * float64(v.bytes) / measured.Seconds())
-		rates, out.ThroughputBps = append(rates, rate), out.ThroughputBps+rate
-		out.Stalls, out.StalledViewers = out.Stalls+v.stalls, out.StalledViewers+min(v.stalls, 1)
-		out.CutGroups, out.Reports = out.CutGroups+v.cutGroups, out.Reports+v.reports
-		stalled, frozen = stalled+v.stalled, frozen+v.frozen
+		rates = append(rates, rate)
+		out.ThroughputBps += rate
+		out.Stalls += v.stalls
+		out.StalledViewers += min(v.stalls, 1)
+		out.CutGroups += v.cutGroups
+		out.Reports += v.reports
+		stalled += v.stalled
+		frozen += v.frozen
 	}
 	out.SlowestViewerBps, out.StalledMs, out.FrozenMs = slices.Min(rates), milliseconds(stalled), milliseconds(frozen)
 	slices.Sort(joins)
@@ -75,7 +79,7 @@ func (r *run) report(viewers []*viewer, measured time.Duration, options Options)
 	out.LatenessMs, out.Objects = lateness(r.delays[:])
 	for _, d := range slices.Backward(r.delays[:]) {
 		if _, least, found := d.least(); found {
-			if delay := time.Duration(r.start.UnixNano()) + least; delay.Abs() < wallClockReach {
+			if delay := time.Duration(r.start.UnixNano()) + least; delay.Abs() < wallClockTolerance {
 				out.LeastDelayMs = new(milliseconds(delay))
 			}
 		}

@@ -9,8 +9,8 @@ import (
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
-// BenchmarkTenfold gives the real server a usual live broadcast, and then ten
-// times its bitrate, GOP or tracks. It fails if a cost grows by more than that.
+// BenchmarkTenfold gives the real server a usual live broadcast, and then ten times its bitrate, GOP or tracks.
+// It fails if a cost grows more than tenfold.
 func BenchmarkTenfold(b *testing.B) {
 	program := buildServer(b)
 	var usualCores, usualMemory float64

@@ -26,8 +26,8 @@ var (
 	errNeverPlayed = errors.New("too little media came for playback to begin")
 )
 
-// A viewer is a client.Player that keeps figures and throws the media away.
-// One goroutine has it until its session ends.
+// A viewer is a client.Player that keeps figures and throws the media away. One goroutine owns it until its
+// session ends.
 type viewer struct {
 	run    *run
 	dialed time.Duration // on the run's clock
@@ -42,7 +42,7 @@ type viewer struct {
 	joinTime       time.Duration
 	joinGroup      [sets]*uint64
 
-	// Of the measured time.
+	// These count only during the measured time.
 	bytes, reports, cutGroups int
 	stalls                    int
 	stalled, frozen           time.Duration
@@ -66,8 +66,9 @@ func (v *viewer) Event(now time.Duration, e *receiver.Event) {
 		if !measured {
 			return
 		}
-		// The group that a viewer joins in was partly made before it came.
-		if v.bytes += e.ObjectSize; e.Group != *v.joinGroup[e.Set] {
+		v.bytes += e.ObjectSize
+		// The group that a viewer joins is partly backlog, so its delays are left out.
+		if e.Group != *v.joinGroup[e.Set] {
 			v.run.delays[e.Set].add(at - e.DecodeTime)
 		}
 	case !measured:
@@ -87,7 +88,8 @@ func (v *viewer) play(now, at time.Duration, e *receiver.Event) {
 		v.joinGroup[e.Set] = new(e.Group)
 	}
 	if !v.joined && (e.Set == video || len(v.selected[video]) == 0) {
-		if v.joined, v.joinTime = true, at-v.dialed; v.onJoin != nil {
+		v.joined, v.joinTime = true, at-v.dialed
+		if v.onJoin != nil {
 			v.onJoin()
 		}
 	}
@@ -105,11 +107,13 @@ func (v *viewer) Playout(now time.Duration, set int) mmf.Playout {
 	return playout
 }
 
-// sample counts what has happened since the last time. Stalls less than a sample apart are one.
+// sample counts what has happened since the last call. Stalls less than a sample apart count as one stall.
 func (v *viewer) sample(stats playhead.Stats) {
 	silent := stats.Silent - v.sampled.Silent
 	if _, measured := v.run.now(); measured {
-		if v.stalled, v.frozen = v.stalled+silent, v.frozen+stats.Frozen-v.sampled.Frozen; silent > 0 && (!v.isStalled || v.stalls == 0) {
+		v.stalled += silent
+		v.frozen += stats.Frozen - v.sampled.Frozen
+		if silent > 0 && (!v.isStalled || v.stalls == 0) {
 			v.stalls++
 		}
 	}

@@ -9,15 +9,15 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// MaxLate is how far behind the sound a picture still counts as playing.
+// MaxLate is how far the video may be behind the audio and still count as playing.
 const MaxLate = 250 * time.Millisecond
 
 const (
 	step = 5 * time.Millisecond
-	// catchUpRate drains a buffer that has stayed above the target; one that is jumpAbove over it is skipped.
+	// A buffer that stays above the target is played at catchUpRate. An excess over jumpAbove is skipped.
 	catchUpRate = 1.05
 	jumpAbove   = 500 * time.Millisecond
-	// A picture that stands for longer than minFreeze counts as frozen.
+	// A picture that does not change for longer than minFreeze counts as frozen.
 	minFreeze = 150 * time.Millisecond
 	// join is the largest hole that still counts as contiguous.
 	join = time.Millisecond
@@ -25,9 +25,9 @@ const (
 
 // Stats cover the time since playback began.
 type Stats struct {
-	Silent  time.Duration // the clock stood still
-	Frozen  time.Duration // the picture did, whatever the sound was doing
-	Stalled time.Duration // either did
+	Silent  time.Duration // the playhead stood still
+	Frozen  time.Duration // the picture stood still, whether or not the audio played
+	Stalled time.Duration // the playhead or the picture stood still
 	Frames  int           // shown
 }
 
@@ -68,7 +68,7 @@ func (p *Playhead) Append(now time.Duration, video bool, start, duration time.Du
 	*p.buffer(video) = append(*p.buffer(video), span{start, start + duration})
 }
 
-// Playout returns the state as a reporter wants it.
+// Playout returns the state in the form that an mmf.Reporter takes.
 func (p *Playhead) Playout(now time.Duration, video bool) mmf.Playout {
 	p.advance(now)
 	state := mmf.Playout{State: p.state, Position: p.position, Rate: p.rate}
@@ -78,7 +78,7 @@ func (p *Playhead) Playout(now time.Duration, video bool) mmf.Playout {
 	return state
 }
 
-// Stats returns the totals, with a freeze that is still going on.
+// Stats returns the totals, including a freeze that is still going on.
 func (p *Playhead) Stats(now time.Duration) Stats {
 	p.advance(now)
 	return p.withFreeze()
@@ -87,7 +87,8 @@ func (p *Playhead) Stats(now time.Duration) Stats {
 func (p *Playhead) withFreeze() Stats {
 	s := p.stats
 	if stood := p.now - p.shownAt; stood > minFreeze && s.Frames > 0 {
-		s.Frozen, s.Stalled = s.Frozen+stood, s.Stalled+stood
+		s.Frozen += stood
+		s.Stalled += stood
 	} else {
 		s.Stalled += s.Silent - p.silentAtShown
 	}
@@ -118,10 +119,13 @@ func (p *Playhead) advance(now time.Duration) {
 
 func (p *Playhead) play(ahead time.Duration) {
 	if ahead > p.target+jumpAbove {
-		p.position, ahead = p.position+ahead-p.target, p.target
+		p.position += ahead - p.target
+		ahead = p.target
 	}
-	if p.peak = max(p.peak, ahead); p.now-p.peakSince >= time.Second {
-		if p.rate = 1; p.peak > p.target+(catchUpRate-1)*1e9 {
+	p.peak = max(p.peak, ahead)
+	if p.now-p.peakSince >= time.Second {
+		p.rate = 1
+		if p.peak > p.target+(catchUpRate-1)*1e9 {
 			p.rate = catchUpRate
 		}
 		p.peak, p.peakSince = 0, p.now
@@ -129,7 +133,7 @@ func (p *Playhead) play(ahead time.Duration) {
 	p.position += min(time.Duration(float64(step)*p.rate), ahead)
 }
 
-// wait starts at the target, and resumes after a stall at half of it, past any hole.
+// wait starts playback once the target is buffered. After a stall it resumes at half the target, past any gap.
 func (p *Playhead) wait(clock []span) {
 	needed := p.target
 	if p.state != mmf.Idle {
@@ -157,10 +161,12 @@ func (p *Playhead) consume() {
 		b := &p.buffers[i]
 		shown := false
 		for len(*b) > 0 && (*b)[0].end <= p.position {
-			*b, shown = (*b)[1:], shown || p.position-(*b)[0].end <= MaxLate
+			shown = shown || p.position-(*b)[0].end <= MaxLate
+			*b = (*b)[1:]
 		}
 		if shown && b == p.buffer(true) {
-			p.stats, p.shownAt, p.silentAtShown = p.withFreeze(), p.now, p.stats.Silent
+			p.stats = p.withFreeze()
+			p.shownAt, p.silentAtShown = p.now, p.stats.Silent
 			p.stats.Frames++
 		}
 	}

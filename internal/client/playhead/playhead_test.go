@@ -9,7 +9,7 @@ import (
 
 const ms = time.Millisecond
 
-// play feeds 10 s of 20 ms frames, each when arrives says, or never if that is negative.
+// play appends 10 s of 20 ms frames, each at the time that arrives returns. A negative time drops the frame.
 func play(arrives func(video bool, due time.Duration) time.Duration) *Playhead {
 	p := New(300*ms, true)
 	for now := time.Duration(0); now < 10*time.Second; now += 20 * ms {

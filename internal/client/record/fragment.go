@@ -59,7 +59,8 @@ func (r run) traf() (*mp4.TrafBox, error) {
 	first := &r.samples[0]
 	tfhd, trun := mp4.CreateTfhd(r.trackID), mp4.CreateTrun(0)
 	if first.description != 0 {
-		tfhd.Flags, tfhd.SampleDescriptionIndex = tfhd.Flags|bmff.TfhdDescriptionIndex, first.description
+		tfhd.Flags |= bmff.TfhdDescriptionIndex
+		tfhd.SampleDescriptionIndex = first.description
 	}
 	for _, s := range r.samples {
 		trun.AddSample(mp4.NewSample(s.Flags, s.Duration, s.Size, s.CompositionOffset))

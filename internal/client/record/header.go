@@ -27,10 +27,12 @@ func (m *movie) writeHeader() error {
 		trex := mp4.CreateTrex(m.trackID(kind))
 		trex.DefaultSampleDescriptionIndex = max(source.init.DefaultDescriptionIndex, 1)
 		mvex.AddChild(trex)
-		traks, mvhd.NextTrackID = append(traks, m.adopt(source)), m.trackID(kind)+1
+		traks = append(traks, m.adopt(source))
+		mvhd.NextTrackID = m.trackID(kind) + 1
 		for _, pssh := range source.pssh {
 			if !seen[string(pssh)] {
-				systems, seen[string(pssh)] = append(systems, verbatim(pssh)), true
+				seen[string(pssh)] = true
+				systems = append(systems, verbatim(pssh))
 			}
 		}
 	}
@@ -49,7 +51,7 @@ func (m *movie) writeHeader() error {
 	return m.out.append(m.buffer.Bytes())
 }
 
-// adopt makes a CMAF header's track one of this movie.
+// adopt turns the track of a source's CMAF header into a track of this movie.
 func (m *movie) adopt(s *source) *mp4.TrakBox {
 	const enabledAndInMovie = 3
 	tkhd, mdhd := *s.tkhd, *s.mdhd
@@ -72,7 +74,7 @@ func verbatim(box bmff.Box) mp4.Box {
 	return mp4.CreateUnknownBox(string(box[4:8]), uint64(bmff.HeaderSize+len(box.Body())), box.Body())
 }
 
-// writeDuration keeps the header's duration right, should this fragment be the last.
+// writeDuration updates the duration in the header, in case this fragment is the last.
 func (m *movie) writeDuration() error {
 	if m.durationAt == 0 {
 		return nil

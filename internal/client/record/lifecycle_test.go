@@ -37,7 +37,8 @@ func encode(site *servertest.Site, clips ...string) {
 		data := must(os.ReadFile(clip))
 		pace := 4 * time.Second / time.Duration(bmff.Count(data, "mdat"))
 		for box, rest := bmff.Next(data); box != nil; box, rest = bmff.Next(rest) {
-			if _, _ = writer.Write(box); box.Is("mdat") { // a failure shows in the recording
+			_, _ = writer.Write(box)
+			if box.Is("mdat") { // a failure shows in the recording
 				time.Sleep(pace)
 			}
 		}
@@ -133,7 +134,7 @@ func TestTimeThatTheRecorderStoodStillIsNotHeldAgainstTheMedia(t *testing.T) {
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
 		r := &recorder{ctx: ctx, stop: stop, options: Options{Duration: time.Second}, out: must(openOutput(ctx, path, false))}
-		if err := site.Target("live", "").Watch(ctx, &drowsy{recorder: r}); err != nil {
+		if err := site.Target("live", "").Watch(ctx, &suspendedRecorder{recorder: r}); err != nil {
 			t.Error(err)
 		}
 		r.closeFile()
@@ -143,13 +144,13 @@ func TestTimeThatTheRecorderStoodStillIsNotHeldAgainstTheMedia(t *testing.T) {
 	}
 }
 
-// A drowsy recorder gets no CPU for a while after it has seen the catalog.
-type drowsy struct {
+// A suspendedRecorder gets no CPU for a while after it has seen the catalog.
+type suspendedRecorder struct {
 	*recorder
 	once sync.Once
 }
 
-func (d *drowsy) Playout(now time.Duration, set int) mmf.Playout {
-	d.once.Do(func() { time.Sleep(2 * overtime) })
+func (d *suspendedRecorder) Playout(now time.Duration, set int) mmf.Playout {
+	d.once.Do(func() { time.Sleep(2 * gracePeriod) })
 	return d.recorder.Playout(now, set)
 }

@@ -10,16 +10,16 @@ import (
 )
 
 const (
-	// A fragment ends before a keyframe, or at this length or size. It is what
-	// a killed recorder loses, and what a player on a pipe is behind.
+	// A fragment ends before a keyframe, or at this length or size. The length bounds what a killed recorder
+	// loses, and how far behind a player on a pipe is.
 	fragmentLength = 500 * time.Millisecond
 	fragmentCost   = 8 << 20
-	// shortestFragment keeps all-intra video from making one of each frame.
+	// shortestFragment keeps all-intra video from getting a fragment for each frame.
 	shortestFragment = 150 * time.Millisecond
 )
 
-// A movie writes samples, which have the file's times, as a fragmented MP4.
-// After each write the output is a whole file.
+// A movie writes samples as a fragmented MP4. The samples already have the file's times. After each write the
+// output is a complete file.
 type movie struct {
 	out     *output
 	sources [kinds]*source
@@ -36,7 +36,7 @@ type movie struct {
 	buffer     bytes.Buffer
 }
 
-// trackID numbers the tracks that there are from 1.
+// trackID numbers the tracks that are present from 1, video first.
 func (m *movie) trackID(kind int) uint32 {
 	if m.sources[video] == nil {
 		return 1
@@ -51,7 +51,8 @@ func (m *movie) add(s sample) error {
 		}
 	}
 	kind := s.source.kind
-	m.queues[kind], m.queuedCost = append(m.queues[kind], s), m.queuedCost+s.cost()
+	m.queues[kind] = append(m.queues[kind], s)
+	m.queuedCost += s.cost()
 	queue := m.queues[kind]
 	if n := len(queue); n > 1 {
 		// The sample before a gap lasts until its end, for players that add up durations.
@@ -72,16 +73,18 @@ func (m *movie) prolong(kind int, ticks int64) {
 	last.Duration = uint32(min(int64(last.Duration)+ticks, math.MaxInt32))
 }
 
-// flush writes the queues but for the last keep samples of each, whose durations the next will tell.
+// flush writes each queue except its last keep samples, whose durations depend on the samples that follow.
 func (m *movie) flush(keep int) error {
 	var runs []run
 	for kind, queue := range m.queues {
 		for rest := queue[:max(len(queue)-keep, 0)]; len(rest) > 0; {
 			n := runLength(rest)
-			runs, rest = append(runs, run{m.trackID(kind), rest[:n]}), rest[n:]
+			runs = append(runs, run{m.trackID(kind), rest[:n]})
+			rest = rest[n:]
 		}
 	}
-	if m.queuedCost = 0; len(runs) == 0 {
+	m.queuedCost = 0
+	if len(runs) == 0 {
 		return nil
 	}
 	m.fragments++
@@ -127,10 +130,10 @@ func (m *movie) finish() error {
 	return m.out.append(m.buffer.Bytes())
 }
 
-// maxIndexed bounds the index, at two hours of one keyframe a second. Beyond it the entries thin out.
+// maxIndexed bounds the index, at two hours of one keyframe a second. Then every other entry is dropped.
 const maxIndexed = 8192
 
-// An index lists fragments that the first track can be entered at, for players that seek by mfra.
+// An index lists the fragments at which the first track can start decoding, for players that seek by mfra.
 type index struct {
 	entries  []mp4.TfraEntry
 	offered  int
@@ -138,14 +141,16 @@ type index struct {
 }
 
 func (x *index) add(time, offset uint64) {
-	if x.offered++; (x.offered-1)%(1<<x.halvings) != 0 {
+	x.offered++
+	if (x.offered-1)%(1<<x.halvings) != 0 {
 		return
 	}
 	if len(x.entries) == maxIndexed {
 		for i := range maxIndexed / 2 {
 			x.entries[i] = x.entries[2*i]
 		}
-		x.entries, x.halvings = x.entries[:maxIndexed/2], x.halvings+1
+		x.entries = x.entries[:maxIndexed/2]
+		x.halvings++
 	}
 	x.entries = append(x.entries, mp4.TfraEntry{Time: time, MoofOffset: offset, TrafNumber: 1, TrunNumber: 1, SampleNumber: 1})
 }

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// pipePatience is how long a pipe that nobody reads can hold up the end.
-const pipePatience = time.Second
+// pipeTimeout is how long a write to a pipe that nobody reads may delay the end of a recording.
+const pipeTimeout = time.Second
 
 // errReaderGone ends a recording to a pipe without fault: the player was closed.
 var errReaderGone = errors.New("the pipe's reader has gone")
@@ -40,7 +40,7 @@ type output struct {
 	stopped <-chan struct{}
 }
 
-// openOutput leaves a file that may be overwritten as it is until there is something to put in it.
+// openOutput opens the file or pipe. A file that may be overwritten keeps its content until the first write.
 func openOutput(ctx context.Context, path string, overwrite bool) (*output, error) {
 	if path == "-" {
 		return &output{path: "standard output", to: os.Stdout, stopped: ctx.Done()}, nil
@@ -49,7 +49,8 @@ func openOutput(ctx context.Context, path string, overwrite bool) (*output, erro
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if errors.Is(err, fs.ErrExist) {
 		info, statErr := os.Stat(path)
-		if o.created, o.isFile = false, statErr != nil || info.Mode().IsRegular(); o.isFile && !overwrite {
+		o.created, o.isFile = false, statErr != nil || info.Mode().IsRegular()
+		if o.isFile && !overwrite {
 			return nil, fmt.Errorf("%s: %w; give --overwrite to replace it", path, fs.ErrExist)
 		}
 		file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
@@ -61,8 +62,8 @@ func openOutput(ctx context.Context, path string, overwrite bool) (*output, erro
 	return o, nil
 }
 
-// openSequel opens the first of NAME-2.mp4, NAME-3.mp4 and so on that is free.
-func openSequel(ctx context.Context, first string) (*output, error) {
+// openNextFile opens the first of NAME-2.mp4, NAME-3.mp4 and so on that is free.
+func openNextFile(ctx context.Context, first string) (*output, error) {
 	extension := filepath.Ext(first)
 	for n := 2; ; n++ {
 		if o, err := openOutput(ctx, strings.TrimSuffix(first, extension)+"-"+strconv.Itoa(n)+extension, false); !errors.Is(err, fs.ErrExist) {
@@ -71,7 +72,7 @@ func openSequel(ctx context.Context, first string) (*output, error) {
 	}
 }
 
-// append writes whole boxes. If it fails, a file is cut back to those before.
+// append writes whole boxes. If it fails, a file is truncated to the boxes written before.
 func (o *output) append(boxes []byte) (err error) {
 	if !o.isFile {
 		err = o.send(boxes)
@@ -95,7 +96,7 @@ func (o *output) emptyOnce() error {
 	return o.to.Truncate(0)
 }
 
-// send waits for a slow reader, so that the server drops groups and we hold none.
+// send blocks on a slow reader, so that the server drops groups and the recorder does not have to buffer them.
 func (o *output) send(boxes []byte) error {
 	written := make(chan error, 1)
 	go func() {
@@ -110,7 +111,7 @@ func (o *output) send(boxes []byte) error {
 	select {
 	case err := <-written:
 		return err
-	case <-time.After(pipePatience):
+	case <-time.After(pipeTimeout):
 		return errReaderGone
 	}
 }
@@ -120,7 +121,7 @@ func (o *output) patch(at int64, value []byte) error {
 	return o.explain(err)
 }
 
-// close removes a file that we made and had nothing for.
+// close closes the output. It removes a file that we created and wrote nothing to.
 func (o *output) close() error {
 	if o.to == os.Stdout {
 		return nil

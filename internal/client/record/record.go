@@ -25,12 +25,12 @@ const (
 )
 
 const (
-	// aac is the sound that most players can play.
+	// aac is the audio codec that most players can play.
 	aac = "mp4a.40"
-	// overtime is how long after its duration a recording ends whose media has stopped coming.
-	overtime = 3 * time.Second
-	// longestStep is the most that the clock counts from one look at it to the
-	// next. Any more, and it was the recorder that stood still, not the media.
+	// If media stops arriving, a recording ends this long after its duration has passed on the clock.
+	gracePeriod = 3 * time.Second
+	// longestStep is the most elapsed time that is counted between two readings of the clock. A longer step means
+	// that the recorder was suspended, not that the media stopped.
 	longestStep      = 250 * time.Millisecond
 	progressInterval = 250 * time.Millisecond
 )
@@ -68,7 +68,7 @@ type recorder struct {
 
 	files    []File
 	recorded time.Duration // in files
-	// elapsed is the time on the clock since the recording began or, until it has, since the last sample.
+	// elapsed is the clock time since the recording began. Before it begins, it is the time since the last sample.
 	elapsed, lookedAt time.Duration
 	progressAt        time.Duration
 	err               error
@@ -114,8 +114,9 @@ func (r *recorder) Select(now time.Duration, c *catalog.Catalog) [][]*catalog.Tr
 	if c != r.catalog && r.err == nil {
 		r.fail(r.choose(c))
 	}
-	r.elapsed, r.lookedAt = r.elapsed+min(now-r.lookedAt, longestStep), now
-	if d := r.options.Duration; d > 0 && r.elapsed-overtime >= d {
+	r.elapsed += min(now-r.lookedAt, longestStep)
+	r.lookedAt = now
+	if d := r.options.Duration; d > 0 && r.elapsed-gracePeriod >= d {
 		r.stop()
 	}
 	if r.options.Progress != nil && now >= r.progressAt && r.timeline != nil && r.timeline.movie.fragments > 0 {
@@ -163,7 +164,7 @@ func (r *recorder) find(kind int, c *catalog.Catalog) *catalog.Track {
 	return &c.Tracks[i]
 }
 
-// Playout implements client.Player. With no playhead to be late for, the receiver waits its longest for a group's tail.
+// Playout implements client.Player. It reports Idle, so the receiver waits as long as it can for a group's end.
 func (r *recorder) Playout(time.Duration, int) mmf.Playout { return mmf.Playout{} }
 
 // Event implements client.Player.
@@ -174,20 +175,22 @@ func (r *recorder) Event(now time.Duration, e *receiver.Event) {
 	samples, err := r.sources[e.Set].samples(e.Location, e.Data)
 	r.fail(err)
 	for _, s := range samples {
-		if r.prepareFile(s.source); r.err != nil {
+		r.prepareFile(s.source)
+		if r.err != nil {
 			return
 		}
 		if !r.timeline.begun() {
 			r.elapsed = 0
 		}
-		if r.fail(r.timeline.add(now, s)); r.timeline.full() {
+		r.fail(r.timeline.add(now, s))
+		if r.timeline.full() {
 			r.stop()
 		}
 	}
 }
 
-// prepareFile sees to it that the file can hold a source's samples. An MP4 has
-// one header, and players ignore a second, so a new format takes a new file.
+// prepareFile makes sure that the file can hold a source's samples. An MP4 has one header, and players ignore a
+// second header, so a new format needs a new file.
 func (r *recorder) prepareFile(s *source) {
 	if r.timeline != nil {
 		if r.fitsFile() {
@@ -195,26 +198,28 @@ func (r *recorder) prepareFile(s *source) {
 			return
 		}
 		isFile := r.out.isFile
-		if r.closeFile(); !isFile {
+		r.closeFile()
+		if !isFile {
 			r.fail(errors.New("the broadcast changed its format, which one MP4 stream cannot follow"))
 		}
 		if r.err != nil {
 			return
 		}
-		out, err := openSequel(r.ctx, r.options.Path)
-		if r.fail(err); err != nil {
+		out, err := openNextFile(r.ctx, r.options.Path)
+		r.fail(err)
+		if err != nil {
 			return
 		}
 		r.out = out
 	}
-	r.timeline = &timeline{movie: &movie{out: r.out, sources: r.sources}, sequel: len(r.files) > 0}
+	r.timeline = &timeline{movie: &movie{out: r.out, sources: r.sources}, continued: len(r.files) > 0}
 	if d := r.options.Duration; d > 0 {
 		r.timeline.limit = max(d-r.recorded, 1)
 	}
 }
 
-// fitsFile asks about every kind: sound that goes on unchanged comes before the
-// picture of a new format, and belongs in the same file as that.
+// fitsFile checks the sources of every kind. When the video format changes, the unchanged audio arrives first,
+// and that audio belongs in the new file.
 func (r *recorder) fitsFile() bool {
 	for kind, s := range r.sources {
 		if has := r.timeline.movie.sources[kind]; s != nil && has != s && (has == nil || !bytes.Equal(has.header, s.header)) {
@@ -233,7 +238,8 @@ func (r *recorder) closeFile() {
 			r.fail(r.timeline.finish())
 		}
 		if f := r.file(); f.Duration > 0 {
-			r.files, r.recorded = append(r.files, f), r.recorded+f.Duration
+			r.files = append(r.files, f)
+			r.recorded += f.Duration
 		}
 	}
 	r.fail(r.out.close())

@@ -55,7 +55,7 @@ func broadcastClip(t *testing.T, config server.Config, clip string, test func(*t
 	})
 }
 
-// recordOne wants one file and no error.
+// recordOne records, and checks that there is one file and no error.
 func recordOne(ctx context.Context, t *testing.T, site *servertest.Site, options Options) File {
 	t.Helper()
 	files, err := Record(ctx, site.Target("live", ""), options)
@@ -65,7 +65,7 @@ func recordOne(ctx context.Context, t *testing.T, site *servertest.Site, options
 	return files[0]
 }
 
-// play has ffmpeg decode a file, which must draw no complaint.
+// play has ffmpeg decode a file, and fails the test if ffmpeg complains.
 func play(t *testing.T, path string) mediatest.Frames {
 	t.Helper()
 	return mediatest.ReadReceived(t, must(os.ReadFile(path)))
@@ -158,7 +158,8 @@ func TestARecordingIsTheSourceFromTimeZeroAndInSync(t *testing.T) {
 				playable = decrypt(t, path, key)
 			}
 			got := play(t, playable)
-			if wantSource(t, c.clip, got, 0, 4*time.Second); len(got.Video) > 0 && len(got.Video) < 247 || len(got.Audio) > 0 && len(got.Audio) < 468 {
+			wantSource(t, c.clip, got, 0, 4*time.Second)
+			if len(got.Video) > 0 && len(got.Video) < 247 || len(got.Audio) > 0 && len(got.Audio) < 468 {
 				t.Errorf("it has only %d pictures and %d audio frames", len(got.Video), len(got.Audio))
 			}
 			if first := slices.Concat(got.Video, got.Audio)[0]; first.At != 0 || len(got.Audio) > 0 && got.Audio[0].At > 25*time.Millisecond {
@@ -207,7 +208,8 @@ func TestJoiningLateInALongGroupRecordsFromItsKeyframe(t *testing.T) {
 		}
 	})
 	got := play(t, path)
-	if wantSource(t, clip, got, 0, 16*time.Second); got.Video[0].At != 0 {
+	wantSource(t, clip, got, 0, 16*time.Second)
+	if got.Video[0].At != 0 {
 		t.Errorf("the first picture is at %v", got.Video[0].At)
 	}
 }
@@ -302,7 +304,8 @@ func TestAFullDiskIsNamedAndLeavesAPlayableFile(t *testing.T) {
 		out := must(openOutput(t.Context(), path, false))
 		out.to = smallDisk{out.to.(*os.File), 100_000}
 		var err error
-		if files, err = record(t.Context(), site.Target("live", ""), Options{Path: path}, out); len(files) != 1 || err == nil || !strings.HasSuffix(err.Error(), "out.mp4: the disk is full") {
+		files, err = record(t.Context(), site.Target("live", ""), Options{Path: path}, out)
+		if len(files) != 1 || err == nil || !strings.HasSuffix(err.Error(), "out.mp4: the disk is full") {
 			t.Fatalf("got %+v, %v", files, err)
 		}
 	})
@@ -329,7 +332,8 @@ func TestAPipeEndsWithoutFaultWhenItsReaderLeavesOrStopsReading(t *testing.T) {
 			defer stop()
 			reader, writer := io.Pipe()
 			go func() {
-				if must(io.CopyN(io.Discard, reader, 50_000)); leaves {
+				must(io.CopyN(io.Discard, reader, 50_000))
+				if leaves {
 					reader.CloseWithError(syscall.EPIPE)
 				}
 			}()

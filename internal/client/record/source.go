@@ -18,8 +18,8 @@ import (
 	"github.com/playahead/playahead/locmaf/cmaf"
 )
 
-// maxObjectSamples is as many as one chunk may have. An object of plain CMAF can
-// have any number of chunks, each claiming a thousand empty samples in 100 bytes.
+// maxObjectSamples limits a whole object to the samples that one chunk may have. Otherwise an object of plain
+// CMAF could hold any number of chunks, each claiming a thousand empty samples in 100 bytes.
 const maxObjectSamples = bmff.MaxSamples
 
 // A source is a track of the broadcast. It turns the track's chunks into
@@ -113,9 +113,10 @@ func (s *source) resetReader() (err error) {
 	return err
 }
 
-// samples returns those of an object that can be decoded. They own their bytes.
+// samples returns the samples of an object that can be decoded. Their bytes are copies.
 func (s *source) samples(at wire.Location, object []byte) (samples []sample, err error) {
-	s.decodable, s.next = s.decodable && at == s.next, at.Next()
+	s.decodable = s.decodable && at == s.next
+	s.next = at.Next()
 	s.input.Write(object)
 	count := 0
 	for box, rest := bmff.Next(object); box != nil; box, rest = bmff.Next(rest) {
@@ -130,11 +131,13 @@ func (s *source) samples(at wire.Location, object []byte) (samples []sample, err
 		if len(chunk.Raw) > 0 {
 			return nil, errors.New("the broadcast has chunks with several runs, sample groups or a new header, which cannot be recorded")
 		}
-		if count += len(chunk.Samples); count > maxObjectSamples {
+		count += len(chunk.Samples)
+		if count > maxObjectSamples {
 			return nil, fmt.Errorf("the broadcast has an object with more than the limit of %d samples", maxObjectSamples)
 		}
 		for frame := range chunk.Frames() {
-			if s.decodable = s.decodable || frame.IsSync(); s.decodable {
+			s.decodable = s.decodable || frame.IsSync()
+			if s.decodable {
 				frame.Data, frame.IV, frame.Subsamples = bytes.Clone(frame.Data), bytes.Clone(frame.IV), slices.Clone(frame.Subsamples)
 				samples = append(samples, sample{frame, s, chunk.DescriptionIndex})
 			}
@@ -147,7 +150,7 @@ func (s *source) duration(ticks int64) time.Duration {
 	return time.Duration(media.Rescale(ticks, s.init.Timescale, uint32(time.Second)))
 }
 
-// ticks rounds to the nearest, so that it undoes duration.
+// ticks converts a duration to the timescale. It rounds to the nearest tick, so it is the inverse of duration.
 func (s *source) ticks(d time.Duration) int64 {
 	return media.Rescale(int64(d+s.duration(1)/2), uint32(time.Second), s.init.Timescale)
 }
@@ -157,5 +160,5 @@ func (s *sample) shown() time.Duration {
 	return s.source.duration(int64(s.DecodeTime) + int64(s.CompositionOffset) - s.source.skipped)
 }
 
-// cost is what holding a sample takes, so that empty ones add up too.
+// cost estimates the memory that a sample takes. It includes a fixed overhead, so that empty samples count too.
 func (s *sample) cost() int { return len(s.Data) + 8*len(s.Subsamples) + 256 }

@@ -7,16 +7,16 @@ import (
 )
 
 const (
-	// lookahead is how much media is seen before the start is fixed, to learn how
-	// far frames are reordered. A track comes in when it does if the other has gone
-	// on without it for longestWait, by the clock and in media, or for mostWaiting bytes.
+	// lookahead is how much media is read before the start is fixed, to learn how far frames are reordered. The
+	// start is fixed without a missing track once the other track has waited for longestWait, both by the clock
+	// and in media time, or has mostWaiting bytes waiting.
 	lookahead   = time.Second
 	longestWait = 3 * time.Second
 	mostWaiting = 32 << 20
-	// soundSlack is how long after a keyframe the sound may begin and still count as being there.
-	soundSlack = 100 * time.Millisecond
-	// longestGap is the longest break that the file keeps. After a longer one,
-	// or a jump back, it goes on from where it had got to.
+	// audioSlack is how long after a keyframe the audio may begin and still count as starting with it.
+	audioSlack = 100 * time.Millisecond
+	// longestGap is the longest break that the file keeps. After a longer break, or a jump back in time, the file
+	// continues from its current end.
 	longestGap = 10 * time.Second
 )
 
@@ -25,8 +25,8 @@ const (
 type timeline struct {
 	movie *movie
 	limit time.Duration // of the file; 0 for none
-	// sequel says that the recording began in an earlier file.
-	sequel bool
+	// continued says that the recording began in an earlier file.
+	continued bool
 
 	// Until the timeline is anchored, samples wait.
 	anchored          bool
@@ -34,20 +34,20 @@ type timeline struct {
 	waitingCost       int
 	searched          int           // waiting pictures after the first, none of them a keyframe
 	now, waitingSince time.Duration // on the session's clock
-	// shift is what the broadcast's time is ahead of the file's, which was at from when it was fixed.
+	// shift is the broadcast's time minus the file's time. from is the file's length when shift was fixed.
 	shift, from time.Duration
 
-	lanes  [kinds]lane
+	tracks [kinds]trackState
 	length time.Duration // the end of the latest sample
 	breaks int
 }
 
-type lane struct {
-	// started says that the lane has a sample in the file, and resumed one since the shift was fixed.
+type trackState struct {
+	// started says that the track has a sample in the file. resumed says that it has one since shift was fixed.
 	started, resumed bool
 	needsSync, full  bool
-	// delay, in ticks, is added to each composition offset so that none is
-	// negative, which ffmpeg would answer by showing the whole track late.
+	// delay, in ticks, is added to each composition offset so that none is negative. With a negative offset,
+	// ffmpeg shows the whole track late.
 	delay int64
 	// lead, in ticks, is what the file's edit list takes off again.
 	lead int64
@@ -63,7 +63,9 @@ type Losses struct {
 	Breaks int
 }
 
-func (t *timeline) losses() Losses { return Losses{t.lanes[video].lost, t.lanes[audio].lost, t.breaks} }
+func (t *timeline) losses() Losses {
+	return Losses{t.tracks[video].lost, t.tracks[audio].lost, t.breaks}
+}
 
 func (t *timeline) add(now time.Duration, s sample) error {
 	t.now = now
@@ -77,7 +79,8 @@ func (t *timeline) add(now time.Duration, s sample) error {
 	if t.waitingCost == 0 {
 		t.waitingSince = now
 	}
-	t.waiting[kind], t.waitingCost = append(t.waiting[kind], s), t.waitingCost+s.cost()
+	t.waiting[kind] = append(t.waiting[kind], s)
+	t.waitingCost += s.cost()
 	together := t.align() || slices.Contains(t.movie.sources[:], nil)
 	var span time.Duration
 	if waiting := t.waiting[kind]; len(waiting) > 0 {
@@ -91,27 +94,27 @@ func (t *timeline) add(now time.Duration, s sample) error {
 }
 
 // begun reports whether the recording has its first sample.
-func (t *timeline) begun() bool { return t.sequel || t.movie.begun }
+func (t *timeline) begun() bool { return t.continued || t.movie.begun }
 
-// align drops what waits before the first keyframe that has sound, and reports
-// whether that has come. The tracks are joined one after the other, so either
-// may begin a group later, and may lose a group while it catches up.
+// align drops the waiting samples before the first keyframe that has audio, and reports whether such a keyframe
+// has arrived. The tracks are joined one after the other, so either may begin a group later, or lose a group
+// while it catches up.
 func (t *timeline) align() bool {
-	pictures, sound := &t.waiting[video], &t.waiting[audio]
-	for len(*pictures) > 0 && len(*sound) > 0 {
+	videos, audios := &t.waiting[video], &t.waiting[audio]
+	for len(*videos) > 0 && len(*audios) > 0 {
 		if t.begun() {
 			return true // from then on, every picture is kept
 		}
-		first := &(*sound)[0]
-		switch late := first.shown() - (*pictures)[0].shown(); {
+		first := &(*audios)[0]
+		switch late := first.shown() - (*videos)[0].shown(); {
 		case late < 0:
-			*sound = (*sound)[1:]
-		case late <= max(soundSlack, first.source.duration(int64(first.Duration))):
+			*audios = (*audios)[1:]
+		case late <= max(audioSlack, first.source.duration(int64(first.Duration))):
 			return true
-		case t.searched+1 == len(*pictures):
+		case t.searched+1 == len(*videos):
 			return false
-		case (*pictures)[t.searched+1].IsSync():
-			*pictures, t.searched = (*pictures)[t.searched+1:], 0
+		case (*videos)[t.searched+1].IsSync():
+			*videos, t.searched = (*videos)[t.searched+1:], 0
 		default:
 			t.searched++
 		}
@@ -128,21 +131,21 @@ func (t *timeline) anchor() error {
 	}
 	t.anchored, t.waiting, t.waitingCost, t.searched = true, [kinds][]sample{}, 0, 0
 	t.shift, t.from = all[0].shown()-t.length, t.length
-	if l := &t.lanes[video]; !t.movie.begun && len(waiting[video]) > 0 {
+	if track := &t.tracks[video]; !t.movie.begun && len(waiting[video]) > 0 {
 		for _, s := range waiting[video] {
-			l.delay = max(l.delay, -int64(s.CompositionOffset))
+			track.delay = max(track.delay, -int64(s.CompositionOffset))
 		}
-		l.lead = l.delay + int64(all[0].CompositionOffset)
-		t.movie.videoLead = l.lead
+		track.lead = track.delay + int64(all[0].CompositionOffset)
+		t.movie.videoLead = track.lead
 	}
-	for kind := range t.lanes {
-		t.lanes[kind].needsSync, t.lanes[kind].resumed = true, false
+	for kind := range t.tracks {
+		t.tracks[kind].needsSync, t.tracks[kind].resumed = true, false
 	}
-	// In turns, so that the fragments have both tracks.
-	for pictures, sound := waiting[video], waiting[audio]; len(pictures)+len(sound) > 0; {
-		next := &pictures
-		if len(pictures) == 0 || len(sound) > 0 && sound[0].shown() < pictures[0].shown() {
-			next = &sound
+	// The tracks are interleaved by time, so that each fragment has both.
+	for videos, audios := waiting[video], waiting[audio]; len(videos)+len(audios) > 0; {
+		next := &videos
+		if len(videos) == 0 || len(audios) > 0 && audios[0].shown() < videos[0].shown() {
+			next = &audios
 		}
 		s := (*next)[0]
 		*next = (*next)[1:]
@@ -154,42 +157,43 @@ func (t *timeline) anchor() error {
 }
 
 func (t *timeline) place(s sample) error {
-	source, l := s.source, &t.lanes[s.source.kind]
+	source, track := s.source, &t.tracks[s.source.kind]
 	at := s.shown() - t.shift
-	decodeTime := int64(s.DecodeTime) - source.skipped - source.ticks(t.shift) + l.lead - l.delay
-	if at > t.length+longestGap || l.resumed && source.duration(l.last-decodeTime) > longestGap {
+	decodeTime := int64(s.DecodeTime) - source.skipped - source.ticks(t.shift) + track.lead - track.delay
+	if at > t.length+longestGap || track.resumed && source.duration(track.last-decodeTime) > longestGap {
 		t.anchored = false
 		t.breaks++
 		return t.add(t.now, s)
 	}
-	if !l.full && t.limit > 0 && at >= t.limit-time.Microsecond {
-		l.full = true
+	if !track.full && t.limit > 0 && at >= t.limit-time.Microsecond {
+		track.full = true
 		// A gap that reaches the limit is a loss like any other.
-		if gap := decodeTime - l.end - source.ticks(at-t.limit); l.resumed && gap > int64(s.Duration)/2 {
-			l.lost += source.duration(gap)
+		if gap := decodeTime - track.end - source.ticks(at-t.limit); track.resumed && gap > int64(s.Duration)/2 {
+			track.lost += source.duration(gap)
 			t.movie.prolong(source.kind, gap)
 		}
 	}
-	if l.full {
+	if track.full {
 		return nil
 	}
-	tooEarly := decodeTime < 0 || l.started && decodeTime <= l.last || !l.resumed && at < t.from
-	if l.needsSync = tooEarly || l.needsSync && !s.IsSync(); l.needsSync {
+	tooEarly := decodeTime < 0 || track.started && decodeTime <= track.last || !track.resumed && at < t.from
+	track.needsSync = tooEarly || track.needsSync && !s.IsSync()
+	if track.needsSync {
 		return nil
 	}
-	if gap := decodeTime - l.end; l.resumed && gap > int64(s.Duration)/2 {
-		l.lost += source.duration(gap)
+	if gap := decodeTime - track.end; track.resumed && gap > int64(s.Duration)/2 {
+		track.lost += source.duration(gap)
 	}
-	l.started, l.resumed, l.last, l.end = true, true, decodeTime, decodeTime+int64(s.Duration)
+	track.started, track.resumed, track.last, track.end = true, true, decodeTime, decodeTime+int64(s.Duration)
 	t.length = max(t.length, at+min(source.duration(int64(s.Duration)), longestGap))
-	s.DecodeTime, s.CompositionOffset = uint64(decodeTime), int32(min(int64(s.CompositionOffset)+l.delay, math.MaxInt32))
+	s.DecodeTime, s.CompositionOffset = uint64(decodeTime), int32(min(int64(s.CompositionOffset)+track.delay, math.MaxInt32))
 	return t.movie.add(s)
 }
 
 // full reports whether every track has reached the limit.
 func (t *timeline) full() bool {
 	for kind, source := range t.movie.sources {
-		if source != nil && !t.lanes[kind].full {
+		if source != nil && !t.tracks[kind].full {
 			return false
 		}
 	}

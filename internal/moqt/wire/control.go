@@ -50,7 +50,8 @@ func (d *Draft) ParseMessage(b []byte) (Message, int, *Error) {
 	if m == nil {
 		return nil, 0, &Error{ProtocolViolation, "unknown or unexpected message type"}
 	}
-	if r.within(payload, ProtocolViolation, "message", m.read); r.err != nil {
+	r.within(payload, ProtocolViolation, "message", m.read)
+	if r.err != nil {
 		return nil, 0, r.err
 	}
 	return m, len(b) - len(r.rest), nil
@@ -94,7 +95,8 @@ func newMessage(typ uint64) Message {
 }
 
 func (m *GoAway) write(w *writer) uint64 {
-	if w.string(m.URI); w.draft.is16 {
+	w.string(m.URI)
+	if w.draft.is16 {
 		return typeGoAway
 	}
 	w.int(m.TimeoutMS)
@@ -105,10 +107,12 @@ func (m *GoAway) write(w *writer) uint64 {
 }
 
 func (m *GoAway) read(r *reader) {
-	if m.URI = string(r.prefixed(maxURILength, "new session URI")); r.draft.is16 {
+	m.URI = string(r.prefixed(maxURILength, "new session URI"))
+	if r.draft.is16 {
 		return
 	}
-	if m.TimeoutMS = r.int(); len(r.rest) > 0 {
+	m.TimeoutMS = r.int()
+	if len(r.rest) > 0 {
 		m.Unprocessed = new(r.int())
 	}
 }
@@ -184,7 +188,8 @@ func (m *Fetch) write(w *writer) uint64 {
 }
 
 func (m *Fetch) read(r *reader) {
-	switch m.ID, m.Type = r.int(), FetchType(r.int()); m.Type {
+	m.ID, m.Type = r.int(), FetchType(r.int())
+	switch m.Type {
 	case Standalone:
 		m.Track, m.Start, m.End = r.track(), r.location(), r.location()
 	case RelativeJoining, AbsoluteJoining:
@@ -242,7 +247,8 @@ func (m *SubscribeNamespace) read(r *reader) {
 }
 
 func (m *NamespaceNews) write(w *writer) uint64 {
-	if w.namespace(m.Suffix); m.Done {
+	w.namespace(m.Suffix)
+	if m.Done {
 		return typeNamespaceDone
 	}
 	return typeNamespace
@@ -259,14 +265,16 @@ func (m *RequestUpdate) write(w *writer) uint64 {
 func (m *RequestUpdate) read(r *reader) { m.ID, m.Params = r.int(), r.params(inUpdate) }
 
 func (m *RequestOK) write(w *writer) uint64 {
-	if w.params(&m.Params); !w.draft.is16 {
+	w.params(&m.Params)
+	if !w.draft.is16 {
 		w.trackProperties(m.Properties)
 	}
 	return typeRequestOK
 }
 
 func (m *RequestOK) read(r *reader) {
-	if m.Params = r.params(InPublishOK | InUpdateOK | InTrackStatusOK); !r.draft.is16 {
+	m.Params = r.params(InPublishOK | InUpdateOK | InTrackStatusOK)
+	if !r.draft.is16 {
 		m.Properties = r.trackProperties()
 	}
 }
@@ -283,7 +291,8 @@ func (m *RequestError) write(w *writer) uint64 {
 }
 
 func (m *RequestError) read(r *reader) {
-	if m.Code, m.Retry, m.Reason = RequestCode(r.int()), r.int(), r.reason(); m.Code == Redirected && !r.draft.is16 {
+	m.Code, m.Retry, m.Reason = RequestCode(r.int()), r.int(), r.reason()
+	if m.Code == Redirected && !r.draft.is16 {
 		m.RedirectURI, m.RedirectTrack = string(r.prefixed(maxURILength, "redirect URI")), r.track()
 	}
 }

@@ -49,11 +49,11 @@ type StreamHeader struct {
 	subgroupIsFirstObject bool
 }
 
-// Status says whether an object is one, or marks an end.
+// Status says whether an object is a normal object or an end marker.
 type Status uint8
 
-// The object statuses. EndOfRange is a fetch's marker for objects that it does
-// not send. It is written as the one for unknown objects, which claims the least.
+// The object statuses. EndOfRange is a fetch's marker for objects that it does not send. It is written as End
+// of Unknown Range, which does not claim that the objects do not exist.
 const (
 	Normal     Status = 0
 	EndOfGroup Status = 3
@@ -137,8 +137,8 @@ func (d *Draft) ParseStreamHeader(b []byte) (StreamHeader, int, *Error) {
 	return h, len(b) - len(r.rest), nil
 }
 
-// An ObjectCodec reads or writes the object headers of one data stream, each
-// of which is relative to the one before.
+// An ObjectCodec reads or writes the object headers of one data stream. Each header is relative to the header
+// before it.
 type ObjectCodec struct {
 	draft      *Draft
 	stream     StreamHeader
@@ -148,7 +148,7 @@ type ObjectCodec struct {
 	hadObject  bool // prior has a subgroup and a priority
 }
 
-// Objects returns the codec for what follows h. The order is that of a fetch.
+// Objects returns the codec for the objects that follow h. order matters only for a fetch.
 func (d *Draft) Objects(h *StreamHeader, order GroupOrder) ObjectCodec {
 	return ObjectCodec{draft: d, stream: *h, descending: order == Descending}
 }
@@ -167,7 +167,8 @@ func (c *ObjectCodec) Append(b []byte, o *ObjectHeader) []byte {
 		if c.stream.HasProperties {
 			w.string(c.draft.encodeProperties(o.Properties))
 		}
-		if w.int(o.Size); o.Size == 0 {
+		w.int(o.Size)
+		if o.Size == 0 {
 			w.int(uint64(o.Status))
 		}
 	}
@@ -244,7 +245,8 @@ func (c *ObjectCodec) readInSubgroup(r *reader) ObjectHeader {
 	if c.stream.HasProperties {
 		o.Properties = r.objectProperties()
 	}
-	if o.Size = r.int(); o.Size == 0 {
+	o.Size = r.int()
+	if o.Size == 0 {
 		o.Status = r.status(o.Properties)
 	}
 	return o

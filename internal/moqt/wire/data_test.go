@@ -52,7 +52,8 @@ func parseStream(d *Draft, b []byte, order GroupOrder) (h StreamHeader, objects 
 	for n > 0 && err == nil {
 		var o ObjectHeader
 		b = b[n:]
-		if o, n, err = codec.Parse(b); n > 0 {
+		o, n, err = codec.Parse(b)
+		if n > 0 {
 			objects = append(objects, o)
 		}
 	}

@@ -60,7 +60,8 @@ func (d *Draft) parseDatagram(b []byte) (g datagram, _ *Error) {
 			g.Priority = new(r.byte())
 		}
 		if typ&datagramProperties != 0 {
-			if g.Properties = r.objectProperties(); g.Properties == "" {
+			g.Properties = r.objectProperties()
+			if g.Properties == "" {
 				r.violate("datagram announces properties and has none")
 			}
 		}

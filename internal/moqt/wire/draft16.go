@@ -9,9 +9,8 @@ const (
 	typeServerSetup          = 0x21
 )
 
-// About is a message with the ID of the request that it is about. Draft 16
-// needs that, as requests share one stream. A reply to a RequestUpdate is about
-// the update, which itself is about the request that it changes.
+// About is a message with the ID of the request that it is about. Draft 16 needs the ID because requests share
+// one stream. A RequestUpdate is about the request that it changes, and its reply is about the update.
 type About struct {
 	Request uint64
 	Message Message
@@ -40,8 +39,8 @@ type Cancel struct {
 	Reason string
 }
 
-// RequestLimit is draft 16's MAX_REQUEST_ID, the first ID that the receiver may
-// not use, or with Blocked the sender's notice that it has reached its own.
+// RequestLimit is draft 16's MAX_REQUEST_ID, which gives the first ID that the receiver may not use. With
+// Blocked it is REQUESTS_BLOCKED, which says that the sender has reached its own limit.
 type RequestLimit struct {
 	Limit   uint64
 	Blocked bool
@@ -116,7 +115,8 @@ func (m *Cancel) read(r *reader) {
 }
 
 func (m *RequestLimit) write(w *writer) uint64 {
-	if w.int(m.Limit); m.Blocked {
+	w.int(m.Limit)
+	if m.Blocked {
 		return typeRequestsBlocked
 	}
 	return typeMaxRequestID
@@ -124,7 +124,7 @@ func (m *RequestLimit) write(w *writer) uint64 {
 
 func (m *RequestLimit) read(r *reader) { m.Limit = r.int() }
 
-// doneCode converts a PUBLISH_DONE code in either direction: draft 16 has two the other way round.
+// doneCode converts a PUBLISH_DONE code in either direction. Draft 16 swaps TooFarBehind and Expired.
 func (d *Draft) doneCode(code DoneCode) DoneCode {
 	if d.is16 && (code == TooFarBehind || code == Expired) {
 		return TooFarBehind + Expired - code

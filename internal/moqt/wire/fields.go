@@ -1,6 +1,9 @@
 package wire
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // Limits that the draft sets.
 const (
@@ -48,17 +51,7 @@ type Track struct {
 }
 
 // Equal reports whether both name the same track.
-func (t Track) Equal(u Track) bool {
-	if t.Name != u.Name || len(t.Namespace) != len(u.Namespace) {
-		return false
-	}
-	for i, field := range t.Namespace {
-		if field != u.Namespace[i] {
-			return false
-		}
-	}
-	return true
-}
+func (t Track) Equal(u Track) bool { return t.Name == u.Name && slices.Equal(t.Namespace, u.Namespace) }
 
 // A reader keeps its first fault and then yields zeros, so that parsers read
 // straight down and check once.
@@ -84,7 +77,8 @@ func (r *reader) int() uint64 {
 		return 0
 	}
 	v, n := r.draft.readInt(r.rest)
-	r.short, r.rest = n == 0, r.rest[n:]
+	r.short = n == 0
+	r.rest = r.rest[n:]
 	return v
 }
 
@@ -131,7 +125,7 @@ func (r *reader) within(b []byte, code SessionCode, what string, parse func(*rea
 	}
 }
 
-// sum adds two fields of which the draft says that they must not overflow.
+// sum adds two fields, and fails if the sum overflows, as the draft requires.
 func (r *reader) sum(a, b uint64, what string) uint64 {
 	if a+b < a {
 		r.violate(what + " overflows")
@@ -178,7 +172,8 @@ func (r *reader) pairs(each func(typ, number uint64, bytes []byte)) {
 	for typ := uint64(0); len(r.rest) > 0 && r.ok(); {
 		var number uint64
 		var bytes []byte
-		if typ = r.sum(typ, r.int(), "key type"); typ%2 == 0 {
+		typ = r.sum(typ, r.int(), "key type")
+		if typ%2 == 0 {
 			number = r.int()
 		} else {
 			bytes = r.prefixed(maxValueLength, "key's value")
@@ -200,13 +195,7 @@ func (w *writer) int(v uint64) { w.b = w.draft.appendInt(w.b, v) }
 
 func (w *writer) byte(v byte) { w.b = append(w.b, v) }
 
-func (w *writer) flag(set bool) {
-	if set {
-		w.byte(1)
-	} else {
-		w.byte(0)
-	}
-}
+func (w *writer) flag(set bool) { w.byte(byte(bitIf(set, 1))) }
 
 func (w *writer) string(s string) {
 	w.int(uint64(len(s)))
@@ -234,7 +223,7 @@ func (w *writer) number(typ uint64, v *uint64) {
 	}
 }
 
-// counted writes a list of keys and values after their number.
+// counted writes the number of keys in list, and then its keys and values.
 func (w *writer) counted(list *writer) {
 	w.int(list.keys)
 	w.b = append(w.b, list.b...)

@@ -58,7 +58,7 @@ type Params struct {
 // A Scope is a kind of message, as far as it decides which parameters may appear.
 type Scope uint16
 
-// The scopes. Those of REQUEST_OK depend on what it answers, so the session checks them.
+// The scopes. The scope of a REQUEST_OK depends on the request that it answers, so the session checks it.
 const (
 	inSubscribe Scope = 1 << iota
 	inSubscribeOK
@@ -89,8 +89,8 @@ const (
 	paramPrefix            = 0x34
 )
 
-// Admit reports whether every parameter may appear in one of the scopes. Draft
-// 16 ignores a misplaced one, so there it is removed instead.
+// Admit reports whether every parameter may appear in one of the scopes. Draft 16 says to ignore a misplaced
+// parameter, so for that draft Admit removes it and reports true.
 func (d *Draft) Admit(p *Params, in Scope) bool {
 	const subscriber = inSubscribe | InPublishOK | inUpdate
 	fits := true
@@ -125,7 +125,7 @@ func (d *Draft) Admit(p *Params, in Scope) bool {
 	return fits || d.is16
 }
 
-// knows reports whether the draft has a parameter. One that it lacks is not sent.
+// knows reports whether the draft defines a parameter. Undefined parameters are not sent.
 func (d *Draft) knows(param uint64) bool {
 	return !d.is16 || param != paramRendezvousTimeout && param != paramSubgroupTimeout && param != paramFillTimeout && param != paramPrefix
 }
@@ -134,7 +134,8 @@ func (r *reader) params(in Scope) (p Params) {
 	var typ uint64
 	for i, count := uint64(0), r.int(); i < count && r.ok(); i++ {
 		delta := r.int()
-		if typ = r.sum(typ, delta, "parameter type"); i > 0 && delta == 0 && typ != paramToken {
+		typ = r.sum(typ, delta, "parameter type")
+		if i > 0 && delta == 0 && typ != paramToken {
 			r.violate("parameter is repeated")
 		}
 		if !r.draft.knows(typ) {
@@ -151,7 +152,8 @@ func (r *reader) params(in Scope) (p Params) {
 func (r *reader) param(p *Params, typ uint64) {
 	switch typ {
 	case paramObjectTimeout:
-		if p.ObjectTimeout = new(r.int()); *p.ObjectTimeout == 0 && r.draft.is16 {
+		p.ObjectTimeout = new(r.int())
+		if *p.ObjectTimeout == 0 && r.draft.is16 {
 			r.violate("DELIVERY_TIMEOUT is 0")
 		}
 	case paramToken:
@@ -223,7 +225,8 @@ func (r *reader) filter() *Filter {
 	case AbsoluteStart:
 		f.Start = r.location()
 	case AbsoluteRange:
-		if f.Start, f.EndGroup = r.location(), r.int(); !r.draft.is16 {
+		f.Start, f.EndGroup = r.location(), r.int()
+		if !r.draft.is16 {
 			f.EndGroup = r.sum(f.Start.Group, f.EndGroup, "end group")
 		} else if f.EndGroup < f.Start.Group {
 			r.violate("filter ends before it starts")
@@ -299,7 +302,8 @@ func (w *writer) filter(f *Filter) {
 func (w *writer) params(p *Params) {
 	list, is16 := writer{draft: w.draft}, w.draft.is16
 	has := func(typ uint64, present bool) bool {
-		if present = present && w.draft.knows(typ); present {
+		present = present && w.draft.knows(typ)
+		if present {
 			list.key(typ)
 		}
 		return present

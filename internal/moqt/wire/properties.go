@@ -96,9 +96,10 @@ func recode(b []byte, from, to *Draft, ofTrack, outermost bool) []byte {
 	r, w := reader{draft: from, rest: b}, writer{draft: to}
 	r.pairs(func(typ, number uint64, bytes []byte) {
 		if ofTrack && typ == propertyTimeout && number == 0 {
-			return // draft 18's "none", for which draft 16 closes the session
+			return // 0 means no timeout in draft 18, but is a protocol violation in draft 16
 		}
-		switch w.key(typ); {
+		w.key(typ)
+		switch {
 		case typ%2 == 0:
 			w.int(number)
 		case typ == propertyImmutable && outermost:

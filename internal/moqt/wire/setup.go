@@ -20,7 +20,7 @@ type Setup struct {
 	Implementation  string
 	// Feedback is the MMF capability bitmap; 0 leaves the option out.
 	Feedback uint64
-	// Padding asks for padding streams, where the draft does not have them anyway.
+	// Padding asks for padding streams in draft 16. Draft 18 always allows them.
 	Padding bool
 
 	// For draft 16 only; the session fills them in.
@@ -63,7 +63,8 @@ func (m *Setup) write(w *writer) uint64 {
 		list.key(optionPadding)
 		list.int(1)
 	}
-	if w.counted(&list); m.FromServer {
+	w.counted(&list)
+	if m.FromServer {
 		return typeServerSetup
 	}
 	return typeClientSetup
@@ -76,7 +77,8 @@ func (m *Setup) read(r *reader) {
 		count = r.int()
 	}
 	r.pairs(func(typ, number uint64, bytes []byte) {
-		switch count--; typ {
+		count--
+		switch typ {
 		case optionPath:
 			m.Path = new(string(bytes))
 		case optionRequestLimit:

@@ -22,13 +22,14 @@ var illegalVectors = map[string]string{
 	"subgroup/subgroup-extensions-status-object": "only an object of status Normal may have extensions",
 }
 
-// These give the second object's ID as itself, where the draft has a delta that makes it one more.
+// These vectors give the second object's ID as an absolute value. The draft reads it as a delta, which gives an
+// ID one higher.
 var misnumberedVectors = map[string]bool{"subgroup/subgroup-extensions-two-objects-empty": true, "subgroup/subgroup-extensions-two-objects-nonempty": true}
 
 // These have a parameter in a message that the draft does not give it to, so it is ignored.
 var misplacedVectors = map[string]bool{"publish-namespace/with-forward": true, "subscribe-ok/with-delivery-timeout": true}
 
-// These are legal but not how we write them, so what we write must only parse to the same.
+// These vectors are legal but differ from our encoding, so our bytes need only parse to the same value.
 var respelledVectors = map[string]string{
 	"client-setup/with-auth-token-register":        "we send tokens by value",
 	"fetch-header/fetch-end-of-non-existent-range": "we end every range as unknown",
@@ -105,7 +106,7 @@ func (r record) params() Params {
 	}
 }
 
-// properties takes the one that a vector has at most.
+// properties reads a vector's properties, of which it has at most one.
 func (r record) properties() Properties {
 	w := writer{draft: Draft18}
 	for name, typ := range map[string]uint64{"delivery_timeout": 0x02, "max_cache_duration": 0x04, "default_publisher_priority": 0x0e, "prior_group_id_gap": 0x3c} {
@@ -223,7 +224,9 @@ func parseWholeStream(b []byte) (any, *Error) {
 	for b = b[n:]; n > 0 && len(b) > 0; {
 		var o ObjectHeader
 		o, n, err = codec.Parse(b)
-		s.Objects, s.Payloads, b = append(s.Objects, o), append(s.Payloads, string(b[n:][:o.Size])), b[n:][o.Size:]
+		s.Objects = append(s.Objects, o)
+		s.Payloads = append(s.Payloads, string(b[n:][:o.Size]))
+		b = b[n:][o.Size:]
 	}
 	if n == 0 {
 		return nil, err
@@ -293,7 +296,8 @@ func checkVector(t *testing.T, kind string, v vector) {
 		}
 		return
 	case v.Error != "" || why != "":
-		if t.Log("must fail:", v.Error, why); err == nil || err.Code != ProtocolViolation {
+		t.Log("must fail:", v.Error, why)
+		if err == nil || err.Code != ProtocolViolation {
 			t.Errorf("got %+v, %v", got, err)
 		}
 		return

@@ -27,8 +27,7 @@ func (b Box) Body() []byte {
 // Large reports whether the box has a 64-bit size.
 func (b Box) Large() bool { return Uint32(b) == 1 }
 
-// Next splits off the first box. The box is nil when b does not start with a
-// whole one that states its size.
+// Next splits off the first box. The box is nil unless b starts with a whole box that states its size.
 func Next(b []byte) (box Box, rest []byte) {
 	if len(b) < HeaderSize {
 		return nil, b

@@ -36,10 +36,11 @@ const MaxSamples = 1 << 16
 // MaxEmpty is how far a count of samples or subsamples may exceed their bytes.
 const MaxEmpty = 1 << 10
 
-// Credible reports whether a chunk's sample count is within the limits. A
-// default can stand for any number of samples, so a count is believed only as far
-// as there is data for it. That keeps memory in proportion to the input.
-func Credible(samples, dataBytes uint64) bool { return samples <= min(MaxSamples, dataBytes+MaxEmpty) }
+// PlausibleCount reports whether a chunk's sample count is within the limits. With default values, a few bytes can
+// claim any number of samples, so the count must be in proportion to the data. That bounds memory by the input.
+func PlausibleCount(samples, dataBytes uint64) bool {
+	return samples <= min(MaxSamples, dataBytes+MaxEmpty)
+}
 
 var (
 	errBoxes    = errors.New("CMAF object is not a sequence of whole boxes")
@@ -72,7 +73,8 @@ func Summarize(object []byte, trex Defaults) (Summary, error) {
 	for rest := object; len(rest) > 0; {
 		before := object[:len(object)-len(rest)]
 		var box Box
-		switch box, rest = Next(rest); {
+		box, rest = Next(rest)
+		switch {
 		case box == nil:
 			return Summary{}, errBoxes
 		case box.Is("mdat"):
@@ -82,7 +84,8 @@ func Summarize(object []byte, trex Defaults) (Summary, error) {
 			if !ok {
 				return Summary{}, errFragment
 			}
-			if chunks++; chunks == 1 {
+			chunks++
+			if chunks == 1 {
 				s.DecodeTime, s.Boxes = start, before
 			}
 		}
@@ -157,7 +160,7 @@ func wholeTrun(body []byte) bool {
 	return !trun.short && 4*words <= uint64(len(trun.b))
 }
 
-// cursor reads 32-bit fields and remembers having run out of them.
+// cursor reads 32-bit fields. After it runs out of bytes it returns zeros and sets short.
 type cursor struct {
 	b     []byte
 	short bool

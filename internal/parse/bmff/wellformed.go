@@ -23,7 +23,8 @@ func wellFormed(box Box, depth int) bool {
 		return wholeTrun(body)
 	case "moov", "trak", "mdia", "minf", "stbl", "mvex", "moof", "traf":
 		for len(body) > 0 {
-			if box, body = Next(body); box == nil || depth == 0 || !wellFormed(box, depth-1) {
+			box, body = Next(body)
+			if box == nil || depth == 0 || !wellFormed(box, depth-1) {
 				return false
 			}
 		}

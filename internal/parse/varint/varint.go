@@ -1,5 +1,5 @@
-// Package varint holds the two variable-length integers on our wires, MOQT's
-// vi64 and QUIC's, and the zigzag mapping for signed values.
+// Package varint holds the two variable-length integers that our formats use, MOQT's vi64 and QUIC's, and the
+// zigzag mapping for signed values.
 //
 // The read functions return the value and the bytes it took, which is 0 when
 // the input ends early. They accept encodings longer than the shortest.

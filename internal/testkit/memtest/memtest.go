@@ -7,8 +7,7 @@ import (
 	"testing"
 )
 
-// Allocated returns how many bytes the process allocates while do runs, so the
-// test must not be a parallel one.
+// Allocated returns how many bytes the whole process allocates while do runs. Do not use it in a parallel test.
 func Allocated(do func()) int {
 	total := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
 	metrics.Read(total)
@@ -18,8 +17,8 @@ func Allocated(do func()) int {
 	return int(total[0].Value.Uint64() - before)
 }
 
-// Allowance is the most that an input of that size may lead to being allocated. It
-// is generous: a sample can be one byte long, and takes a thousand to publish.
+// Allowance is the most bytes that reading an input of that size may allocate. It is generous, because a sample
+// can be one byte long and still take a thousand bytes to publish.
 func Allowance(inputSize int) int { return 4<<20 + 2<<10*inputSize }
 
 // CheckAllocation fails the test if read allocates more than its input's allowance.
@@ -38,7 +37,7 @@ func Held() int {
 	return int(memory.HeapAlloc)
 }
 
-// ReportPerSample reports a benchmark's time, and the bytes that it allocated, for each of all its samples.
+// ReportPerSample reports a benchmark's time and allocated bytes per sample. samples is the total of all runs.
 func ReportPerSample(b *testing.B, samples, allocated int) {
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(samples), "ns/sample")
 	b.ReportMetric(float64(allocated)/float64(samples), "B/sample")

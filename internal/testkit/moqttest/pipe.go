@@ -15,7 +15,7 @@ type End struct {
 	Handle func(moqt.Input)
 	// Closed is how this end closed the pipe, if it did.
 	Closed *wire.Error
-	// URI, if set, makes this end one of native QUIC.
+	// URI, if set, makes this end act as native QUIC.
 	URI *moqt.Native
 
 	peer  *End
@@ -111,7 +111,8 @@ func (s *Stream) close(kind moqt.InputKind) {
 
 // Stop stops the peer's direction.
 func (s *Stream) Stop(code wire.ResetCode) {
-	if s.peer.PeerStopped = &code; !s.peer.ended {
+	s.peer.PeerStopped = &code
+	if !s.peer.ended {
 		s.send(moqt.WasStopped, nil)
 	}
 }

@@ -38,7 +38,7 @@ func main() {
 }
 
 func run(out string, limit int) error {
-	linked, err := link()
+	linked, err := buildModule()
 	if err != nil {
 		return err
 	}
@@ -63,8 +63,8 @@ func run(out string, limit int) error {
 	return nil
 }
 
-// link returns the module as the Go toolchain makes it.
-func link() ([]byte, error) {
+// buildModule returns the module as the Go toolchain makes it.
+func buildModule() ([]byte, error) {
 	dir, err := os.MkdirTemp("", "wasmbuild")
 	if err != nil {
 		return nil, err
@@ -87,11 +87,8 @@ func link() ([]byte, error) {
 
 func compress(b []byte) ([]byte, error) {
 	var packed bytes.Buffer
-	w, err := gzip.NewWriterLevel(&packed, gzip.BestCompression)
-	if err != nil {
-		return nil, err
-	}
-	_, err = w.Write(b)
+	w, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression) // it fails only for an invalid level
+	_, err := w.Write(b)
 	err = errors.Join(err, w.Close())
 	return packed.Bytes(), err
 }

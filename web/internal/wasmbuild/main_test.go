@@ -11,7 +11,7 @@ import (
 	"testing"
 )
 
-var linkOnce = sync.OnceValues(link)
+var linkOnce = sync.OnceValues(buildModule)
 
 // linkedModule returns a fresh parse of the linker's output.
 func linkedModule(t testing.TB) *module {

@@ -65,8 +65,8 @@ func loadSegments(section []byte) (memory []byte, err error) {
 	return memory, nil
 }
 
-// encode writes the memory as one segment. The linker starts a new one after
-// every 8 zeros, and the addresses of those compress far worse than the zeros.
+// encode writes the memory as one segment. The linker starts a new segment after every 8 zeros, and the
+// segments' addresses compress far worse than the zeros do.
 func (m *module) encode() []byte {
 	section := binary.AppendUvarint([]byte("\x01"+beforeAddress+"\x00"+afterAddress), uint64(len(m.memory)))
 	section = append(section, m.memory...)
@@ -80,7 +80,8 @@ type reader struct {
 }
 
 func (r *reader) take(n uint64) (b []byte) {
-	if r.failed = r.failed || n > uint64(len(r.rest)); !r.failed {
+	r.failed = r.failed || n > uint64(len(r.rest))
+	if !r.failed {
 		b, r.rest = r.rest[:n], r.rest[n:]
 	}
 	return b
@@ -95,7 +96,8 @@ func (r *reader) expect(s string) {
 // number reads an unsigned LEB128, or gives 0.
 func (r *reader) number() uint64 {
 	v, n := binary.Uvarint(r.rest)
-	if r.failed = r.failed || n <= 0; r.failed {
+	r.failed = r.failed || n <= 0
+	if r.failed {
 		return 0
 	}
 	r.rest = r.rest[n:]

@@ -86,7 +86,7 @@ func tableIn(memory []byte) []byte {
 	return memory[start:]
 }
 
-// stripFunc rewrites the record at the start of b, and reports whether it was one.
+// stripFunc rewrites the function record at the start of b, and reports whether the record was valid.
 func stripFunc(b []byte, entry uint32, tables *pcTables) bool {
 	var f funcRecord
 	size, err := binary.Decode(b, binary.LittleEndian, &f)
@@ -122,8 +122,8 @@ type pcTables struct {
 	failed    bool
 }
 
-// keep returns the new offset of a table: pairs of value and PC steps, up to a
-// value step of 0 that is not the first.
+// keep copies a table and returns its new offset. A table is pairs of a value step and a PC step. It ends at
+// the first value step of 0 after its first pair.
 func (t *pcTables) keep(offset uint32) uint32 {
 	if _, done := t.moved[offset]; !done {
 		r := reader{rest: t.old}

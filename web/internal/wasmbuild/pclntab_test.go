@@ -46,7 +46,8 @@ func runtimeData(table []byte) (funcs []string) {
 			if v == 0 && len(values) > 0 && len(values)%2 == 0 {
 				break
 			}
-			values, offset = append(values, v), offset+n
+			values = append(values, v)
+			offset += n
 		}
 		return values
 	}

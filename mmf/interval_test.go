@@ -29,7 +29,7 @@ func TestInterArrivalDeltaIsTheMeanDeviationInTheWindow(t *testing.T) {
 
 func TestWithoutDurationsTheIntervalIsLearnedFromArrivals(t *testing.T) {
 	for objects, want := range map[uint64]uint64{3: 0, 12: 7} {
-		r := newRig(t, Config{})
+		r := newHarness(t, Config{})
 		for id := range objects {
 			r.wait(100 * ms)
 			r.ObjectArrived(r.now, 1, id, Media{})
@@ -41,7 +41,7 @@ func TestWithoutDurationsTheIntervalIsLearnedFromArrivals(t *testing.T) {
 }
 
 func TestAFrameHeldForLongDelaysTheNext(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newHarness(t, Config{})
 	r.stream(1, 0, 40)
 	r.ObjectArrived(r.now, 1, 41, Media{Duration: time.Second})
 	r.wait(time.Second)

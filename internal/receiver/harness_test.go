@@ -41,8 +41,8 @@ func objects(group uint64, n, size int) (encoded [][]byte) {
 	return encoded
 }
 
-// A rig is a receiver and a scripted server, whose tracks stand at object 1 of group 5.
-type rig struct {
+// A harness is a receiver and a scripted server. The largest object of each track is object 1 of group 5.
+type harness struct {
 	*testing.T
 	*Receiver
 	clock  time.Duration
@@ -57,16 +57,16 @@ type rig struct {
 	reports  map[string][]mmf.Report
 }
 
-func newRig(t *testing.T, serverMMF mmf.Capabilities) *rig {
-	return newRigFor(t, wire.Draft18, serverMMF)
+func newHarness(t *testing.T, serverMMF mmf.Capabilities) *harness {
+	return newHarnessFor(t, wire.Draft18, serverMMF)
 }
 
-func newRigFor(t *testing.T, draft *wire.Draft, serverMMF mmf.Capabilities) *rig {
+func newHarnessFor(t *testing.T, draft *wire.Draft, serverMMF mmf.Capabilities) *harness {
 	ours, theirs := moqttest.Pipe()
-	r := &rig{T: t, end: theirs, requests: map[string]*moqt.Request{}, refuse: map[string]wire.RequestCode{}, reports: map[string][]mmf.Report{}}
+	r := &harness{T: t, end: theirs, requests: map[string]*moqt.Request{}, refuse: map[string]wire.RequestCode{}, reports: map[string][]mmf.Report{}}
 	r.Receiver = New(ours, Config{Draft: draft, Namespace: wire.Namespace{"live"}, Feedback: true}, r.onEvent)
 	r.server = moqt.New(theirs, moqt.Config{
-		Server: true, Draft: draft, Setup: wire.Setup{Implementation: "rig", Feedback: uint64(serverMMF)},
+		Server: true, Draft: draft, Setup: wire.Setup{Implementation: "harness", Feedback: uint64(serverMMF)},
 		Limits: moqt.Limits{ObjectSize: 2000, Buffered: 1 << 20, Streams: 100, Requests: 100},
 	}, scripted{r})
 	ours.Handle = func(in moqt.Input) { r.Handle(r.clock, in) }
@@ -82,7 +82,7 @@ func newRigFor(t *testing.T, draft *wire.Draft, serverMMF mmf.Capabilities) *rig
 
 const withMMF = mmf.OutputFeedback | mmf.OptionalMetrics
 
-func (r *rig) onEvent(e *Event) {
+func (r *harness) onEvent(e *Event) {
 	switch e.Kind {
 	case Chunk:
 		if want := time.Duration(e.Group*50+e.Object) * 20 * ms; e.Start != want || string(e.Data[4:8]) != "moof" {
@@ -98,14 +98,14 @@ func (r *rig) onEvent(e *Event) {
 	}
 }
 
-type scripted struct{ *rig }
+type scripted struct{ *harness }
 
 func (scripted) Ready(*wire.Setup)      {}
 func (scripted) GoingAway(*wire.GoAway) {}
 
 func (s scripted) nameOf(request *moqt.Request) string { return request.Value.(string) }
 
-// nameIn leaves out the rig's own namespace.
+// nameIn leaves out the harness's own namespace.
 func nameIn(t wire.Track) string { return strings.TrimPrefix(t.Namespace.String()+"/"+t.Name, "live/") }
 
 func (s scripted) Requested(request *moqt.Request) {
@@ -130,7 +130,8 @@ func (s scripted) Requested(request *moqt.Request) {
 		name, reply = nameIn(m.Track), &wire.RequestOK{}
 		s.asked = append(s.asked, name)
 	}
-	if request.Value, s.requests[name] = name, request; s.refuse[name] != 0 {
+	request.Value, s.requests[name] = name, request
+	if s.refuse[name] != 0 {
 		request.Reject(s.refuse[name], "refused "+name)
 	} else {
 		request.Accept(reply)
@@ -157,25 +158,26 @@ func (s scripted) Data(request *moqt.Request, d *moqt.Data) {
 	}
 }
 
-func (r *rig) check(got *[]string, want []string) {
+func (r *harness) check(got *[]string, want []string) {
 	r.Helper()
-	if r.end.Flush(); !slices.Equal(*got, want) || r.server.Err() != nil || r.session.Err() != nil {
+	r.end.Flush()
+	if !slices.Equal(*got, want) || r.server.Err() != nil || r.session.Err() != nil {
 		r.Fatalf("got %q, want %q; session errors: %v, %v", *got, want, r.server.Err(), r.session.Err())
 	}
 	*got = nil
 }
 
-func (r *rig) expect(want ...string)      { r.Helper(); r.check(&r.events, want) }
-func (r *rig) expectAsked(want ...string) { r.Helper(); r.check(&r.asked, want) }
+func (r *harness) expect(want ...string)      { r.Helper(); r.check(&r.events, want) }
+func (r *harness) expectAsked(want ...string) { r.Helper(); r.check(&r.asked, want) }
 
-func (r *rig) wait(d time.Duration) {
+func (r *harness) wait(d time.Duration) {
 	for end := r.clock + d; r.clock < end; r.clock += ms {
 		r.Tick(r.clock)
 		r.end.Flush()
 	}
 }
 
-func (r *rig) choose(tracks ...Track) {
+func (r *harness) choose(tracks ...Track) {
 	if err := r.Select(r.clock, 0, tracks); err != nil {
 		r.Fatal(err)
 	}
@@ -187,7 +189,7 @@ type sender struct {
 	group  uint64
 }
 
-func (r *rig) open(name string, group, first uint64) sender {
+func (r *harness) open(name string, group, first uint64) sender {
 	stream := r.end.Open(moqt.OpenedUni)
 	if strings.HasPrefix(name, "fetch ") {
 		return sender{stream, r.requests[name].SendFetched(stream, 0), group}
@@ -208,9 +210,9 @@ func (s sender) sendBytes(id int, payload []byte) sender {
 	return s
 }
 
-// playing returns a rig that has had all of group 5 on the first track.
-func playing(t *testing.T, serverMMF mmf.Capabilities, tracks ...Track) *rig {
-	r := newRig(t, serverMMF)
+// playing returns a harness that has had all of group 5 on the first track.
+func playing(t *testing.T, serverMMF mmf.Capabilities, tracks ...Track) *harness {
+	r := newHarness(t, serverMMF)
 	r.choose(tracks...)
 	r.end.Flush()
 	r.open("fetch "+tracks[0].Name, 5, 0).send(0, 1).Finish()
