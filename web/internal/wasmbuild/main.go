@@ -23,7 +23,7 @@ const project = "github.com/playahead/playahead/"
 // inlined are the packages that decoding an object runs through. Inlining is
 // off in the others, where it costs size and gains little.
 var inlined = []string{
-	project + "wasm", project + "locmaf", project + "internal/bmff", project + "internal/varint", "math/bits",
+	project + "wasm", project + "locmaf", project + "internal/parse/bmff", project + "internal/parse/varint", "math/bits",
 }
 
 func main() {
