@@ -82,7 +82,6 @@ func (d *decoder) into(target any, members Extra) error {
 	object := reflect.ValueOf(target).Elem()
 	for field, value := range object.Fields() {
 		name, optional := memberName(field)
-		raw := members[name]
 		if name == "" {
 			continue
 		}
@@ -93,7 +92,7 @@ func (d *decoder) into(target any, members Extra) error {
 		if init, ok := target.(*InitData); ok && name == "data" && init.Type != InitInline {
 			continue
 		}
-		if err := d.value(value, raw, name); err != nil {
+		if err := d.value(value, members[name], name); err != nil {
 			return err
 		}
 		if !optional || !isEmpty(value) {

@@ -94,7 +94,7 @@ func (d *draft18) receive(in *inbound, m wire.Message) {
 		d.receiveControl(m)
 	case in.request != nil:
 		in.request.receive(m)
-	case isRequest && !isUpdate(m):
+	case isRequest && !isType[*wire.RequestUpdate](m):
 		in.request = &Request{Message: request, session: d.session, carrier: in}
 		d.session.admit(in.request)
 	default:
@@ -131,9 +131,4 @@ func joiningFetch(subscription *Request) *wire.Fetch {
 	fetch := &wire.Fetch{Type: wire.RelativeJoining, JoiningID: head.ID}
 	fetch.Params = wire.Params{Priority: head.Params.Priority, Tokens: head.Params.Tokens}
 	return fetch
-}
-
-func isUpdate(m wire.Message) bool {
-	_, is := m.(*wire.RequestUpdate)
-	return is
 }

@@ -321,10 +321,9 @@ func (s *Session) beginObject(in *inbound, b []byte) (int, *wire.Error) {
 		in.request.first = new(object.Location)
 	}
 	in.object = object
-	if object.Size > uint64(s.config.Limits.ObjectSize) {
+	in.inObject = object.Size <= uint64(s.config.Limits.ObjectSize)
+	if !in.inObject {
 		s.abandon(in, wire.ResetExcessiveLoad)
-	} else {
-		in.inObject = true
 	}
 	return n, nil
 }

@@ -97,23 +97,13 @@ func (r *Request) subscription() (track *wire.Track, publishing bool) {
 	return nil, false
 }
 
-func (r *Request) isFetch() bool {
-	_, is := r.Message.(*wire.Fetch)
-	return is
-}
+func (r *Request) isFetch() bool             { return isType[*wire.Fetch](r.Message) }
+func (r *Request) isStatus() bool            { return isType[*wire.TrackStatus](r.Message) }
+func (r *Request) announces() bool           { return isType[*wire.PublishNamespace](r.Message) }
+func (r *Request) subscribesNamespace() bool { return isType[*wire.SubscribeNamespace](r.Message) }
 
-func (r *Request) isStatus() bool {
-	_, is := r.Message.(*wire.TrackStatus)
-	return is
-}
-
-func (r *Request) announces() bool {
-	_, is := r.Message.(*wire.PublishNamespace)
-	return is
-}
-
-func (r *Request) subscribesNamespace() bool {
-	_, is := r.Message.(*wire.SubscribeNamespace)
+func isType[T wire.Message](m wire.Message) bool {
+	_, is := m.(T)
 	return is
 }
 
@@ -282,8 +272,7 @@ func (r *Request) answersUpdate(m wire.Message) bool {
 	if ok, is := m.(*wire.RequestOK); is {
 		return ok.Properties == "" && r.session.config.Draft.Admit(&ok.Params, wire.InUpdateOK)
 	}
-	_, is := m.(*wire.RequestError)
-	return is
+	return isType[*wire.RequestError](m)
 }
 
 func (r *Request) receiveReply(m wire.Message) {

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -130,9 +131,7 @@ func (o *output) close() error {
 	if o.isFile && o.size > 0 {
 		err = o.to.Sync() // some file systems tell only now that they are full
 	}
-	if closeErr := o.to.Close(); err == nil {
-		err = closeErr
-	}
+	err = cmp.Or(err, o.to.Close())
 	if o.created && o.size == 0 {
 		err = os.Remove(o.path)
 	}
