@@ -3,6 +3,7 @@ package media
 import (
 	"math"
 	"math/bits"
+	"time"
 )
 
 // Rescale converts a time between timescales, rounding down. It saturates far
@@ -26,3 +27,21 @@ func Rescale(t int64, from, to uint32) int64 {
 	}
 	return -result
 }
+
+// ToDuration converts ticks of a timescale to a duration, rounding down.
+func ToDuration(ticks int64, timescale uint32) time.Duration {
+	return time.Duration(Rescale(ticks, timescale, uint32(time.Second)))
+}
+
+// ToTicks converts a duration to ticks of a timescale, rounding down.
+func ToTicks(d time.Duration, timescale uint32) int64 {
+	return Rescale(int64(d), uint32(time.Second), timescale)
+}
+
+// NearestTicks undoes ToDuration exactly, where ToTicks could fall one tick short.
+func NearestTicks(d time.Duration, timescale uint32) int64 {
+	return ToTicks(d+time.Second/time.Duration(timescale)/2, timescale)
+}
+
+// Abs is time.Duration.Abs for any integer, such as a difference in ticks.
+func Abs[T ~int64 | ~int](v T) T { return max(v, -v) }

@@ -41,6 +41,4 @@ type Track struct {
 }
 
 // Time converts from the track's timescale, rounding down.
-func (t *Track) Time(ticks int64) time.Duration {
-	return time.Duration(Rescale(ticks, t.Timescale, uint32(time.Second)))
-}
+func (t *Track) Time(ticks int64) time.Duration { return ToDuration(ticks, t.Timescale) }

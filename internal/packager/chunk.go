@@ -3,7 +3,8 @@ package packager
 import (
 	"bytes"
 	"errors"
-	"time"
+
+	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/locmaf"
@@ -11,7 +12,7 @@ import (
 
 // shiftIn rounds up, so that media time is never before the start.
 func (p *Packager) shiftIn(timescale uint32) int64 {
-	return -media.Rescale(-int64(p.shift), uint32(time.Second), timescale)
+	return -media.ToTicks(-p.shift, timescale)
 }
 
 func (p *Packager) newChunk(r *Rendition, s *media.Sample) (*locmaf.Chunk, error) {
@@ -38,7 +39,7 @@ func (p *Packager) newChunk(r *Rendition, s *media.Sample) (*locmaf.Chunk, error
 			c.SubsampleCounts = []uint16{uint16(len(e.Subsamples))}
 		}
 		for _, subsample := range e.Subsamples {
-			c.Subsamples = append(c.Subsamples, locmaf.Subsample{Clear: subsample.BytesOfClearData, Protected: subsample.BytesOfProtectedData})
+			c.Subsamples = append(c.Subsamples, locmaf.Subsample(subsample))
 		}
 	}
 	if r.protection != nil {
@@ -57,15 +58,17 @@ func (p *Packager) leadingBoxes(r *Rendition, s *media.Sample) ([]byte, error) {
 		return nil, nil
 	}
 	var out bytes.Buffer
-	for _, prft := range s.ProducerTimes {
-		prft.ReferenceTrackID = 1
-		prft.MediaTime += uint64(p.shiftIn(r.Timescale))
+	for _, t := range s.ProducerTimes {
+		prft := mp4.PrftBox{Version: 1, Flags: t.Flags, ReferenceTrackID: 1, NTPTimestamp: mp4.NTP64(t.NTP), MediaTime: t.MediaTime + uint64(p.shiftIn(r.Timescale))}
 		if err := prft.Encode(&out); err != nil {
 			return nil, err
 		}
 	}
-	for _, emsg := range s.Events {
-		emsg.PresentationTime += uint64(p.shiftIn(emsg.TimeScale))
+	for _, e := range s.Events {
+		emsg := mp4.EmsgBox{
+			Version: 1, Flags: e.Flags, SchemeIDURI: e.Scheme, Value: e.Value, ID: e.ID, MessageData: e.Data,
+			TimeScale: e.Timescale, EventDuration: e.Duration, PresentationTime: e.PresentationTime + uint64(p.shiftIn(e.Timescale)),
+		}
 		if err := emsg.Encode(&out); err != nil {
 			return nil, err
 		}

@@ -33,8 +33,8 @@ func TestTimeAndGroupsMoveForwardAcrossARestart(t *testing.T) {
 
 func TestLeadingBoxesMoveWithMediaTime(t *testing.T) {
 	samples := video(0, 30, 31, 30)
-	samples[0].ProducerTimes = []mp4.PrftBox{{Version: 1, ReferenceTrackID: 7, MediaTime: 90000}}
-	samples[0].Events = []mp4.EmsgBox{{Version: 1, TimeScale: 1000, PresentationTime: 1500, SchemeIDURI: "urn:a"}}
+	samples[0].ProducerTimes = []media.ProducerTime{{MediaTime: 90000}}
+	samples[0].Events = []media.Event{{Timescale: 1000, PresentationTime: 1500, Scheme: "urn:a"}}
 	p := newPackager(t, fakeLadder()[:1], packager.Options{Start: mediatest.Start})
 	chunk := pushAll(t, p, samples)[0][0].Chunk
 	boxes := bytes.NewReader(chunk.Boxes)
@@ -49,15 +49,15 @@ func TestLeadingBoxesMoveWithMediaTime(t *testing.T) {
 }
 
 func TestLOCMAF02LeavesOutAPrftThatItCannotCarryAndKeepsTheRest(t *testing.T) {
-	today := mp4.PrftBox{Version: 1, NTPTimestamp: mp4.NewNTP64(float64(start.Unix()))}
-	unsetClock := mp4.PrftBox{Version: 1, NTPTimestamp: mp4.NewNTP64(1)}
+	today := media.ProducerTime{NTP: uint64(mp4.NewNTP64(float64(start.Unix())))}
+	unsetClock := media.ProducerTime{NTP: uint64(mp4.NewNTP64(1))}
 	for name, c := range map[string]struct {
-		sent []mp4.PrftBox
+		sent []media.ProducerTime
 		kept int
-	}{"two of them": {[]mp4.PrftBox{today, today}, 1}, "one from 1970": {[]mp4.PrftBox{unsetClock}, 0}} {
+	}{"two of them": {[]media.ProducerTime{today, today}, 1}, "one from 1970": {[]media.ProducerTime{unsetClock}, 0}} {
 		samples := video(0, 0, 1, 1)
 		samples[0].ProducerTimes = c.sent
-		samples[0].Events = []mp4.EmsgBox{{Version: 1, TimeScale: 1000, SchemeIDURI: "urn:a"}}
+		samples[0].Events = []media.Event{{Timescale: 1000, Scheme: "urn:a"}}
 		p := newPackager(t, fakeLadder()[:1], packager.Options{Packagings: []packager.Packaging{packager.LOCMAF02}})
 		chunk, r := pushAll(t, p, samples)[0][0].Chunk, p.Renditions()[0]
 		encoding, _ := r.Encodings[0].WithQUICVarints()

@@ -4,10 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/Eyevinn/mp4ff/mp4"
-
 	"github.com/playahead/playahead/internal/media"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
 )
 
 const (
@@ -21,7 +18,7 @@ const (
 // events copies each emsg box to every track, since a viewer gets only some of them.
 type events struct {
 	recent  []sighting
-	waiting [][]mp4.EmsgBox // by track
+	waiting [][]media.Event // by track
 }
 
 type sighting struct {
@@ -35,13 +32,13 @@ type sighting struct {
 func (e *events) take(s *media.Sample, at time.Duration) {
 	for _, event := range s.Events {
 		if slices.ContainsFunc(e.recent, func(r sighting) bool {
-			return r.id == event.ID && r.shown == event.PresentationTime && r.scheme == event.SchemeIDURI && r.value == event.Value && (at-r.at).Abs() < sameEvent
+			return r.id == event.ID && r.shown == event.PresentationTime && r.scheme == event.Scheme && r.value == event.Value && (at-r.at).Abs() < sameEvent
 		}) {
 			continue
 		}
-		e.recent = append(e.recent[max(len(e.recent)-rememberedEvents, 0):], sighting{event.SchemeIDURI, event.Value, event.ID, event.PresentationTime, at})
+		e.recent = append(e.recent[max(len(e.recent)-rememberedEvents, 0):], sighting{event.Scheme, event.Value, event.ID, event.PresentationTime, at})
 		for track, waiting := range e.waiting {
-			e.waiting[track] = mp4source.AppendEvent(waiting, event)
+			e.waiting[track] = media.AppendEvent(waiting, event)
 		}
 	}
 	s.Events = nil

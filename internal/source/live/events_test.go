@@ -5,13 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/Eyevinn/mp4ff/mp4"
-
 	"github.com/playahead/playahead/internal/media"
 )
 
 func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
-	e := events{waiting: make([][]mp4.EmsgBox, 2)}
+	e := events{waiting: make([][]media.Event, 2)}
 	for i, c := range []struct {
 		track   int
 		at      time.Duration
@@ -25,11 +23,11 @@ func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
 	} {
 		s := media.Sample{Track: c.track}
 		for _, id := range c.in {
-			s.Events = append(s.Events, mp4.EmsgBox{ID: id})
+			s.Events = append(s.Events, media.Event{ID: id})
 		}
 		e.take(&s, c.at)
 		e.give(&s)
-		if !slices.EqualFunc(s.Events, c.out, func(event mp4.EmsgBox, id uint32) bool { return event.ID == id }) {
+		if !slices.EqualFunc(s.Events, c.out, func(event media.Event, id uint32) bool { return event.ID == id }) {
 			t.Errorf("sample %d has %+v, want the IDs %v", i, s.Events, c.out)
 		}
 	}
@@ -37,9 +35,9 @@ func TestEveryTrackCarriesEachEventOnce(t *testing.T) {
 
 func TestEventsForASilentTrackAreLimited(t *testing.T) {
 	for size, want := range map[int]int{1: 64, 512 << 10: 1} {
-		e, data := events{waiting: make([][]mp4.EmsgBox, 1)}, make([]byte, size)
+		e, data := events{waiting: make([][]media.Event, 1)}, make([]byte, size)
 		for id := range uint32(1000) {
-			e.take(&media.Sample{Events: []mp4.EmsgBox{{ID: id, MessageData: data}}}, 0)
+			e.take(&media.Sample{Events: []media.Event{{ID: id, Data: data}}}, 0)
 		}
 		if len(e.waiting[0]) != want || len(e.recent) > rememberedEvents+1 {
 			t.Errorf("of %d bytes each, %d wait and %d are remembered", size, len(e.waiting[0]), len(e.recent))

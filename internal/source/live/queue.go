@@ -9,8 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/Eyevinn/mp4ff/mp4"
-
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/naming"
 )
@@ -90,7 +88,7 @@ func (q *queue) fill(ctx context.Context) (err error) {
 	}
 	q.update(func() { q.tracks = slices.Clone(source.Tracks()) })
 	timelines := newTimelines(source.Tracks())
-	emsgs := events{waiting: make([][]mp4.EmsgBox, len(timelines))}
+	emsgs := events{waiting: make([][]media.Event, len(timelines))}
 	for {
 		sample, err := source.Next(ctx)
 		if err != nil {

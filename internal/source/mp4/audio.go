@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
@@ -47,9 +48,9 @@ func newAudioReel(f *file, t *trak) (*audioReel, error) {
 func audioFrame(f *file, t *trak, first int) uint32 {
 	const least, most = 120, 1 << 16
 	format := &t.main.track
-	hint := Rescale(int64(t.usualDuration()), t.timescale, uint32(format.SampleRate))
+	hint := media.Rescale(int64(t.usualDuration()), t.timescale, uint32(format.SampleRate))
 	nearest := func(lengths ...int64) uint32 {
-		return uint32(slices.MinFunc(lengths, func(a, b int64) int { return cmp.Compare(abs(a-hint), abs(b-hint)) }))
+		return uint32(slices.MinFunc(lengths, func(a, b int64) int { return cmp.Compare(media.Abs(a-hint), media.Abs(b-hint)) }))
 	}
 	switch codec.Family(format.Codec) {
 	case "aac":
@@ -68,7 +69,7 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 		}
 		return nearest(960, 120, 240, 480, 1920, 2880, 3840, 4800, 5760)
 	}
-	if usual := nearest(4096, 4608, 1152, 1024, 2048, 8192); abs(int64(usual)-hint) <= int64(format.SampleRate/1000) {
+	if usual := nearest(4096, 4608, 1152, 1024, 2048, 8192); media.Abs(int64(usual)-hint) <= int64(format.SampleRate/1000) {
 		return usual
 	}
 	return uint32(min(max(hint, least), most))
@@ -76,7 +77,7 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 
 // place returns where in a round the file has an entry.
 func (a *audioReel) place(i int) int64 {
-	return nearestTicks(a.trak.shown(a.trak.entries[i].presentationTime())-a.origin, a.track.Timescale)
+	return media.NearestTicks(a.trak.shown(a.trak.entries[i].presentationTime())-a.origin, a.track.Timescale)
 }
 
 func (a *audioReel) isPlayable(i int) bool {
@@ -156,14 +157,14 @@ func (a *audioReel) due() time.Duration {
 	return a.track.Time(a.next)
 }
 
-func (a *audioReel) take() (Sample, error) {
-	s := Sample{Data: a.silence, Duration: a.silenceDuration}
+func (a *audioReel) take() (media.Sample, error) {
+	s := media.Sample{Data: a.silence, Duration: a.silenceDuration}
 	if !a.settled && a.settle() {
 		s.Encryption = a.trak.leftClear(len(s.Data))
 	} else {
 		var err error
 		if s, err = a.trak.readSample(a.file, a.at); err != nil {
-			return Sample{}, err
+			return media.Sample{}, err
 		}
 		s.Duration = uint32(a.frame)
 		if a.track.Codec == "opus" && !a.track.Encrypted {
@@ -182,7 +183,7 @@ func (a *audioReel) skipTo(target time.Duration) {
 	if round := int64(target / a.period.duration()); round > a.round+1 {
 		a.round, a.at = round-1, a.first
 	}
-	a.next += max(toTicks(target, a.track.Timescale)-a.next, 0) / a.frame * a.frame
+	a.next += max(media.ToTicks(target, a.track.Timescale)-a.next, 0) / a.frame * a.frame
 	for a.track.Time(a.next) < target {
 		a.next += a.frame
 	}

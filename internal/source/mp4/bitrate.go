@@ -1,6 +1,10 @@
 package mp4
 
-import "time"
+import (
+	"time"
+
+	"github.com/playahead/playahead/internal/media"
+)
 
 // bitrateMeter finds the average bitrate and that of the busiest second.
 type bitrateMeter struct {
@@ -17,7 +21,7 @@ func (m *bitrateMeter) add(at time.Duration, size uint32) {
 	m.peak = max(m.peak, m.inSecond)
 }
 
-func (m *bitrateMeter) set(t *Track, length time.Duration) {
+func (m *bitrateMeter) set(t *media.Track, length time.Duration) {
 	const most = 2e9
 	if length > 0 {
 		t.AvgBitrate = int(min(float64(8*m.total)/length.Seconds()+0.5, most))

@@ -1,3 +1,5 @@
+// Package mp4 reads MP4 and QuickTime. Open loops a file or a folder of renditions
+// as a live source, and Stream reads a fragmented MP4 that cannot seek.
 package mp4
 
 import (

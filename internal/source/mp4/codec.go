@@ -10,6 +10,7 @@ import (
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
@@ -35,25 +36,25 @@ func originalFormat(name string, sinf *mp4.SinfBox) string {
 }
 
 // describeEntry fills in what a sample entry says about its track.
-func describeEntry(entry mp4.Box) (Track, error) {
+func describeEntry(entry mp4.Box) (media.Track, error) {
 	switch e := entry.(type) {
 	case *mp4.VisualSampleEntryBox:
 		if e.Width == 0 || e.Height == 0 {
-			return Track{}, errors.New("its picture has no size")
+			return media.Track{}, errors.New("its picture has no size")
 		}
 		codec, err := videoCodec(e)
-		return Track{Kind: Video, Codec: codec, Encrypted: e.Sinf != nil, Width: int(e.Width), Height: int(e.Height)}, err
+		return media.Track{Kind: media.Video, Codec: codec, Encrypted: e.Sinf != nil, Width: int(e.Width), Height: int(e.Height)}, err
 	case *mp4.AudioSampleEntryBox:
-		t := Track{Kind: Audio, Encrypted: e.Sinf != nil, SampleRate: int(e.SampleRate), Channels: int(e.ChannelCount)}
+		t := media.Track{Kind: media.Audio, Encrypted: e.Sinf != nil, SampleRate: int(e.SampleRate), Channels: int(e.ChannelCount)}
 		if err := describeAudio(&t, e); err != nil {
-			return Track{}, err
+			return media.Track{}, err
 		}
 		if t.SampleRate < 1000 || t.SampleRate > 768000 || t.Channels == 0 {
-			return Track{}, fmt.Errorf("it claims %d channels at %d Hz", t.Channels, t.SampleRate)
+			return media.Track{}, fmt.Errorf("it claims %d channels at %d Hz", t.Channels, t.SampleRate)
 		}
 		return t, nil
 	}
-	return Track{}, errors.New("it is neither video nor audio")
+	return media.Track{}, errors.New("it is neither video nor audio")
 }
 
 func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
@@ -85,7 +86,7 @@ func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 
 // describeAudio prefers the codec's configuration to the entry's own fields,
 // which muxers often leave at stereo, and which cannot hold 96 kHz.
-func describeAudio(t *Track, e *mp4.AudioSampleEntryBox) error {
+func describeAudio(t *media.Track, e *mp4.AudioSampleEntryBox) error {
 	format := originalFormat(e.Type(), e.Sinf)
 	switch family := codec.Family(format); {
 	case family == "aac" && e.Esds != nil:

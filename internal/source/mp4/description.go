@@ -10,6 +10,7 @@ import (
 	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
@@ -17,7 +18,7 @@ import (
 // that browsers accept: QuickTime's layouts and private boxes are gone.
 type description struct {
 	entry   mp4.Box
-	track   Track // as far as the entry tells
+	track   media.Track // as far as the entry tells
 	tenc    *mp4.TencBox
 	bitrate *mp4.BtrtBox
 	// parameterSets are those of an AVC or HEVC entry, as they stand in a sample.
@@ -35,13 +36,13 @@ var keptInEntry = []string{
 	"esds", "dOps", "dfLa", "dac3", "dec3",
 }
 
-func parseDescription(kind Kind, b box) (desc description) {
+func parseDescription(kind media.Kind, b box) (desc description) {
 	defer recoverAsError(&desc.err)
 	if b.name != "encv" && b.name != "enca" && codec.Family(b.name) == "" {
 		return description{err: errUnplayable(b.name)}
 	}
 	fields := visualEntryFields
-	if kind == Audio {
+	if kind == media.Audio {
 		fields = audioFieldsLength(b.body)
 	}
 	if len(b.body) < fields {
@@ -82,7 +83,7 @@ func parseDescription(kind Kind, b box) (desc description) {
 	children = slices.DeleteFunc(children, func(child mp4.Box) bool { return child == nil })
 
 	field := func(at int) uint16 { return binary.BigEndian.Uint16(b.body[at:]) }
-	if kind == Video {
+	if kind == media.Video {
 		entry := mp4.CreateVisualSampleEntryBox(b.name, field(24), field(26), nil)
 		entry.CompressorName = ""
 		for _, child := range children {
@@ -121,7 +122,7 @@ func audioFieldsLength(body []byte) int {
 }
 
 // agreeWithCodec sets the entry's fields that browsers compare with the codec's.
-func agreeWithCodec(e *mp4.AudioSampleEntryBox, t *Track) {
+func agreeWithCodec(e *mp4.AudioSampleEntryBox, t *media.Track) {
 	e.ChannelCount, e.SampleRate = uint16(t.Channels), 0
 	if t.SampleRate <= 0xffff {
 		e.SampleRate = uint16(t.SampleRate)
@@ -176,7 +177,7 @@ func (desc *description) mismatch(main *description) error {
 	switch {
 	case desc.err != nil:
 		return desc.err
-	case codec.Family(a.Codec) != codec.Family(b.Codec), a.Kind == Audio && a.Codec != b.Codec:
+	case codec.Family(a.Codec) != codec.Family(b.Codec), a.Kind == media.Audio && a.Codec != b.Codec:
 		return fmt.Errorf("its codec changes from %s to %s", b.Codec, a.Codec)
 	case a.SampleRate != b.SampleRate || a.Channels != b.Channels:
 		return fmt.Errorf("it changes from %d channels at %d Hz to %d at %d Hz", b.Channels, b.SampleRate, a.Channels, a.SampleRate)

@@ -8,6 +8,8 @@ import (
 	"math"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // span locates a sample's IV and subsample map in the input. They are read with
@@ -103,7 +105,7 @@ func changesKey(parent box, tenc *mp4.TencBox) bool {
 }
 
 // readEncryption returns nil for a clear track.
-func (t *trak) readEncryption(input io.ReaderAt, i int) (*Encryption, error) {
+func (t *trak) readEncryption(input io.ReaderAt, i int) (*media.Encryption, error) {
 	if t.main.tenc == nil {
 		return nil, nil
 	}
@@ -117,14 +119,14 @@ func (t *trak) readEncryption(input io.ReaderAt, i int) (*Encryption, error) {
 	if readFull(input, data, t.auxiliary[i].offset) != nil || len(data) < ivSize {
 		return nil, errEncryptionData
 	}
-	result := &Encryption{IV: data[:ivSize:ivSize]}
+	result := &media.Encryption{IV: data[:ivSize:ivSize]}
 	if len(data) < ivSize+2 {
 		return result, nil
 	}
 	var covered int64
 	for rest := data[ivSize+2:]; len(rest) >= subsampleSize; rest = rest[subsampleSize:] {
-		s := mp4.SubSamplePattern{BytesOfClearData: binary.BigEndian.Uint16(rest), BytesOfProtectedData: binary.BigEndian.Uint32(rest[2:])}
-		covered += int64(s.BytesOfClearData) + int64(s.BytesOfProtectedData)
+		s := media.Subsample{Clear: binary.BigEndian.Uint16(rest), Protected: binary.BigEndian.Uint32(rest[2:])}
+		covered += int64(s.Clear) + int64(s.Protected)
 		result.Subsamples = append(result.Subsamples, s)
 	}
 	if len(result.Subsamples) > 0 && covered != int64(e.size) {
@@ -135,13 +137,13 @@ func (t *trak) readEncryption(input io.ReaderAt, i int) (*Encryption, error) {
 
 // leftClear describes size bytes that stand unencrypted in an encrypted track:
 // a clear lead, or what we add. It returns nil for a clear track.
-func (t *trak) leftClear(size int) *Encryption {
+func (t *trak) leftClear(size int) *media.Encryption {
 	if t.main.tenc == nil {
 		return nil
 	}
-	result := &Encryption{IV: make([]byte, t.main.tenc.DefaultPerSampleIVSize)}
+	result := &media.Encryption{IV: make([]byte, t.main.tenc.DefaultPerSampleIVSize)}
 	for ; size > 0; size -= math.MaxUint16 {
-		result.Subsamples = append(result.Subsamples, mp4.SubSamplePattern{BytesOfClearData: uint16(min(size, math.MaxUint16))})
+		result.Subsamples = append(result.Subsamples, media.Subsample{Clear: uint16(min(size, math.MaxUint16))})
 	}
 	return result
 }

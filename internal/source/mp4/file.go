@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // input is the bytes of a file, which may still be growing.
@@ -30,8 +32,8 @@ type file struct {
 
 	next     int64 // the offset of the first box not yet read
 	complete bool
-	events   []mp4.EmsgBox // waiting for their fragment
-	damage   error         // why the index ends before the file should
+	events   []*mp4.EmsgBox // waiting for their fragment
+	damage   error          // why the index ends before the file should
 }
 
 // indexAhead is how much media is indexed before it has to play.
@@ -70,7 +72,7 @@ func (f *file) indexMore(length time.Duration) {
 		var grown time.Duration
 		for i, t := range traks {
 			if len(t.entries) > from[i] {
-				grown = max(grown, toDuration(t.nextDecodeTime-t.entries[from[i]].decodeTime, t.timescale))
+				grown = max(grown, media.ToDuration(t.nextDecodeTime-t.entries[from[i]].decodeTime, t.timescale))
 			}
 		}
 		if grown >= length && !slices.ContainsFunc(traks, func(t *trak) bool { return len(t.entries) == 0 }) {
@@ -154,7 +156,7 @@ func (f *file) use(b box) (err error) {
 		f.events = appendEmsg(f.events, b)
 		return nil
 	}
-	var indexed [MaxTracks]int
+	var indexed [media.MaxTracks]int
 	for i, t := range f.traks {
 		indexed[i] = len(t.entries)
 	}

@@ -8,11 +8,13 @@ import (
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // indexFragment appends the samples of a moof box to their tracks, and gives the
 // emsg boxes that stood before it to the first of them.
-func (m *movie) indexFragment(moof box, events []mp4.EmsgBox) error {
+func (m *movie) indexFragment(moof box, events []*mp4.EmsgBox) error {
 	dataEnd := moof.offset
 	for traf := range moof.children(0) {
 		if traf.name != "traf" {
@@ -137,7 +139,7 @@ func (t *trak) skipTraf(traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64)
 func (t *trak) startFragmentAt(decodeTime int64) {
 	const mostBack, mostForward = time.Second, 30 * time.Second
 	step := decodeTime - t.jumps - t.nextDecodeTime
-	if d := toDuration(step, t.timescale); t.sawFragment && (d < -mostBack || d > mostForward) {
+	if d := media.ToDuration(step, t.timescale); t.sawFragment && (d < -mostBack || d > mostForward) {
 		t.jumps += step
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
@@ -25,14 +26,14 @@ const (
 // openGOPPatience is how far apart the keyframes of closed GOPs may be before those
 // of open ones are used too. HEVC defines how to start at them. In AVC, Chromium's
 // software decoder gives up at some, so even a very long group is the lesser evil.
-func openGOPPatience(t *Track) time.Duration {
+func openGOPPatience(t *media.Track) time.Duration {
 	if codec.Family(t.Codec) == "avc" {
 		return 40 * time.Second
 	}
 	return longGOP
 }
 
-func warnOpenGOP(log *slog.Logger, t *Track) {
+func warnOpenGOP(log *slog.Logger, t *media.Track) {
 	effect := "a viewer may miss a few frames on joining or switching"
 	if codec.Family(t.Codec) == "avc" {
 		effect = "some browsers fail to join or switch"
@@ -52,7 +53,7 @@ func warnLongGOP(log *slog.Logger, gop time.Duration, frameRate float64, anyOpen
 // examined ahead. It believes the bitstream over the container, and accepts the
 // keyframes of open GOPs once closed ones turn out to be rare.
 type SyncChecker struct {
-	track      Track
+	track      media.Track
 	log        *slog.Logger
 	least      access
 	started    bool
@@ -61,13 +62,13 @@ type SyncChecker struct {
 }
 
 // NewSyncChecker returns a checker that warns once about each fault.
-func NewSyncChecker(t Track, log *slog.Logger) *SyncChecker {
+func NewSyncChecker(t media.Track, log *slog.Logger) *SyncChecker {
 	return &SyncChecker{track: t, log: log.With("track", t.Name), least: accessClean}
 }
 
 // Check takes every sample in order, with the container's flag in Sync, and corrects it.
-func (c *SyncChecker) Check(s *Sample) {
-	if c.track.Kind == Audio {
+func (c *SyncChecker) Check(s *media.Sample) {
+	if c.track.Kind == media.Audio {
 		s.Sync = true
 		return
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 	"github.com/Eyevinn/mp4ff/vp9"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/parse/bitstream"
 	"github.com/playahead/playahead/internal/source/codec"
 )
@@ -68,23 +69,23 @@ func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 
 // Reconfigured returns the track as a keyframe describes it, if that is not as
 // its header does. Encoders change the picture's size this way in mid-stream.
-func Reconfigured(t *Track, keyframe []byte) (_ Track, changed bool) {
-	if t.Kind != Video || t.Encrypted {
-		return Track{}, false
+func Reconfigured(t *media.Track, keyframe []byte) (_ media.Track, changed bool) {
+	if t.Kind != media.Video || t.Encrypted {
+		return media.Track{}, false
 	}
 	family := codec.Family(t.Codec)
 	spsType, hasSPS := map[string]byte{"avc": byte(avc.NALU_SPS), "hevc": byte(hevc.NALU_SPS)}[family]
 	if hasSPS && !slices.ContainsFunc(nalUnits(family, keyframe, spsType), func(sps []byte) bool {
 		return !bytes.Contains(t.Header, bytes.TrimRight(sps, "\x00"))
 	}) {
-		return Track{}, false
+		return media.Track{}, false
 	}
 	entry, err := EntryOfKeyframe(t.Codec[:4], keyframe)
 	if err != nil {
-		return Track{}, false
+		return media.Track{}, false
 	}
 	if e := entry.(*mp4.VisualSampleEntryBox); !hasSPS && int(e.Width) == t.Width && int(e.Height) == t.Height {
-		return Track{}, false
+		return media.Track{}, false
 	}
 	f := Format{Entry: entry, Timescale: t.Timescale, SampleDuration: t.SampleDuration, Language: t.Language, Label: t.Label}
 	if tkhd := optional[*mp4.TkhdBox](&decoder{}, box{raw: t.Header, body: t.Header}.find("moov", "trak", "tkhd")); tkhd != nil {

@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"slices"
 	"time"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // reel plays one track of a file round after round.
@@ -13,13 +15,13 @@ type reel interface {
 	base() *reelBase
 	// due is the decode time of the sample that take returns next.
 	due() time.Duration
-	take() (Sample, error)
+	take() (media.Sample, error)
 }
 
 type reelBase struct {
 	file   *file
 	trak   *trak
-	track  Track
+	track  media.Track
 	period period
 	round  int64
 }
@@ -34,7 +36,7 @@ type loop struct {
 	video  []*videoReel
 	audio  []*audioReel
 	reels  []reel // in the order of tracks, video first
-	tracks []Track
+	tracks []media.Track
 	due    []time.Duration // what each reel last said
 
 	// plannedUntil is how far the reels can play before more has to be indexed.
@@ -46,11 +48,11 @@ type loop struct {
 // maxLateness is the most media that is sent in a burst to catch up.
 const maxLateness = 2 * time.Second
 
-func (l *loop) Tracks() []Track { return l.tracks }
+func (l *loop) Tracks() []media.Track { return l.tracks }
 
-func (l *loop) Next(ctx context.Context) (Sample, error) {
+func (l *loop) Next(ctx context.Context) (media.Sample, error) {
 	if err := ctx.Err(); err != nil {
-		return Sample{}, err
+		return media.Sample{}, err
 	}
 	if l.timer == nil {
 		l.askReels()
@@ -71,12 +73,12 @@ func (l *loop) Next(ctx context.Context) (Sample, error) {
 			select {
 			case <-l.timer.C:
 			case <-ctx.Done():
-				return Sample{}, ctx.Err()
+				return media.Sample{}, ctx.Err()
 			}
 		default:
 			s, err := r.take()
 			if err != nil {
-				return Sample{}, fmt.Errorf("cannot go on playing %s: %w", quoteIfOdd(r.base().file.name), err)
+				return media.Sample{}, fmt.Errorf("cannot go on playing %s: %w", quoteIfOdd(r.base().file.name), err)
 			}
 			s.Track, l.due[track] = track, r.due()
 			return s, nil

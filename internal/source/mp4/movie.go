@@ -13,6 +13,8 @@ import (
 	"unicode"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // movie is a parsed moov box, and the samples indexed so far.
@@ -26,8 +28,8 @@ type movie struct {
 // trak is a track as the input has it.
 type trak struct {
 	id              uint32
-	kind            Kind  // empty for what is neither video nor audio
-	leftOut         error // why it cannot be played
+	kind            media.Kind // empty for what is neither video nor audio
+	leftOut         error      // why it cannot be played
 	timescale       uint32
 	matrix          [9]int32
 	language, label string
@@ -40,7 +42,7 @@ type trak struct {
 	entries []entry // in decode order
 	// auxiliary is parallel to entries in an encrypted track.
 	auxiliary      []span
-	events         map[int][]mp4.EmsgBox // by index of entry
+	events         map[int][]media.Event // by index of entry
 	nextDecodeTime int64
 	sawFragment    bool
 	jumps          int64 // the sum of the jumps in time that were closed
@@ -70,7 +72,7 @@ type edit struct {
 
 // shown converts a media time to the movie's timeline.
 func (t *trak) shown(mediaTime int64) time.Duration {
-	return t.edit.delay + toDuration(mediaTime-t.edit.start, t.timescale)
+	return t.edit.delay + media.ToDuration(mediaTime-t.edit.start, t.timescale)
 }
 
 func (t *trak) String() string {
@@ -95,8 +97,8 @@ func parseMovie(moov box, mostSamples int) (*movie, error) {
 				m.pssh = append(m.pssh, pssh)
 			}
 		case "trak":
-			if len(m.traks) == MaxTracks {
-				return nil, fmt.Errorf("it has more than %d tracks", MaxTracks)
+			if len(m.traks) == media.MaxTracks {
+				return nil, fmt.Errorf("it has more than %d tracks", media.MaxTracks)
 			}
 			t := &trak{}
 			t.leftOut = m.parseTrak(t, child, max(mvhd.Timescale, 1))
@@ -168,9 +170,9 @@ func (m *movie) parseTrak(t *trak, b box, movieTimescale uint32) error {
 	}
 	switch hdlr.HandlerType {
 	case "vide":
-		t.kind = Video
+		t.kind = media.Video
 	case "soun":
-		t.kind = Audio
+		t.kind = media.Audio
 	case "text", "sbtl", "subt", "clcp":
 		return errors.New("subtitles and chapters are not carried")
 	case "tmcd":
@@ -241,14 +243,14 @@ func parseEdit(elst *mp4.ElstBox, movieTimescale, timescale uint32) edit {
 		length := int64(min(stretch.SegmentDuration, longest))
 		switch {
 		case stretch.MediaTime < 0 && !e.trims:
-			e.delay = min(e.delay+toDuration(length, movieTimescale), longest)
+			e.delay = min(e.delay+media.ToDuration(length, movieTimescale), longest)
 		case stretch.MediaTime < 0:
 		case e.trims:
 			e.end, e.hasCuts = math.MaxInt64, true
 		default:
 			e.start, e.trims = min(stretch.MediaTime, maxMediaTime), true
 			if length > 0 {
-				e.end = e.start + Rescale(length, movieTimescale, timescale)
+				e.end = e.start + media.Rescale(length, movieTimescale, timescale)
 			}
 		}
 	}
@@ -291,7 +293,7 @@ func trakLabel(b box, hdlr *mp4.HdlrBox) string {
 }
 
 // trackOf describes the trak with the timing that its samples will be given.
-func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (Track, error) {
+func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (media.Track, error) {
 	return NewTrack(Format{
 		Entry: t.main.entry, Timescale: timescale, SampleDuration: sampleDuration,
 		Matrix: t.matrix, Language: t.language, Label: t.label, PSSH: m.pssh,

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/playahead/playahead/internal/logging"
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
@@ -22,7 +23,7 @@ import (
 // shown at time 0, so with B-frames decode times start a little below it.
 // What an operator should know about the media goes to log. An error is one
 // sentence that names the file.
-func Open(path string, log *slog.Logger) (Source, error) {
+func Open(path string, log *slog.Logger) (media.Source, error) {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
@@ -44,7 +45,7 @@ func Open(path string, log *slog.Logger) (Source, error) {
 }
 
 // OpenFS is Open for the folder at the root of fsys, whose files must implement io.ReaderAt.
-func OpenFS(fsys fs.FS, log *slog.Logger) (Source, error) {
+func OpenFS(fsys fs.FS, log *slog.Logger) (media.Source, error) {
 	return openFolder(fsys, ".", log)
 }
 
@@ -86,7 +87,7 @@ func shellWord(path string) string {
 
 var mediaExtensions = strings.Fields(".mp4 .m4v .m4a .mov .cmfv .cmfa .ismv .isma .mkv .mka .webm .ts .mts .m2ts .flv .avi .ogg .opus .flac .aac")
 
-func openFolder(fsys fs.FS, folder string, log *slog.Logger) (Source, error) {
+func openFolder(fsys fs.FS, folder string, log *slog.Logger) (media.Source, error) {
 	entries, err := fs.ReadDir(fsys, ".")
 	if err != nil {
 		return nil, cannotPlay(folder, err)
@@ -101,8 +102,8 @@ func openFolder(fsys fs.FS, folder string, log *slog.Logger) (Source, error) {
 	switch {
 	case len(entries) == 0:
 		return nil, cannotPlay(folder, errors.New("the folder has no media files"))
-	case len(entries) > MaxTracks:
-		return nil, cannotPlay(folder, fmt.Errorf("the folder has %d media files, and a broadcast at most %d renditions", len(entries), MaxTracks))
+	case len(entries) > media.MaxTracks:
+		return nil, cannotPlay(folder, fmt.Errorf("the folder has %d media files, and a broadcast at most %d renditions", len(entries), media.MaxTracks))
 	}
 	var files []*file
 	var failures []error
@@ -187,7 +188,7 @@ func startsLikeMP4(head []byte) bool {
 
 // leaveOutUnusable drops the tracks whose samples, now indexed, turn out not to play.
 func (f *file) leaveOutUnusable() error {
-	hasSound := slices.ContainsFunc(f.playable(), func(t *trak) bool { return t.kind == Audio })
+	hasSound := slices.ContainsFunc(f.playable(), func(t *trak) bool { return t.kind == media.Audio })
 	for _, t := range f.playable() {
 		switch {
 		case len(t.entries) == 0 && f.damage != nil:
@@ -196,9 +197,9 @@ func (f *file) leaveOutUnusable() error {
 			t.leftOut = errors.New("it has no samples")
 		case t.entries[0].missing:
 			t.leftOut = errCutOff
-		case t.kind == Video && len(t.entries) == 1 && hasSound:
+		case t.kind == media.Video && len(t.entries) == 1 && hasSound:
 			t.leftOut = errors.New("it is a still picture")
-		case t.kind == Video && f.firstKeyframe(t) < 0:
+		case t.kind == media.Video && f.firstKeyframe(t) < 0:
 			t.leftOut = errors.New("it has no keyframe")
 		}
 	}

@@ -9,12 +9,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
 // startLoop takes over the files, and closes them if it fails.
-func startLoop(name string, files []*file, log *slog.Logger) (Source, error) {
+func startLoop(name string, files []*file, log *slog.Logger) (media.Source, error) {
 	l := &loop{name: name, log: log, files: files}
 	if err := l.prepare(); err != nil {
 		l.Close()
@@ -42,8 +43,8 @@ func (l *loop) prepare() error {
 		a.measure()
 	}
 	l.dropRepeatedAudio()
-	if count := len(l.video) + len(l.audio); count > MaxTracks {
-		return fmt.Errorf("its files have %d tracks, and a broadcast at most %d", count, MaxTracks)
+	if count := len(l.video) + len(l.audio); count > media.MaxTracks {
+		return fmt.Errorf("its files have %d tracks, and a broadcast at most %d", count, media.MaxTracks)
 	}
 	l.plan()
 	if length, _ := l.length(); length.duration() < time.Millisecond {
@@ -66,7 +67,7 @@ func (l *loop) addReel(f *file, t *trak) error {
 			break
 		}
 	}
-	if t.kind == Video {
+	if t.kind == media.Video {
 		v, err := newVideoReel(f, t)
 		l.video = append(l.video, v)
 		return err
@@ -218,6 +219,6 @@ func (l *loop) listTracks() {
 	}
 }
 
-func codecRank(t *Track) int {
+func codecRank(t *media.Track) int {
 	return slices.Index([]string{"avc", "hevc", "av1", "vp9", "opus", "aac", "flac", "eac3", "ac3"}, codec.Family(t.Codec))
 }

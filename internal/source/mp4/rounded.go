@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 const (
@@ -20,7 +22,7 @@ const (
 // Frames go back on their grid where they are near it, so that LOCMAF has no
 // times to send.
 type Rounded struct {
-	Track Track
+	Track media.Track
 
 	started bool
 	next    int64 // a point of the video's grid, or where the audio has got to
@@ -74,7 +76,7 @@ func frameRate(times []time.Duration, stated float64) float64 {
 	middle := steps[len(steps)/2]
 	var sum, count float64
 	for _, step := range steps {
-		if abs(step-middle) <= middle/4 {
+		if media.Abs(step-middle) <= middle/4 {
 			sum, count = sum+step.Seconds(), count+1
 		}
 	}
@@ -93,16 +95,16 @@ func frameRate(times []time.Duration, stated float64) float64 {
 
 // Append times a sample and appends it. Sound that has strayed is brought back
 // by leaving the sample out, or by silence before it.
-func (r *Rounded) Append(to []Sample, s Sample, decoded, shown time.Duration) []Sample {
+func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.Duration) []media.Sample {
 	t := &r.Track
-	at := toTicks(decoded, t.Timescale)
+	at := media.ToTicks(decoded, t.Timescale)
 	if !r.started {
 		r.started, r.next = true, at
 	}
 	s.Duration = t.SampleDuration
-	if t.Kind == Video {
+	if t.Kind == media.Video {
 		r.next = r.snap(at)
-		s.DecodeTime, s.CompositionOffset = r.next, int32(r.snap(toTicks(shown, t.Timescale))-r.next)
+		s.DecodeTime, s.CompositionOffset = r.next, int32(r.snap(media.ToTicks(shown, t.Timescale))-r.next)
 		return append(to, s)
 	}
 
@@ -120,7 +122,7 @@ func (r *Rounded) Append(to []Sample, s Sample, decoded, shown time.Duration) []
 		r.next = at
 	case late > AudioSlack:
 		for ; at-r.next > int64(r.silenceDuration/2); r.next += int64(r.silenceDuration) {
-			to = append(to, Sample{Track: s.Track, DecodeTime: r.next, Duration: r.silenceDuration, Sync: true, Data: r.silence})
+			to = append(to, media.Sample{Track: s.Track, DecodeTime: r.next, Duration: r.silenceDuration, Sync: true, Data: r.silence})
 		}
 	}
 	s.DecodeTime = r.next
@@ -130,7 +132,7 @@ func (r *Rounded) Append(to []Sample, s Sample, decoded, shown time.Duration) []
 
 func (r *Rounded) snap(at int64) int64 {
 	frame := int64(r.Track.SampleDuration)
-	if off := offGrid((at-r.next)%frame+frame, frame); abs(off) <= gridTolerance {
+	if off := offGrid((at-r.next)%frame+frame, frame); media.Abs(off) <= gridTolerance {
 		return at - off
 	}
 	return at

@@ -8,6 +8,7 @@ import (
 	"github.com/Eyevinn/mp4ff/avc"
 	"github.com/Eyevinn/mp4ff/hevc"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
@@ -27,14 +28,14 @@ func readFull(input io.ReaderAt, into []byte, offset int64) error {
 
 // readSample returns an entry's data and encryption. The caller adds the timing,
 // and any parameter sets.
-func (t *trak) readSample(input io.ReaderAt, i int) (s Sample, err error) {
+func (t *trak) readSample(input io.ReaderAt, i int) (s media.Sample, err error) {
 	e := &t.entries[i]
 	s.Data = make([]byte, e.size)
 	if err := readFull(input, s.Data, e.offset); err != nil {
-		return Sample{}, err
+		return media.Sample{}, err
 	}
 	if s.Encryption, err = t.readEncryption(input, i); err != nil {
-		return Sample{}, err
+		return media.Sample{}, err
 	}
 	return s, nil
 }
@@ -49,7 +50,7 @@ func (t *trak) parameterSetsFor(input io.ReaderAt, i int) []byte {
 
 // addParameterSets puts them at the start of a frame, behind its access unit
 // delimiter if it has one.
-func (t *trak) addParameterSets(s *Sample, sets []byte) {
+func (t *trak) addParameterSets(s *media.Sample, sets []byte) {
 	if len(sets) == 0 {
 		return
 	}

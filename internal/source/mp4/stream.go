@@ -12,12 +12,14 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
 const (
 	maxStreamMovieBox = 1 << 20
 	maxStreamData     = 128 << 20 // in one mdat box, and in all that is read to find the tracks
+	maxProducerTimes  = 64        // prft boxes before one fragment; more are dropped
 	// maxStreamSamples bounds those of one fragment, and those read to find the tracks.
 	maxStreamSamples = 1 << 16
 	// trackPatience is how much media may pass before a track has its first sample.
@@ -31,20 +33,20 @@ const (
 type Stream struct {
 	boxReader
 	*movie
-	tracks []Track
+	tracks []media.Track
 	inputs []*trak // parallel to tracks, once they are known
 	checks []*SyncChecker
 
-	events []mp4.EmsgBox
+	events []*mp4.EmsgBox
 	times  []mp4.PrftBox
 	ready  []readySample
 	// counts has how many samples each of movie.traks has had, up to enoughSamples.
-	counts [MaxTracks]int
+	counts [media.MaxTracks]int
 }
 
 type readySample struct {
-	Sample // Track counts in movie.traks
-	at     time.Duration
+	media.Sample // Track counts in movie.traks
+	at           time.Duration
 	// parameterSets are added as it leaves, or each keyframe of a fragment would hold a copy.
 	parameterSets []byte
 }
@@ -103,7 +105,7 @@ func (s *Stream) addTrack(index int, t *trak) error {
 		if sample := &s.ready[i]; sample.Track == index {
 			meter.add(length, uint32(len(sample.Data)))
 			durations = append(durations, sample.Duration)
-			length += toDuration(int64(sample.Duration), t.timescale)
+			length += media.ToDuration(int64(sample.Duration), t.timescale)
 		}
 	}
 	if len(durations) == 0 {
@@ -124,18 +126,18 @@ func (s *Stream) addTrack(index int, t *trak) error {
 }
 
 // Tracks implements Source.
-func (s *Stream) Tracks() []Track { return s.tracks }
+func (s *Stream) Tracks() []media.Track { return s.tracks }
 
 // Next returns io.EOF where the input ends between boxes. It cannot interrupt a
 // read: for that, close the input.
-func (s *Stream) Next(ctx context.Context) (Sample, error) {
+func (s *Stream) Next(ctx context.Context) (media.Sample, error) {
 	for {
 		if err := ctx.Err(); err != nil {
-			return Sample{}, err
+			return media.Sample{}, err
 		}
 		if len(s.ready) == 0 {
 			if err := s.readFragment(); err != nil {
-				return Sample{}, err
+				return media.Sample{}, err
 			}
 			continue
 		}
@@ -173,7 +175,7 @@ func (s *Stream) readFragment() error {
 		case s.movie == nil:
 		case b.name == "emsg":
 			s.events = appendEmsg(s.events, b)
-		case b.name == "prft" && len(s.times) < maxBoxesBeforeFragment:
+		case b.name == "prft" && len(s.times) < maxProducerTimes:
 			if prft := optional[*mp4.PrftBox](&decoder{}, b); prft != nil {
 				s.times = append(s.times, *prft)
 			}
@@ -221,7 +223,7 @@ func (s *Stream) useFragment(moof, mdat box) error {
 			continue
 		}
 		s.counts[index] = min(s.counts[index]+len(t.entries), enoughSamples)
-		shift := toTicks(t.edit.delay, t.timescale) - t.edit.start
+		shift := media.ToTicks(t.edit.delay, t.timescale) - t.edit.start
 		for i, e := range t.entries {
 			if unclaimed -= int(e.size); unclaimed < 0 {
 				return errOutsideFragment
@@ -239,7 +241,7 @@ func (s *Stream) useFragment(moof, mdat box) error {
 			if i == 0 {
 				sample.ProducerTimes = s.producerTimes(t, shift-t.jumps)
 			}
-			s.ready = append(s.ready, readySample{sample, toDuration(sample.DecodeTime, t.timescale), t.parameterSetsFor(fragment, i)})
+			s.ready = append(s.ready, readySample{sample, media.ToDuration(sample.DecodeTime, t.timescale), t.parameterSetsFor(fragment, i)})
 		}
 	}
 	s.events, s.times = nil, nil
@@ -247,11 +249,10 @@ func (s *Stream) useFragment(moof, mdat box) error {
 	return nil
 }
 
-func (s *Stream) producerTimes(t *trak, shift int64) (own []mp4.PrftBox) {
+func (s *Stream) producerTimes(t *trak, shift int64) (own []media.ProducerTime) {
 	for _, prft := range s.times {
 		if prft.ReferenceTrackID == t.id {
-			prft.Version, prft.MediaTime = 1, prft.MediaTime+uint64(shift)
-			own = append(own, prft)
+			own = append(own, media.ProducerTime{Flags: prft.Flags, NTP: uint64(prft.NTPTimestamp), MediaTime: prft.MediaTime + uint64(shift)})
 		}
 	}
 	return own

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // frameTime places a frame in one round of the loop, which starts at 0.
@@ -80,9 +82,9 @@ func chooseClock(t *trak) clock {
 	for _, frame := range standardFrames {
 		var worst int64
 		for _, at := range times {
-			worst = max(worst, abs(offGrid(Rescale(at-times[0], t.timescale, gridTimescale), frame)))
+			worst = max(worst, media.Abs(offGrid(media.Rescale(at-times[0], t.timescale, gridTimescale), frame)))
 		}
-		isUsual := abs(Rescale(int64(t.usualDuration()), t.timescale, gridTimescale)-frame) <= gridTolerance
+		isUsual := media.Abs(media.Rescale(int64(t.usualDuration()), t.timescale, gridTimescale)-frame) <= gridTolerance
 		if isUsual && worst < bestError {
 			best, bestError = clock{timescale: gridTimescale, frame: frame, snap: true}, worst
 		}
@@ -127,7 +129,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 			playable++
 		}
 		l.entries = append(l.entries, int32(i))
-		l.times = append(l.times, frameTime{presentation: Rescale(at-origin, t.timescale, c.timescale)})
+		l.times = append(l.times, frameTime{presentation: media.Rescale(at-origin, t.timescale, c.timescale)})
 	}
 
 	shown := make([]int32, len(l.times))
@@ -140,7 +142,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 		l.reordering = max(l.reordering, int(i)-n)
 		at := l.times[i].presentation - closed
 		if n > 0 {
-			if off := offGrid(max(at-previous, 0), c.frame); c.snap && abs(off) <= gridTolerance {
+			if off := offGrid(max(at-previous, 0), c.frame); c.snap && media.Abs(off) <= gridTolerance {
 				at -= off
 			}
 			// A duration has 32 bits, and a composition offset 31.
@@ -151,7 +153,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 	}
 
 	last := &t.entries[l.entries[len(l.entries)-1]]
-	lastDuration := Rescale(int64(last.duration), t.timescale, c.timescale)
+	lastDuration := media.Rescale(int64(last.duration), t.timescale, c.timescale)
 	if c.snap || lastDuration < c.frame/2 {
 		lastDuration = c.frame
 	}
@@ -191,7 +193,7 @@ type period struct {
 
 // start computes each round from the first, so that rounding never adds up.
 func (p period) start(round int64, timescale uint32) int64 {
-	return Rescale(round*p.ticks, p.timescale, timescale)
+	return media.Rescale(round*p.ticks, p.timescale, timescale)
 }
 
-func (p period) duration() time.Duration { return toDuration(p.ticks, p.timescale) }
+func (p period) duration() time.Duration { return media.ToDuration(p.ticks, p.timescale) }

@@ -8,6 +8,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 	"golang.org/x/text/language"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/naming"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -28,17 +29,17 @@ type Format struct {
 // NewTrack builds a track and its header. The caller adds the bitrates, then
 // has Arrange name the tracks of its source. The error says why browsers cannot
 // play the format.
-func NewTrack(f Format) (t Track, err error) {
+func NewTrack(f Format) (t media.Track, err error) {
 	defer recoverAsError(&err)
 	if f.Timescale == 0 {
-		return Track{}, errors.New("its timescale is 0")
+		return media.Track{}, errors.New("its timescale is 0")
 	}
 	if t, err = describeEntry(f.Entry); err != nil {
-		return Track{}, err
+		return media.Track{}, err
 	}
 	t.Timescale, t.SampleDuration = f.Timescale, f.SampleDuration
 	t.Language, t.Label = languageTag(f.Language), f.Label
-	if t.Kind == Video {
+	if t.Kind == media.Video {
 		t.Sideways = f.Matrix[0] == 0 && f.Matrix[1] != 0
 		if f.SampleDuration > 0 {
 			t.FrameRate = float64(f.Timescale) / float64(f.SampleDuration)
@@ -49,7 +50,7 @@ func NewTrack(f Format) (t Track, err error) {
 	return t, err
 }
 
-func buildHeader(t *Track, f Format) ([]byte, error) {
+func buildHeader(t *media.Track, f Format) ([]byte, error) {
 	header := mp4.CreateEmptyInit()
 	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
 	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)

@@ -3,6 +3,8 @@ package mp4
 import (
 	"math"
 	"time"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // videoReel plays a video track of a file round after round.
@@ -37,7 +39,7 @@ func newVideoReel(f *file, t *trak) (*videoReel, error) {
 	var err error
 	v.track, err = f.trackOf(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
 	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
-		if off := toDuration(hidden, t.timescale).Round(time.Millisecond); abs(off) > 100*time.Millisecond {
+		if off := media.ToDuration(hidden, t.timescale).Round(time.Millisecond); media.Abs(off) > 100*time.Millisecond {
 			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)
 		}
 	}
@@ -65,7 +67,7 @@ func (v *videoReel) lacksKeyframe(frame int) *videoReel {
 		if other == v {
 			continue
 		}
-		i := other.search(toTicks(at-keyframeTolerance, other.timescale))
+		i := other.search(media.ToTicks(at-keyframeTolerance, other.timescale))
 		if i == len(other.times) || other.slotTime(i) > at+keyframeTolerance || !other.isKeyframe(i) {
 			return other
 		}
@@ -102,12 +104,12 @@ func (v *videoReel) nextSlot() time.Duration {
 	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].slot)
 }
 
-func (v *videoReel) take() (Sample, error) {
+func (v *videoReel) take() (media.Sample, error) {
 	offset := func(ticks int64) int32 { return int32(min(max(ticks, math.MinInt32), math.MaxInt32)) }
 	entry := int(v.entries[v.at])
 	s, err := v.trak.readSample(v.file, entry)
 	if err != nil {
-		return Sample{}, err
+		return media.Sample{}, err
 	}
 	v.trak.addParameterSets(&s, v.trak.parameterSetsFor(v.file, entry))
 	decode, presentation := v.next()

@@ -26,7 +26,7 @@ func Set(t *media.Track) string {
 
 // SameBitrate tells two encodings at one setting from two rungs of a ladder.
 func SameBitrate(a, b *media.Track) bool {
-	return a.AvgBitrate > 0 && abs(a.AvgBitrate-b.AvgBitrate)*10 <= max(a.AvgBitrate, b.AvgBitrate)
+	return a.AvgBitrate > 0 && media.Abs(a.AvgBitrate-b.AvgBitrate)*10 <= max(a.AvgBitrate, b.AvgBitrate)
 }
 
 // Arrange gives the tracks of one source their names, such as "video-360p" and
@@ -100,7 +100,7 @@ func bitrateSuffix(t *media.Track) string {
 	}
 	kbits := (t.AvgBitrate + 500) / 1000
 	// Audio encoders are set to multiples of 8, and miss them by a little.
-	if setting := (kbits + 4) / 8 * 8; t.Kind == media.Audio && abs(kbits-setting)*30 <= setting {
+	if setting := (kbits + 4) / 8 * 8; t.Kind == media.Audio && media.Abs(kbits-setting)*30 <= setting {
 		kbits = setting
 	}
 	return fmt.Sprintf("-%dk", kbits)
@@ -120,5 +120,3 @@ func languageName(tag string) string {
 	}
 	return cmp.Or(display.Self.Name(language.Make(tag)), tag)
 }
-
-func abs(v int) int { return max(v, -v) }

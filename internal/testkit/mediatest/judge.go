@@ -72,7 +72,7 @@ func parseFrames(t testing.TB, listing string) (frames Frames) {
 		if _, err := fmt.Sscan(strings.ReplaceAll(line, ",", " "), &stream, &decode, &at, &duration, &f.Size, &f.Hash); err != nil {
 			t.Fatalf("ffmpeg listed %q: %v", line, err)
 		}
-		f.At = time.Duration(media.Rescale(at*timeBases[stream][0], uint32(timeBases[stream][1]), uint32(time.Second)))
+		f.At = media.ToDuration(at*timeBases[stream][0], uint32(timeBases[stream][1]))
 		if kinds[stream] == "video" {
 			frames.Video = append(frames.Video, f)
 		} else {
