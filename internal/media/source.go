@@ -3,8 +3,11 @@ package media
 
 import "context"
 
-// MaxTracks is the most tracks that a source may have.
-const MaxTracks = 64
+// Limits on what a source may yield.
+const (
+	MaxTracks     = 64
+	MaxSampleSize = 32 << 20 // bytes
+)
 
 // Source is a running input with a fixed list of tracks.
 type Source interface {

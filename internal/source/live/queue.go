@@ -11,6 +11,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/naming"
+	"github.com/playahead/playahead/internal/source/timeline"
 )
 
 // A queue stops reading, which holds back the sender, at any of these.
@@ -87,22 +88,27 @@ func (q *queue) fill(ctx context.Context) (err error) {
 		return err
 	}
 	q.update(func() { q.tracks = slices.Clone(source.Tracks()) })
-	timelines := newTimelines(source.Tracks())
-	emsgs := events{waiting: make([][]media.Event, len(timelines))}
+	var repairers []timeline.Repairer
+	for _, t := range source.Tracks() {
+		repairers = append(repairers, timeline.Repairer{Track: t})
+	}
+	emsgs := events{waiting: make([][]media.Event, len(repairers))}
 	for {
 		sample, err := source.Next(ctx)
 		if err != nil {
 			return err
 		}
-		line := &timelines[sample.Track]
-		emsgs.take(&sample, line.track.Time(sample.DecodeTime))
-		if keep, err := line.repair(&sample); err != nil {
+		repairer := &repairers[sample.Track]
+		emsgs.take(&sample, repairer.Track.Time(sample.DecodeTime))
+		keep, err := repairer.Repair(&sample)
+		if err != nil {
 			return err
-		} else if !keep {
+		}
+		if !keep {
 			continue
 		}
 		emsgs.give(&sample)
-		q.update(func() { q.add(sample, line.track.Time(sample.DecodeTime)) })
+		q.update(func() { q.add(sample, repairer.Track.Time(sample.DecodeTime)) })
 		for q.isFull() {
 			select {
 			case <-q.room:

@@ -14,14 +14,14 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/parse/bitstream"
+	"github.com/playahead/playahead/internal/source/untrusted"
 )
 
 // Limits on what an input can make us allocate.
 const (
 	maxMovieBox    = 256 << 20 // a day of 60 fps video with sound needs about a third
 	maxFragmentBox = 16 << 20  // moof, emsg, prft
-	maxSampleSize  = 32 << 20
-	maxSamples     = 20 << 20 // in one file
+	maxSamples     = 20 << 20  // in one file
 
 	// What a track's header, and so the catalog, takes from its input.
 	maxConfiguration = 64 << 10 // the boxes that are kept of a sample entry
@@ -169,7 +169,7 @@ func required[T mp4.Box](d *decoder, parent box, name string) T {
 
 // decodeLeaf relies on mp4ff to check the counts in sample tables against their box's size.
 func decodeLeaf(b box) (decoded mp4.Box, err error) {
-	defer recoverAsError(&err)
+	defer untrusted.Recover(&err)
 	switch {
 	case b.name == "esds" && len(b.raw) > maxEsdsBox:
 		return nil, fmt.Errorf("an esds box has at most %d bytes, and this one %d", maxEsdsBox, len(b.raw))
@@ -179,11 +179,4 @@ func decodeLeaf(b box) (decoded mp4.Box, err error) {
 		}
 	}
 	return mp4.DecodeBoxSR(uint64(b.offset), bits.NewFixedSliceReader(b.raw))
-}
-
-// recoverAsError turns a panic, which mp4ff raises on some malformed boxes, into an error.
-func recoverAsError(err *error) {
-	if r := recover(); r != nil {
-		*err = fmt.Errorf("malformed MP4 data (%v)", r)
-	}
 }

@@ -4,10 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-)
 
-// onTrust is how much room is made for bytes that have not begun to arrive.
-const onTrust = 16 << 10
+	"github.com/playahead/playahead/internal/source/untrusted"
+)
 
 // boxReader reads the top-level boxes of an input that cannot seek.
 type boxReader struct {
@@ -46,7 +45,7 @@ func (r *boxReader) next(hasHeader bool) (box, error) {
 	if err := h.checkSize(limit); err != nil {
 		return box{}, err
 	}
-	raw, err := ReadMore(r.input, append(make([]byte, 0, min(h.size, onTrust)), r.head[:h.length]...), int(h.size-h.length), int(h.size))
+	raw, err := untrusted.ReadMore(r.input, append(make([]byte, 0, min(h.size, untrusted.FirstAllocation)), r.head[:h.length]...), int(h.size-h.length), int(h.size))
 	if err != nil {
 		return box{}, insideBox(err)
 	}
@@ -60,20 +59,4 @@ func insideBox(err error) error {
 		return fmt.Errorf("the stream ends inside a box: %w", io.ErrUnexpectedEOF)
 	}
 	return err
-}
-
-// ReadMore appends n bytes of r to a buffer that is to have final bytes in the end.
-// The buffer grows with the bytes that arrive, not with the size that a peer claims.
-func ReadMore(r io.Reader, buffer []byte, n, final int) ([]byte, error) {
-	for end := len(buffer) + n; len(buffer) < end; {
-		if len(buffer) == cap(buffer) {
-			buffer = append(make([]byte, 0, min(max(4*len(buffer), min(end, onTrust)), final)), buffer...)
-		}
-		more := buffer[len(buffer):min(end, cap(buffer))]
-		if _, err := io.ReadFull(r, more); err != nil {
-			return nil, err
-		}
-		buffer = buffer[:len(buffer)+len(more)]
-	}
-	return buffer, nil
 }

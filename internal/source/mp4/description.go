@@ -12,6 +12,7 @@ import (
 
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/source/codec"
+	"github.com/playahead/playahead/internal/source/untrusted"
 )
 
 // description is one entry of a track's stsd box, rebuilt in the plain ISO form
@@ -37,9 +38,9 @@ var keptInEntry = []string{
 }
 
 func parseDescription(kind media.Kind, b box) (desc description) {
-	defer recoverAsError(&desc.err)
+	defer untrusted.Recover(&desc.err)
 	if b.name != "encv" && b.name != "enca" && codec.Family(b.name) == "" {
-		return description{err: errUnplayable(b.name)}
+		return description{err: codec.Unplayable(b.name)}
 	}
 	fields := visualEntryFields
 	if kind == media.Audio {
@@ -90,7 +91,7 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 			entry.AddChild(child)
 		}
 		desc.entry, desc.parameterSets = entry, parameterSetsOf(entry)
-		desc.track, desc.err = describeEntry(entry)
+		desc.track, desc.err = codec.Describe(entry)
 		return desc
 	}
 	entry := mp4.CreateAudioSampleEntryBox(b.name, field(16), 16, field(24), nil)
@@ -98,8 +99,8 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 		entry.AddChild(child)
 	}
 	desc.entry = entry
-	if desc.track, desc.err = describeEntry(entry); desc.err == nil {
-		agreeWithCodec(entry, &desc.track)
+	if desc.track, desc.err = codec.Describe(entry); desc.err == nil {
+		codec.CorrectAudioEntry(entry, &desc.track)
 	}
 	return desc
 }
@@ -119,22 +120,6 @@ func audioFieldsLength(body []byte) int {
 		return audioEntryFields + 36
 	}
 	return audioEntryFields
-}
-
-// agreeWithCodec sets the entry's fields that browsers compare with the codec's.
-func agreeWithCodec(e *mp4.AudioSampleEntryBox, t *media.Track) {
-	e.ChannelCount, e.SampleRate = uint16(t.Channels), 0
-	if t.SampleRate <= 0xffff {
-		e.SampleRate = uint16(t.SampleRate)
-	}
-	if e.DfLa != nil {
-		_, _, bitsPerSample := flacStreamInfo(e.DfLa)
-		e.SampleSize = uint16(bitsPerSample)
-	}
-	if e.Dops != nil {
-		// Viewers join in mid-stream, where a pre-skip would only shift the sound.
-		e.Dops.PreSkip, e.Dops.InputSampleRate = 0, opusRate
-	}
 }
 
 // isoColour converts QuickTime's colour box. It returns nil if that is cut short.

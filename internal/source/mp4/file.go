@@ -17,9 +17,9 @@ import (
 type input interface {
 	io.ReaderAt
 	io.Closer
-	// reach waits until the input has size bytes or has ended, and returns the size it has.
-	reach(size int64) int64
-	growing() bool
+	// WaitForSize waits until the input has size bytes or has ended, and returns the size it has.
+	WaitForSize(size int64) int64
+	Growing() bool
 }
 
 // file is an MP4 file. A fragmented one is indexed bit by bit while it plays,
@@ -95,7 +95,7 @@ func (f *file) step() {
 
 func (f *file) readBox() error {
 	const longestHeader = 16
-	left := f.reach(f.next+longestHeader) - f.next
+	left := f.WaitForSize(f.next+longestHeader) - f.next
 	if left == 0 {
 		return io.EOF
 	}
@@ -110,7 +110,7 @@ func (f *file) readBox() error {
 	case err != nil || !h.isPrintable():
 		return fmt.Errorf("it has %w at byte %d", errNotABox, f.next)
 	case h.size == 0:
-		h.size = f.reach(maxMediaTime) - f.next
+		h.size = f.WaitForSize(maxMediaTime) - f.next
 	}
 	offset := f.next
 	f.next += h.size
@@ -124,7 +124,7 @@ func (f *file) readBox() error {
 	if err := h.checkSize(limit); err != nil {
 		return err
 	}
-	if f.reach(f.next) < f.next {
+	if f.WaitForSize(f.next) < f.next {
 		return errCutOff
 	}
 	raw := make([]byte, h.size)
@@ -171,10 +171,10 @@ func (f *file) use(b box) (err error) {
 // mostSamples keeps a small file from claiming a large index. A file that is cut
 // off still has the four bytes or more with which it lists a sample.
 func (f *file) mostSamples() int {
-	if f.growing() {
+	if f.Growing() {
 		return maxSamples
 	}
-	return int(min(f.reach(0), maxSamples))
+	return int(min(f.WaitForSize(0), maxSamples))
 }
 
 // markMissing keeps the entries whose data the file lacks: their times tell which
@@ -183,7 +183,7 @@ func (f *file) markMissing(t *trak, from int) {
 	for i := from; i < len(t.entries); i++ {
 		e := &t.entries[i]
 		end := e.offset + int64(e.size)
-		if e.missing = f.reach(end) < end; e.missing {
+		if e.missing = f.WaitForSize(end) < end; e.missing {
 			f.damage, f.complete = errCutOff, true
 		}
 	}

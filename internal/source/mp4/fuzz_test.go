@@ -11,6 +11,7 @@ import (
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
@@ -56,7 +57,7 @@ func pack(t *testing.T, source media.Source, most int, each func(n int, s media.
 			return
 		}
 		if each(n, s); s.Sync {
-			mp4.Reconfigured(&source.Tracks()[s.Track], s.Data)
+			codec.Reconfigured(&source.Tracks()[s.Track], s.Data)
 		}
 		packagers = slices.DeleteFunc(packagers, func(p *packager.Packager) bool {
 			pieces, err := p.Push(s)

@@ -115,7 +115,7 @@ func (l *loop) skipTo(now time.Duration) {
 func (l *loop) keepIndexAhead(position time.Duration) {
 	const boxesPerCall = 4
 	for _, f := range l.files {
-		for i := 0; i < boxesPerCall && !f.complete && !f.growing(); i++ {
+		for i := 0; i < boxesPerCall && !f.complete && !f.Growing(); i++ {
 			f.step()
 		}
 	}
@@ -124,7 +124,7 @@ func (l *loop) keepIndexAhead(position time.Duration) {
 			f.indexMore(max(indexAhead, position-l.plannedUntil))
 		}
 		for _, v := range l.video {
-			v.timeline = buildTimeline(v.trak, v.first, v.clock)
+			v.frameList = listFrames(v.trak, v.first, v.clock)
 		}
 		l.plan()
 		l.askReels()

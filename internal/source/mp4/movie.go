@@ -15,6 +15,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // movie is a parsed moov box, and the samples indexed so far.
@@ -55,8 +56,8 @@ type entry struct {
 	compositionOffset  int32
 	description        uint8 // index into descriptions
 	flaggedSync        bool
-	missing            bool   // the file ends before it
-	access             access // what the bitstream says, once read
+	missing            bool         // the file ends before it
+	access             codec.Access // what the bitstream says, once read
 }
 
 func (e *entry) presentationTime() int64 { return e.decodeTime + int64(e.compositionOffset) }
@@ -294,7 +295,7 @@ func trakLabel(b box, hdlr *mp4.HdlrBox) string {
 
 // trackOf describes the trak with the timing that its samples will be given.
 func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (media.Track, error) {
-	return NewTrack(Format{
+	return codec.NewTrack(codec.Format{
 		Entry: t.main.entry, Timescale: timescale, SampleDuration: sampleDuration,
 		Matrix: t.matrix, Language: t.language, Label: t.label, PSSH: m.pssh,
 	})

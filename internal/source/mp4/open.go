@@ -15,6 +15,7 @@ import (
 
 	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/ffmpeg"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
@@ -136,8 +137,8 @@ type wholeFile struct {
 	size int64
 }
 
-func (w wholeFile) reach(int64) int64 { return w.size }
-func (w wholeFile) growing() bool     { return false }
+func (w wholeFile) WaitForSize(int64) int64 { return w.size }
+func (w wholeFile) Growing() bool           { return false }
 
 // openFile goes by the content, not the name. It closes opened if it fails.
 func openFile(opened fs.File, name string, log *slog.Logger) (f *file, err error) {
@@ -159,13 +160,13 @@ func openFile(opened fs.File, name string, log *slog.Logger) (f *file, err error
 	if err := readFull(in, head, 0); err != nil {
 		return nil, err
 	}
-	switch format := foreignFormat(head); {
+	switch format := ffmpeg.Format(head); {
 	case len(head) == 0:
 		return nil, errors.New("the file is empty")
 	case startsLikeMP4(head):
 		f, err = openMP4(name, in, log)
 	case format != "":
-		f, err = openForeign(name, format, in, log)
+		f, err = openRemuxed(name, format, in, log)
 	case bytes.HasPrefix(bytes.TrimLeft(head, "\ufeff \t\r\n"), []byte("<")):
 		return nil, errors.New("it holds HTML or XML, not media; it may be an error page that was saved in place of the download")
 	default:
@@ -179,6 +180,29 @@ func openFile(opened fs.File, name string, log *slog.Logger) (f *file, err error
 		return nil, err
 	}
 	return f, nil
+}
+
+// remuxedFile is an input that ffmpeg makes from a file in another container.
+type remuxedFile struct {
+	*ffmpeg.Output
+	original io.Closer
+}
+
+func (r remuxedFile) Close() error {
+	defer r.original.Close()
+	return r.Output.Close()
+}
+
+func openRemuxed(name, format string, original wholeFile, log *slog.Logger) (f *file, err error) {
+	err = ffmpeg.Remux(original, original.size, format, log.With("file", name), func(output *ffmpeg.Output) (err error) {
+		f, err = openMP4(name, remuxedFile{output, original}, log)
+		return err
+	})
+	if errors.Is(err, ffmpeg.ErrNotInstalled) {
+		return nil, fmt.Errorf("it is not an MP4 file and %w; convert it with: ffmpeg -i %s -c copy %s",
+			err, shellWord(name), shellWord(strings.TrimSuffix(name, filepath.Ext(name))+"-remuxed.mp4"))
+	}
+	return f, err
 }
 
 func startsLikeMP4(head []byte) bool {

@@ -42,7 +42,7 @@ func (t *trak) readSample(input io.ReaderAt, i int) (s media.Sample, err error) 
 
 // parameterSetsFor returns those that an entry has to carry, if any.
 func (t *trak) parameterSetsFor(input io.ReaderAt, i int) []byte {
-	if !t.inBand || t.accessOf(input, i) == accessNone {
+	if !t.inBand || t.accessOf(input, i) == codec.AccessNone {
 		return nil
 	}
 	return t.descriptions[t.entries[i].description].parameterSets
@@ -63,4 +63,13 @@ func (t *trak) addParameterSets(s *media.Sample, sets []byte) {
 	if s.Encryption != nil {
 		s.Encryption.Subsamples = slices.Concat(t.leftClear(len(sets)).Subsamples, s.Encryption.Subsamples)
 	}
+}
+
+// accessOf classifies an entry once.
+func (t *trak) accessOf(input io.ReaderAt, i int) codec.Access {
+	e := &t.entries[i]
+	if e.access == codec.AccessUnknown {
+		e.access = codec.Classify(codec.Family(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
+	}
+	return e.access
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
@@ -35,7 +36,7 @@ type Stream struct {
 	*movie
 	tracks []media.Track
 	inputs []*trak // parallel to tracks, once they are known
-	checks []*SyncChecker
+	checks []*codec.SyncChecker
 
 	events []*mp4.EmsgBox
 	times  []mp4.PrftBox
@@ -77,7 +78,7 @@ func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
 	}
 	naming.Arrange(s.tracks)
 	for _, t := range s.tracks {
-		s.checks = append(s.checks, NewSyncChecker(t, log))
+		s.checks = append(s.checks, codec.NewSyncChecker(t, log))
 	}
 	return s, nil
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/Eyevinn/mp4ff/mp4"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // maxMediaTime keeps sums and differences of media times inside int64.
@@ -143,8 +145,8 @@ func (t *trak) setOffsets(stsc *mp4.StscBox, chunks []uint64) ([]int, error) {
 }
 
 func checkSampleSize(size uint32) error {
-	if size > maxSampleSize {
-		return fmt.Errorf("it has a sample of %d bytes, over the limit of %d", size, maxSampleSize)
+	if size > media.MaxSampleSize {
+		return fmt.Errorf("it has a sample of %d bytes, over the limit of %d", size, media.MaxSampleSize)
 	}
 	return nil
 }

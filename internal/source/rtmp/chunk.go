@@ -9,7 +9,7 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/message"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/untrusted"
 )
 
 const (
@@ -82,7 +82,7 @@ func (r *chunkReader) readChunk() (rawMessage, error) {
 		}
 		s.timestamp, s.body = s.timestamp+s.delta, []byte{}
 	}
-	if s.body, err = mp4.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length); err != nil || len(s.body) < s.length {
+	if s.body, err = untrusted.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length); err != nil || len(s.body) < s.length {
 		return rawMessage{}, err
 	}
 	return r.finish(s), nil

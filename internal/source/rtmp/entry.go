@@ -9,7 +9,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // maxConfig is the most bytes in a sequence header.
@@ -35,9 +35,9 @@ func sampleEntry(p *packet, config []byte) (mp4.Box, error) {
 	case p.codec == "Opus":
 		return opusEntry(config)
 	case p.hasOffset() && len(config) > 0:
-		return mp4source.EntryOfRecord(p.codec, config)
+		return codec.EntryOfRecord(p.codec, config)
 	}
-	return mp4source.EntryOfKeyframe(p.codec, p.data)
+	return codec.EntryOfKeyframe(p.codec, p.data)
 }
 
 // opusEntry converts an identification header (RFC 7845, section 5.1). Without one, the stream is stereo.

@@ -10,8 +10,9 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/naming"
+	"github.com/playahead/playahead/internal/source/timeline"
 )
 
 // The first frames are held for shortestProbe, to learn the tracks and their
@@ -81,8 +82,8 @@ type input struct {
 	index  int
 	codec  string
 	config []byte
-	clock  *mp4.Rounded
-	check  *mp4.SyncChecker
+	clock  *timeline.Rounded
+	check  *codec.SyncChecker
 }
 
 func (s *Stream) newSource() (*source, error) {
@@ -119,7 +120,7 @@ func (s *Stream) newSource() (*source, error) {
 	}
 	naming.Arrange(src.tracks)
 	for _, in := range src.inputs {
-		in.check = mp4.NewSyncChecker(src.tracks[in.index], s.log)
+		in.check = codec.NewSyncChecker(src.tracks[in.index], s.log)
 	}
 	return src, nil
 }
@@ -134,7 +135,7 @@ func (id trackID) rank() int {
 func (in *input) configure(f *frame, times []time.Duration, frameRate float64) error {
 	entry, err := sampleEntry(&f.packet, f.config)
 	if err == nil {
-		in.clock, err = mp4.NewRounded(entry, f.data, times, frameRate)
+		in.clock, err = timeline.NewRounded(entry, f.data, times, frameRate)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.trackID, err)
@@ -185,7 +186,7 @@ func (src *source) take(in *input, f *frame) error {
 		}
 		if t := in.clock.Track; !bytes.Equal(t.Header, before.Header) {
 			t.Name, t.Label = src.tracks[in.index].Name, src.tracks[in.index].Label
-			sample.Changed, in.check = &t, mp4.NewSyncChecker(t, src.stream.log)
+			sample.Changed, in.check = &t, codec.NewSyncChecker(t, src.stream.log)
 		}
 	}
 	src.ready = in.clock.Append(src.ready, sample, f.at, f.at+f.offset)

@@ -6,7 +6,7 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
-	mp4source "github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
@@ -16,17 +16,17 @@ func AVC(height, framesPerSecond, bitrate int) media.Track {
 	const timescale = 90000
 	config := &mp4.AvcCBox{DecConfRec: avc.DecConfRec{AVCProfileIndication: 66, AVCLevelIndication: 31}}
 	entry := mp4.CreateVisualSampleEntryBox("avc3", uint16(height*16/9), uint16(height), config)
-	return fakeTrack(mp4source.Format{Entry: entry, Timescale: timescale, SampleDuration: uint32(timescale / framesPerSecond)}, bitrate)
+	return fakeTrack(codec.Format{Entry: entry, Timescale: timescale, SampleDuration: uint32(timescale / framesPerSecond)}, bitrate)
 }
 
 // Opus is AVC for stereo audio in 20 ms frames. Its timescale is 48000.
 func Opus(bitrate int) media.Track {
 	entry := mp4.CreateAudioSampleEntryBox("Opus", 2, 16, 48000, &mp4.DopsBox{OutputChannelCount: 2, InputSampleRate: 48000})
-	return fakeTrack(mp4source.Format{Entry: entry, Timescale: 48000, SampleDuration: 960}, bitrate)
+	return fakeTrack(codec.Format{Entry: entry, Timescale: 48000, SampleDuration: 960}, bitrate)
 }
 
-func fakeTrack(f mp4source.Format, bitrate int) media.Track {
-	t, err := mp4source.NewTrack(f)
+func fakeTrack(f codec.Format, bitrate int) media.Track {
+	t, err := codec.NewTrack(f)
 	if err != nil {
 		panic("fake track: " + err.Error())
 	}

@@ -1,4 +1,4 @@
-package mp4
+package timeline
 
 import (
 	"math"
@@ -8,11 +8,12 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 const (
-	// AudioSlack is how far sound may stray from its timestamps, which a capture device makes unsteady.
-	AudioSlack = 40 * time.Millisecond
+	// audioSlack is how far sound may stray from its timestamps, which a capture device makes unsteady.
+	audioSlack = 40 * time.Millisecond
 	// longestSilence is the longest hole in the sound that is filled.
 	longestSilence = 2 * time.Second
 )
@@ -35,25 +36,25 @@ type Rounded struct {
 // frame and the decode times of its first few. A frame rate that the input states
 // counts if those agree with it.
 func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate float64) (*Rounded, error) {
-	described, err := describeEntry(entry)
+	described, err := codec.Describe(entry)
 	if err != nil {
 		return nil, err
 	}
-	r, f := &Rounded{}, Format{Entry: entry, Timescale: gridTimescale}
+	r, f := &Rounded{}, codec.Format{Entry: entry, Timescale: GridTimescale}
 	if audio, is := entry.(*mp4.AudioSampleEntryBox); is {
-		agreeWithCodec(audio, &described)
+		codec.CorrectAudioEntry(audio, &described)
 		f.Timescale, f.SampleDuration = uint32(described.SampleRate), 1024
 		switch {
 		case audio.Dops != nil:
-			f.SampleDuration = max(opusPacketDuration(first), 120)
+			f.SampleDuration = max(codec.OpusDuration(first), 120)
 		case described.Codec != "mp4a.40.2":
 			f.SampleDuration = 2048 // HE-AAC
 		}
-		r.silence, r.silenceDuration = silentFrame(entry, f.SampleDuration)
+		r.silence, r.silenceDuration = codec.SilentFrame(entry, f.SampleDuration)
 	} else {
-		f.SampleDuration = uint32(math.Round(gridTimescale / frameRate(times, statedRate)))
+		f.SampleDuration = uint32(math.Round(GridTimescale / frameRate(times, statedRate)))
 	}
-	r.Track, err = NewTrack(f)
+	r.Track, err = codec.NewTrack(f)
 	return r, err
 }
 
@@ -109,18 +110,18 @@ func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.
 	}
 
 	if t.Codec == "opus" {
-		if s.Duration = opusPacketDuration(s.Data); s.Duration == 0 {
+		if s.Duration = codec.OpusDuration(s.Data); s.Duration == 0 {
 			return to
 		}
 	}
 	switch late := t.Time(at - r.next); {
 	case late < -longestSilence:
 		r.next = at // for whoever closes jumps
-	case late < -AudioSlack:
+	case late < -audioSlack:
 		return to
-	case late > longestSilence, late > AudioSlack && r.silence == nil:
+	case late > longestSilence, late > audioSlack && r.silence == nil:
 		r.next = at
-	case late > AudioSlack:
+	case late > audioSlack:
 		for ; at-r.next > int64(r.silenceDuration/2); r.next += int64(r.silenceDuration) {
 			to = append(to, media.Sample{Track: s.Track, DecodeTime: r.next, Duration: r.silenceDuration, Sync: true, Data: r.silence})
 		}
@@ -132,7 +133,7 @@ func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.
 
 func (r *Rounded) snap(at int64) int64 {
 	frame := int64(r.Track.SampleDuration)
-	if off := offGrid((at-r.next)%frame+frame, frame); media.Abs(off) <= gridTolerance {
+	if off := OffGrid((at-r.next)%frame+frame, frame); media.Abs(off) <= GridTolerance {
 		return at - off
 	}
 	return at

@@ -1,4 +1,4 @@
-package mp4
+package codec
 
 import (
 	"bytes"
@@ -10,24 +10,24 @@ import (
 	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/hevc"
 
-	"github.com/playahead/playahead/internal/source/codec"
+	"github.com/playahead/playahead/internal/media"
 )
 
-// access is how well decoding can start at a video frame.
-type access uint8
+// Access is how well decoding can start at a video frame.
+type Access uint8
 
 const (
-	accessUnread access = iota
-	accessNone
-	// accessOpen is an intra frame of an open GOP: frames that follow it but are
+	AccessUnknown Access = iota
+	AccessNone
+	// AccessOpen is an intra frame of an open GOP: frames that follow it but are
 	// shown before it need the GOP before.
-	accessOpen
-	accessClean
+	AccessOpen
+	AccessClean
 )
 
-// classify reads only a few bytes of headers, which common encryption leaves clear.
-func classify(family string, frame *io.SectionReader, flaggedSync bool) access {
-	var result access
+// Classify reads only a few bytes of headers, which common encryption leaves clear.
+func Classify(family string, frame *io.SectionReader, flaggedSync bool) Access {
+	var result Access
 	switch family {
 	case "avc", "hevc":
 		result = classifyNALUnits(family, frame, flaggedSync)
@@ -36,17 +36,17 @@ func classify(family string, frame *io.SectionReader, flaggedSync bool) access {
 	case "vp9":
 		result = classifyVP9(peek(frame, 0))
 	}
-	if result == accessUnread {
+	if result == AccessUnknown {
 		return cleanIf(flaggedSync && frame.Size() > 0)
 	}
 	return result
 }
 
-func cleanIf(key bool) access {
+func cleanIf(key bool) Access {
 	if key {
-		return accessClean
+		return AccessClean
 	}
-	return accessNone
+	return AccessNone
 }
 
 func peek(frame *io.SectionReader, at int64) []byte {
@@ -58,11 +58,11 @@ func peek(frame *io.SectionReader, at int64) []byte {
 // maxUnitsBeforePicture bounds the search for a frame's first slice.
 const maxUnitsBeforePicture = 64
 
-func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) access {
+func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) Access {
 	var at int64
 	for range maxUnitsBeforePicture {
 		if at > 0 && at == frame.Size() {
-			return accessNone // no picture at all
+			return AccessNone // no picture at all
 		}
 		head := peek(frame, at)
 		if len(head) < 5 {
@@ -74,7 +74,7 @@ func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) 
 		if family == "hevc" {
 			switch unit := hevc.GetNaluType(head[4]); {
 			case unit == hevc.NALU_CRA || unit == hevc.NALU_BLA_W_LP:
-				return accessOpen
+				return AccessOpen
 			case unit < hevc.NALU_VPS:
 				return cleanIf(unit > hevc.NALU_BLA_W_LP && unit < hevc.NALU_CRA)
 			}
@@ -82,18 +82,18 @@ func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) 
 		}
 		switch avc.GetNaluType(head[4]) {
 		case avc.NALU_IDR:
-			return accessClean
+			return AccessClean
 		case avc.NALU_NON_IDR:
 			if slice, err := avc.GetSliceTypeFromNALU(head[4:]); flaggedSync && err == nil && slice == avc.SLICE_I {
-				return accessOpen
+				return AccessOpen
 			}
-			return accessNone
+			return AccessNone
 		}
 	}
-	return accessUnread
+	return AccessUnknown
 }
 
-func classifyOBUs(frame *io.SectionReader) access {
+func classifyOBUs(frame *io.SectionReader) Access {
 	var at int64
 	for range maxUnitsBeforePicture {
 		head := peek(frame, at)
@@ -103,7 +103,7 @@ func classifyOBUs(frame *io.SectionReader) access {
 		}
 		size, sizeLength, err := av1.ReadLEB128(head[header.HeaderSize:])
 		payload := header.HeaderSize + sizeLength
-		if err != nil || size > maxSampleSize || payload >= len(head) {
+		if err != nil || size > media.MaxSampleSize || payload >= len(head) {
 			break
 		}
 		if header.Type == av1.OBUFrame || header.Type == av1.OBUFrameHeader {
@@ -112,26 +112,17 @@ func classifyOBUs(frame *io.SectionReader) access {
 		}
 		at += int64(payload) + int64(size)
 	}
-	return accessUnread
+	return AccessUnknown
 }
 
-func classifyVP9(head []byte) access {
+func classifyVP9(head []byte) Access {
 	const frameMarker, lastProfile = 2, 3
 	r := bits.NewReader(bytes.NewReader(head))
 	if r.Read(2) != frameMarker {
-		return accessUnread
+		return AccessUnknown
 	}
 	if r.Read(2) == lastProfile {
 		r.Read(1)
 	}
 	return cleanIf(r.Read(2) == 0) // not show_existing_frame, frame_type KEY_FRAME
-}
-
-// accessOf classifies an entry once.
-func (t *trak) accessOf(input io.ReaderAt, i int) access {
-	e := &t.entries[i]
-	if e.access == accessUnread {
-		e.access = classify(codec.Family(t.main.track.Codec), io.NewSectionReader(input, e.offset, int64(e.size)), e.flaggedSync)
-	}
-	return e.access
 }

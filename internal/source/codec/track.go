@@ -1,15 +1,19 @@
-package mp4
+package codec
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/Eyevinn/mp4ff/avc"
+	"github.com/Eyevinn/mp4ff/hevc"
 	"github.com/Eyevinn/mp4ff/mp4"
 	"golang.org/x/text/language"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/naming"
+	"github.com/playahead/playahead/internal/parse/bmff"
+	"github.com/playahead/playahead/internal/source/untrusted"
 	"github.com/playahead/playahead/locmaf"
 )
 
@@ -30,11 +34,11 @@ type Format struct {
 // has Arrange name the tracks of its source. The error says why browsers cannot
 // play the format.
 func NewTrack(f Format) (t media.Track, err error) {
-	defer recoverAsError(&err)
+	defer untrusted.Recover(&err)
 	if f.Timescale == 0 {
 		return media.Track{}, errors.New("its timescale is 0")
 	}
-	if t, err = describeEntry(f.Entry); err != nil {
+	if t, err = Describe(f.Entry); err != nil {
 		return media.Track{}, err
 	}
 	t.Timescale, t.SampleDuration = f.Timescale, f.SampleDuration
@@ -45,7 +49,6 @@ func NewTrack(f Format) (t media.Track, err error) {
 			t.FrameRate = float64(f.Timescale) / float64(f.SampleDuration)
 		}
 	}
-	t.Set = naming.Set(&t)
 	t.Header, err = buildHeader(&t, f)
 	return t, err
 }
@@ -93,4 +96,33 @@ func languageTag(code string) string {
 func threeLetterLanguage(tag string) string {
 	base, _, _ := language.Make(tag).Raw()
 	return base.ISO3()
+}
+
+// Reconfigured returns the track as a keyframe describes it, if that is not as
+// its header does. Encoders change the picture's size this way in mid-stream.
+func Reconfigured(t *media.Track, keyframe []byte) (_ media.Track, changed bool) {
+	if t.Kind != media.Video || t.Encrypted {
+		return media.Track{}, false
+	}
+	family := Family(t.Codec)
+	spsType, hasSPS := map[string]byte{"avc": byte(avc.NALU_SPS), "hevc": byte(hevc.NALU_SPS)}[family]
+	if hasSPS && !slices.ContainsFunc(nalUnits(family, keyframe, spsType), func(sps []byte) bool {
+		return !bytes.Contains(t.Header, bytes.TrimRight(sps, "\x00"))
+	}) {
+		return media.Track{}, false
+	}
+	entry, err := EntryOfKeyframe(t.Codec[:4], keyframe)
+	if err != nil {
+		return media.Track{}, false
+	}
+	if e := entry.(*mp4.VisualSampleEntryBox); !hasSPS && int(e.Width) == t.Width && int(e.Height) == t.Height {
+		return media.Track{}, false
+	}
+	f := Format{Entry: entry, Timescale: t.Timescale, SampleDuration: t.SampleDuration, Language: t.Language, Label: t.Label}
+	first, _ := mp4.DecodeBox(0, bytes.NewReader(bmff.Find(t.Header, "moov", "trak")))
+	if tkhd, ok := first.(*mp4.TkhdBox); ok {
+		f.Matrix = tkhd.Matrix
+	}
+	next, err := NewTrack(f)
+	return next, err == nil && !bytes.Equal(next.Header, t.Header)
 }

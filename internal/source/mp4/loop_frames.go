@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
+	"github.com/playahead/playahead/internal/source/timeline"
 )
 
 // frameTime places a frame in one round of the loop, which starts at 0.
@@ -30,7 +32,7 @@ func (f *file) firstKeyframe(t *trak) int {
 			break
 		}
 		isShown := !t.edit.trims || e.presentationTime()+int64(e.duration/2) >= t.edit.start
-		if !isShown && !e.flaggedSync || t.descriptions[e.description].err != nil || t.accessOf(f, i) == accessNone {
+		if !isShown && !e.flaggedSync || t.descriptions[e.description].err != nil || t.accessOf(f, i) == codec.AccessNone {
 			continue
 		}
 		if isShown {
@@ -48,13 +50,8 @@ type clock struct {
 	snap      bool  // times that were rounded go back on the grid of frames
 }
 
-const (
-	// gridTimescale gives every one of standardFrames a whole number of ticks.
-	gridTimescale = 120000
-	gridTolerance = gridTimescale * 3 / 2000
-	// leastTimescale lets media time be anchored to a tenth of a millisecond.
-	leastTimescale = 10000
-)
+// leastTimescale lets media time be anchored to a tenth of a millisecond.
+const leastTimescale = 10000
 
 // standardFrames are the durations at 12, 15, 23.976, 24, 25, 29.97, 30, 48, 50, 59.94, 60 and 120 fps.
 var standardFrames = []int64{10000, 8000, 5005, 5000, 4800, 4004, 4000, 2500, 2400, 2002, 2000, 1000}
@@ -78,15 +75,15 @@ func chooseClock(t *trak) clock {
 	if isEven(times) {
 		return plain
 	}
-	best, bestError := plain, int64(gridTolerance+1)
+	best, bestError := plain, int64(timeline.GridTolerance+1)
 	for _, frame := range standardFrames {
 		var worst int64
 		for _, at := range times {
-			worst = max(worst, media.Abs(offGrid(media.Rescale(at-times[0], t.timescale, gridTimescale), frame)))
+			worst = max(worst, media.Abs(timeline.OffGrid(media.Rescale(at-times[0], t.timescale, timeline.GridTimescale), frame)))
 		}
-		isUsual := media.Abs(media.Rescale(int64(t.usualDuration()), t.timescale, gridTimescale)-frame) <= gridTolerance
+		isUsual := media.Abs(media.Rescale(int64(t.usualDuration()), t.timescale, timeline.GridTimescale)-frame) <= timeline.GridTolerance
 		if isUsual && worst < bestError {
-			best, bestError = clock{timescale: gridTimescale, frame: frame, snap: true}, worst
+			best, bestError = clock{timescale: timeline.GridTimescale, frame: frame, snap: true}, worst
 		}
 	}
 	return best
@@ -101,11 +98,8 @@ func isEven(times []int64) bool {
 	return true
 }
 
-// offGrid is how far a time that is not negative lies past the nearest multiple of frame.
-func offGrid(at, frame int64) int64 { return (at+frame/2)%frame - frame/2 }
-
-// timeline is one round of a video track.
-type timeline struct {
+// frameList is one round of a video track.
+type frameList struct {
 	entries []int32 // indexes into the track's, in decode order
 	times   []frameTime
 	length  int64
@@ -113,10 +107,10 @@ type timeline struct {
 	reordering int
 }
 
-// buildTimeline times the frames from entry first on, which is shown at 0. That
+// listFrames times the frames from entry first on, which is shown at 0. That
 // folds the edit list and the B-frame delay into the times.
-func buildTimeline(t *trak, first int, c clock) timeline {
-	var l timeline
+func listFrames(t *trak, first int, c clock) frameList {
+	var l frameList
 	origin := t.entries[first].presentationTime()
 	var playable int // how many frames could be sent
 	for i := first; i < len(t.entries); i++ {
@@ -142,7 +136,7 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 		l.reordering = max(l.reordering, int(i)-n)
 		at := l.times[i].presentation - closed
 		if n > 0 {
-			if off := offGrid(max(at-previous, 0), c.frame); c.snap && media.Abs(off) <= gridTolerance {
+			if off := timeline.OffGrid(max(at-previous, 0), c.frame); c.snap && media.Abs(off) <= timeline.GridTolerance {
 				at -= off
 			}
 			// A duration has 32 bits, and a composition offset 31.
@@ -162,9 +156,9 @@ func buildTimeline(t *trak, first int, c clock) timeline {
 	return l
 }
 
-// keep shortens the timeline to at most count frames, and to at least one. It
+// keep shortens the frameList to at most count frames, and to at least one. It
 // ends where no frame that is cut would be shown before one that is kept.
-func (l *timeline) keep(count int) {
+func (l *frameList) keep(count int) {
 	if count >= len(l.times) {
 		return
 	}
@@ -180,7 +174,7 @@ func (l *timeline) keep(count int) {
 }
 
 // search returns the first frame whose slot is at or after a time.
-func (l *timeline) search(at int64) int {
+func (l *frameList) search(at int64) int {
 	i, _ := slices.BinarySearchFunc(l.times, at, func(f frameTime, at int64) int { return cmp.Compare(f.slot, at) })
 	return i
 }

@@ -37,7 +37,7 @@ func newAudioReel(f *file, t *trak) (*audioReel, error) {
 	a.at = a.first
 	frame := audioFrame(f, t, a.first)
 	a.frame = int64(frame)
-	a.silence, a.silenceDuration = silentFrame(t.main.entry, frame)
+	a.silence, a.silenceDuration = codec.SilentFrame(t.main.entry, frame)
 	var err error
 	a.track, err = f.trackOf(t, uint32(t.main.track.SampleRate), frame)
 	return a, err
@@ -64,8 +64,8 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 	case "ac3", "eac3":
 		return 1536
 	case "opus":
-		if s, err := t.readSample(f, first); err == nil && !format.Encrypted && opusPacketDuration(s.Data) > 0 {
-			return opusPacketDuration(s.Data)
+		if s, err := t.readSample(f, first); err == nil && !format.Encrypted && codec.OpusDuration(s.Data) > 0 {
+			return codec.OpusDuration(s.Data)
 		}
 		return nearest(960, 120, 240, 480, 1920, 2880, 3840, 4800, 5760)
 	}
@@ -168,7 +168,7 @@ func (a *audioReel) take() (media.Sample, error) {
 		}
 		s.Duration = uint32(a.frame)
 		if a.track.Codec == "opus" && !a.track.Encrypted {
-			s.Duration = cmp.Or(opusPacketDuration(s.Data), s.Duration)
+			s.Duration = cmp.Or(codec.OpusDuration(s.Data), s.Duration)
 		}
 		s.Events = a.trak.eventsOf(a.at, a.track.Time(a.next))
 		a.at, a.inStep = a.at+1, true

@@ -1,4 +1,4 @@
-package mp4_test
+package codec_test
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
 	"github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
@@ -28,14 +29,14 @@ func TestKeyframeWithOtherParameterSetsReconfiguresItsTrack(t *testing.T) {
 		}
 		track, own := first("64x36")
 		_, other := first("128x72")
-		if _, changed := mp4.Reconfigured(&track, own); changed {
+		if _, changed := codec.Reconfigured(&track, own); changed {
 			t.Errorf("%s: its own keyframe changes it", encoder)
 		}
-		next, changed := mp4.Reconfigured(&track, other)
+		next, changed := codec.Reconfigured(&track, other)
 		if !changed || next.Width != 128 || next.Height != 72 || next.Timescale != track.Timescale {
 			t.Errorf("%s: a larger keyframe gives %dx%d, changed %v", encoder, next.Width, next.Height, changed)
 		}
-		if _, changed := mp4.Reconfigured(&next, other); changed {
+		if _, changed := codec.Reconfigured(&next, other); changed {
 			t.Errorf("%s: it changes again", encoder)
 		}
 	}
@@ -44,9 +45,11 @@ func TestKeyframeWithOtherParameterSetsReconfiguresItsTrack(t *testing.T) {
 func TestParameterSetThatWouldExhaustMemoryIsRefused(t *testing.T) {
 	// An HEVC SPS with four billion palette entries of no bits each.
 	sps, err := hex.DecodeString("42010301600000030090000003000003005dc00001600000030090000003000003005da02081075403e652e49308441e0000030003b9aca006")
-	check(t, err)
-	_, ofKeyframe := mp4.EntryOfKeyframe("hvc1", slices.Concat(words(2), []byte{0x40, 1}, words(len(sps)), sps, words(2), []byte{0x44, 1}))
-	_, ofRecord := mp4.EntryOfRecord("hvc1", slices.Concat([]byte{1}, make([]byte, 20), []byte{3, 1, 33, 0, 1, 0, byte(len(sps))}, sps))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, ofKeyframe := codec.EntryOfKeyframe("hvc1", slices.Concat([]byte{0, 0, 0, 2, 0x40, 1}, []byte{0, 0, 0, byte(len(sps))}, sps, []byte{0, 0, 0, 2, 0x44, 1}))
+	_, ofRecord := codec.EntryOfRecord("hvc1", slices.Concat([]byte{1}, make([]byte, 20), []byte{3, 1, 33, 0, 1, 0, byte(len(sps))}, sps))
 	for _, err := range []error{ofKeyframe, ofRecord} {
 		if err == nil || !strings.Contains(err.Error(), "bit_depth") {
 			t.Errorf("got %v", err)

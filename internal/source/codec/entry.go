@@ -1,11 +1,9 @@
-package mp4
+package codec
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
-	"slices"
 
 	"github.com/Eyevinn/mp4ff/av1"
 	"github.com/Eyevinn/mp4ff/avc"
@@ -13,14 +11,13 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 	"github.com/Eyevinn/mp4ff/vp9"
 
-	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/parse/bitstream"
-	"github.com/playahead/playahead/internal/source/codec"
+	"github.com/playahead/playahead/internal/source/untrusted"
 )
 
 // EntryOfRecord returns the sample entry "avc1" or "hvc1" for a decoder configuration record.
 func EntryOfRecord(format string, record []byte) (_ mp4.Box, err error) {
-	defer recoverAsError(&err)
+	defer untrusted.Recover(&err)
 	if format == "avc1" {
 		config, err := avc.DecodeAVCDecConfRec(record)
 		if err != nil {
@@ -41,8 +38,8 @@ func EntryOfRecord(format string, record []byte) (_ mp4.Box, err error) {
 // EntryOfKeyframe returns a sample entry of that name from the parameter sets
 // or headers that a keyframe carries.
 func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
-	defer recoverAsError(&err)
-	switch family := codec.Family(format); family {
+	defer untrusted.Recover(&err)
+	switch family := Family(format); family {
 	case "avc":
 		return avcEntry(format, nalUnits(family, frame, byte(avc.NALU_SPS)), nalUnits(family, frame, byte(avc.NALU_PPS)))
 	case "hevc":
@@ -64,35 +61,7 @@ func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 	case "vp9":
 		return vp9Entry(frame)
 	}
-	return nil, errUnplayable(format)
-}
-
-// Reconfigured returns the track as a keyframe describes it, if that is not as
-// its header does. Encoders change the picture's size this way in mid-stream.
-func Reconfigured(t *media.Track, keyframe []byte) (_ media.Track, changed bool) {
-	if t.Kind != media.Video || t.Encrypted {
-		return media.Track{}, false
-	}
-	family := codec.Family(t.Codec)
-	spsType, hasSPS := map[string]byte{"avc": byte(avc.NALU_SPS), "hevc": byte(hevc.NALU_SPS)}[family]
-	if hasSPS && !slices.ContainsFunc(nalUnits(family, keyframe, spsType), func(sps []byte) bool {
-		return !bytes.Contains(t.Header, bytes.TrimRight(sps, "\x00"))
-	}) {
-		return media.Track{}, false
-	}
-	entry, err := EntryOfKeyframe(t.Codec[:4], keyframe)
-	if err != nil {
-		return media.Track{}, false
-	}
-	if e := entry.(*mp4.VisualSampleEntryBox); !hasSPS && int(e.Width) == t.Width && int(e.Height) == t.Height {
-		return media.Track{}, false
-	}
-	f := Format{Entry: entry, Timescale: t.Timescale, SampleDuration: t.SampleDuration, Language: t.Language, Label: t.Label}
-	if tkhd := optional[*mp4.TkhdBox](&decoder{}, box{raw: t.Header, body: t.Header}.find("moov", "trak", "tkhd")); tkhd != nil {
-		f.Matrix = tkhd.Matrix
-	}
-	next, err := NewTrack(f)
-	return next, err == nil && !bytes.Equal(next.Header, t.Header)
+	return nil, Unplayable(format)
 }
 
 // nalUnits returns those of one type among a frame's first.

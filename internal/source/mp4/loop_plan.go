@@ -98,7 +98,7 @@ func (l *loop) dropRepeatedAudio() {
 	var kept []*audioReel
 	for _, a := range l.audio {
 		if !slices.ContainsFunc(kept, func(k *audioReel) bool {
-			return k.file != a.file && k.track.Set == a.track.Set && naming.SameBitrate(&k.track, &a.track)
+			return k.file != a.file && naming.Alike(&k.track, &a.track)
 		}) {
 			kept = append(kept, a)
 		}
@@ -128,7 +128,7 @@ func (l *loop) plan() {
 			f.indexMore(math.MaxInt64)
 		}
 		for _, v := range l.video {
-			v.timeline = buildTimeline(v.trak, v.first, v.clock)
+			v.frameList = listFrames(v.trak, v.first, v.clock)
 		}
 		p, final = l.length()
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/media"
+	"github.com/playahead/playahead/internal/source/codec"
 )
 
 // videoReel plays a video track of a file round after round.
@@ -12,9 +13,9 @@ type videoReel struct {
 	reelBase
 	first int // the entry at which a round starts
 	clock
-	timeline
+	frameList
 	// least is the access that makes a keyframe.
-	least  access
+	least  codec.Access
 	ladder *ladder
 	// lead is how many slots ahead of its own a frame is decoded. With it no
 	// composition offset is negative, and no B-frame is sent after its time.
@@ -33,12 +34,12 @@ type ladder struct {
 const keyframeTolerance = 2 * time.Millisecond
 
 func newVideoReel(f *file, t *trak) (*videoReel, error) {
-	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: accessClean}
-	v.timeline = buildTimeline(t, v.first, v.clock)
+	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: codec.AccessClean}
+	v.frameList = listFrames(t, v.first, v.clock)
 	v.lead = min(v.reordering, maxReordering)
 	var err error
 	v.track, err = f.trackOf(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
-	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != accessNone {
+	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != codec.AccessNone {
 		if off := media.ToDuration(hidden, t.timescale).Round(time.Millisecond); media.Abs(off) > 100*time.Millisecond {
 			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)
 		}

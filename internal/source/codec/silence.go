@@ -1,4 +1,4 @@
-package mp4
+package codec
 
 import (
 	"bytes"
@@ -9,16 +9,16 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 )
 
-// silentFrame returns a coded frame of silence to put among frames that last
+// SilentFrame returns a coded frame of silence to put among frames that last
 // usual samples, and its own length. It returns nil where we cannot write one.
-func silentFrame(entry mp4.Box, usual uint32) (frame []byte, duration uint32) {
+func SilentFrame(entry mp4.Box, usual uint32) (frame []byte, duration uint32) {
 	switch e, _ := entry.(*mp4.AudioSampleEntryBox); {
 	case e == nil:
 	case e.Esds != nil:
 		return silentAAC(e.Esds), usual
 	case e.Dops != nil:
 		frame = silentOpus(e.Dops, usual)
-		return frame, opusPacketDuration(frame)
+		return frame, OpusDuration(frame)
 	case e.DfLa != nil && usual <= 1<<16:
 		return silentFLAC(e.DfLa, usual), usual
 	}

@@ -1,8 +1,7 @@
-package mp4
+package codec
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -11,19 +10,9 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/source/codec"
 )
 
 const opusRate = 48000
-
-func errUnplayable(format string) error {
-	known := map[string]string{
-		"sowt": "PCM", "twos": "PCM", "lpcm": "PCM", "ipcm": "PCM", "fpcm": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",
-		"apch": "ProRes", "apcn": "ProRes", "apcs": "ProRes", "apco": "ProRes", "ap4h": "ProRes",
-		"mp4v": "MPEG-4 part 2 or older video", "jpeg": "JPEG", ".mp3": "MP3 inside MP4", "alac": "ALAC",
-	}
-	return fmt.Errorf("browsers cannot stream %s", cmp.Or(known[format], fmt.Sprintf("the codec %q", format)))
-}
 
 var errNoConfiguration = errors.New("its codec configuration is missing")
 
@@ -35,8 +24,8 @@ func originalFormat(name string, sinf *mp4.SinfBox) string {
 	return name
 }
 
-// describeEntry fills in what a sample entry says about its track.
-func describeEntry(entry mp4.Box) (media.Track, error) {
+// Describe fills in what a sample entry says about its track.
+func Describe(entry mp4.Box) (media.Track, error) {
 	switch e := entry.(type) {
 	case *mp4.VisualSampleEntryBox:
 		if e.Width == 0 || e.Height == 0 {
@@ -59,7 +48,7 @@ func describeEntry(entry mp4.Box) (media.Track, error) {
 
 func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 	format := originalFormat(e.Type(), e.Sinf)
-	switch family := codec.Family(format); {
+	switch family := Family(format); {
 	case family == "avc" && e.AvcC != nil:
 		c := e.AvcC
 		return fmt.Sprintf("%s.%02x%02x%02x", format, c.AVCProfileIndication, c.ProfileCompatibility, c.AVCLevelIndication), nil
@@ -79,7 +68,7 @@ func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 		// Level 0 means "unknown" to some muxers, and is an error to browsers.
 		return fmt.Sprintf("vp09.%02d.%02d.%02d", e.VppC.Profile, max(e.VppC.Level, 10), e.VppC.BitDepth), nil
 	case family == "":
-		return "", errUnplayable(format)
+		return "", Unplayable(format)
 	}
 	return "", errNoConfiguration
 }
@@ -88,7 +77,7 @@ func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 // which muxers often leave at stereo, and which cannot hold 96 kHz.
 func describeAudio(t *media.Track, e *mp4.AudioSampleEntryBox) error {
 	format := originalFormat(e.Type(), e.Sinf)
-	switch family := codec.Family(format); {
+	switch family := Family(format); {
 	case family == "aac" && e.Esds != nil:
 		config, err := aacConfig(e.Esds)
 		if err != nil {
@@ -122,7 +111,7 @@ func describeAudio(t *media.Track, e *mp4.AudioSampleEntryBox) error {
 		t.Codec = format
 		t.Channels, _ = e.Dec3.ChannelInfo()
 	case family == "":
-		return errUnplayable(format)
+		return Unplayable(format)
 	default:
 		return errNoConfiguration
 	}
@@ -137,9 +126,9 @@ func aacConfig(esds *mp4.EsdsBox) (*aac.AudioSpecificConfigHeader, error) {
 	switch decoder.ObjectType {
 	case 0x40, 0x67:
 	case 0x69, 0x6b:
-		return nil, errUnplayable(".mp3")
+		return nil, Unplayable(".mp3")
 	default:
-		return nil, errUnplayable(fmt.Sprintf("mp4a.%02x", decoder.ObjectType))
+		return nil, Unplayable(fmt.Sprintf("mp4a.%02x", decoder.ObjectType))
 	}
 	if decoder.DecSpecificInfo == nil {
 		return nil, errNoConfiguration
@@ -154,30 +143,4 @@ func flacStreamInfo(dfla *mp4.DfLaBox) (sampleRate, channels, bitsPerSample int)
 	}
 	b := dfla.MetadataBlocks[0].BlockData[10:]
 	return int(b[0])<<12 | int(b[1])<<4 | int(b[2]>>4), int(b[2]>>1&7) + 1, int(b[2]&1<<4|b[3]>>4) + 1
-}
-
-// opusPacketDuration reads a packet's length at 48 kHz from its first bytes
-// (RFC 6716, section 3.1). It is 0 for a packet that is not valid.
-func opusPacketDuration(packet []byte) uint32 {
-	if len(packet) == 0 {
-		return 0
-	}
-	var frame uint32
-	switch config := packet[0] >> 3; {
-	case config < 12:
-		frame = [...]uint32{480, 960, 1920, 2880}[config&3]
-	case config < 16:
-		frame = 480 << (config & 1)
-	default:
-		frame = 120 << (config & 3)
-	}
-	switch code := packet[0] & 3; {
-	case code == 0:
-		return frame
-	case code < 3:
-		return 2 * frame
-	case len(packet) > 1:
-		return uint32(packet[1]&0x3f) * frame
-	}
-	return 0
 }
