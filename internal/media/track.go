@@ -2,7 +2,8 @@ package media
 
 import "time"
 
-// Kind is what a track carries. Video and Audio are also the catalog's role names.
+// Kind is what a track carries. Its value is also the track's role in the catalog, for
+// Video and Audio. Code that treats kinds differently names each kind that it means.
 type Kind string
 
 // The kinds of track.

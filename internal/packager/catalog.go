@@ -51,13 +51,14 @@ func catalogTrack(r *Rendition, e Encoding) catalog.Track {
 	if r.protection != nil {
 		t.ContentProtectionRefIDs = r.protection.RefIDs
 	}
-	if r.Kind == media.Audio {
+	switch r.Kind {
+	case media.Audio:
 		t.SampleRate, t.ChannelConfig = r.SampleRate, strconv.Itoa(r.Channels)
-		return t
-	}
-	t.Width, t.Height, t.Framerate = r.Width, r.Height, math.Round(r.FrameRate*1000)/1000
-	if r.Sideways {
-		t.DisplayWidth, t.DisplayHeight = r.Height, r.Width
+	case media.Video:
+		t.Width, t.Height, t.Framerate = r.Width, r.Height, math.Round(r.FrameRate*1000)/1000
+		if r.Sideways {
+			t.DisplayWidth, t.DisplayHeight = r.Height, r.Width
+		}
 	}
 	return t
 }

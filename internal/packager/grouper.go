@@ -84,9 +84,10 @@ func newGrouper(renditions []Rendition, firstGroup uint64, log *slog.Logger) *gr
 func (g *grouper) push(s media.Sample) []placed {
 	g.out = g.out[:0]
 	l := &g.lanes[s.Track]
-	if l.Kind == media.Video {
+	switch l.Kind {
+	case media.Video:
 		g.placeVideo(l, s)
-	} else {
+	case media.Audio:
 		l.waiting, l.waitingBytes = append(l.waiting, s), l.waitingBytes+s.Size()
 		if len(l.waiting) > mostWaiting || l.waitingBytes > mostWaitingBytes || l.Time(s.DecodeTime-l.waiting[0].DecodeTime) > longestWait {
 			g.noVideo = true

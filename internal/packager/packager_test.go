@@ -123,8 +123,11 @@ func TestOnlyLOCMAF02DiffersInDraft16(t *testing.T) {
 
 func TestNewNamesWhatItRefuses(t *testing.T) {
 	good := faketrack.Opus(24_000)
-	slashed, headless := good, good
-	slashed.Name, headless.Header = "a/b", nil
+	slashed, headless, text, kindless := good, good, good, good
+	slashed.Name = "a/b"
+	headless.Header = nil
+	text.Kind = media.Text
+	kindless.Kind = ""
 	for _, c := range []struct {
 		want      string
 		tracks    []media.Track
@@ -133,6 +136,8 @@ func TestNewNamesWhatItRefuses(t *testing.T) {
 		{"no tracks", nil, packager.CMAF},
 		{`no packaging "hls"`, []media.Track{good}, "hls"},
 		{"a/b", []media.Track{slashed}, packager.CMAF},
+		{`of the kind "text"`, []media.Track{text}, packager.CMAF},
+		{`of the kind ""`, []media.Track{kindless}, packager.CMAF},
 		{good.Name, []media.Track{headless}, packager.CMAF},
 		{good.Name, []media.Track{good, good}, packager.CMAF},
 	} {

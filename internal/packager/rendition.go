@@ -104,6 +104,9 @@ func newRendition(t media.Track, altGroup int, o Options) (Rendition, error) {
 	if t.Name == "" || strings.Contains(t.Name, "/") {
 		return Rendition{}, errors.New("its name is empty or has a '/'")
 	}
+	if t.Kind != media.Video && t.Kind != media.Audio {
+		return Rendition{}, fmt.Errorf("it is of the kind %q, and only video and audio can be packaged", t.Kind)
+	}
 	var protection *protect.Track
 	if o.Protector != nil {
 		var err error

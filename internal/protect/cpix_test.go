@@ -13,6 +13,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/playahead/playahead/catalog"
+	"github.com/playahead/playahead/internal/media"
 )
 
 //go:embed testdata/commercial.xml
@@ -224,7 +225,7 @@ func FuzzCPIX(f *testing.F) {
 			}
 			return
 		}
-		key, _ := service.cpix.keyFor(traits{video: true, pixels: 1})
+		key, _ := service.cpix.keyFor(traits{kind: media.Video, pixels: 1})
 		if key == nil {
 			return
 		}

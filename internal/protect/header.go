@@ -7,6 +7,7 @@ import (
 
 	"github.com/Eyevinn/mp4ff/mp4"
 
+	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/locmaf"
 )
@@ -36,8 +37,8 @@ func (p *Protector) Protect(header []byte, info TrackInfo) (track *Track, err er
 		return nil, err
 	}
 	handler := bmff.Find(header, "moov", "trak", "mdia", "hdlr")
-	text := len(handler) >= 12 && string(handler[8:12]) != "vide" && string(handler[8:12]) != "soun"
-	if !init.Protected && (p.scheme == "" || text) {
+	isOtherKind := len(handler) >= 12 && string(handler[8:12]) != "vide" && string(handler[8:12]) != "soun"
+	if !init.Protected && (p.scheme == "" || isOtherKind) {
 		return &Track{Header: header}, nil
 	}
 	if len(header) > maxHeaderSize {
@@ -132,10 +133,10 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	t := traits{TrackInfo: info}
 	switch entry := entries[0].(type) {
 	case *mp4.VisualSampleEntryBox:
-		t.video, t.pixels = true, int(entry.Width)*int(entry.Height)
+		t.kind, t.pixels = media.Video, int(entry.Width)*int(entry.Height)
 		e.video, err = newVideoParser(entry)
 	case *mp4.AudioSampleEntryBox:
-		t.channels = int(entry.ChannelCount)
+		t.kind, t.channels = media.Audio, int(entry.ChannelCount)
 	default:
 		err = fmt.Errorf("the codec %q cannot be encrypted", entry.Type())
 	}
@@ -150,7 +151,7 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	}
 	e.start()
 	systems := usable(e.key.systems, e.scheme)
-	if header, err = writeProtected(file, entries[0].(sampleEntry), e, systems); err != nil {
+	if header, err = writeProtected(file, entries[0].(sampleEntry), t.kind, e, systems); err != nil {
 		return nil, fmt.Errorf("cannot write the protected CMAF header: %w", err)
 	}
 	track := newTrack(header, e.key.id, e.scheme, systems)
@@ -161,7 +162,7 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 
 // writeProtected does not use mp4.InitProtect, which refuses AV1 whose sequence
 // header is only in the samples.
-func writeProtected(file *mp4.File, entry sampleEntry, e *encrypter, systems []system) ([]byte, error) {
+func writeProtected(file *mp4.File, entry sampleEntry, kind media.Kind, e *encrypter, systems []system) ([]byte, error) {
 	var sinf mp4.SinfBox
 	var schi mp4.SchiBox
 	schi.AddChild(&e.tenc)
@@ -169,9 +170,7 @@ func writeProtected(file *mp4.File, entry sampleEntry, e *encrypter, systems []s
 	sinf.AddChild(&mp4.SchmBox{SchemeType: e.scheme, SchemeVersion: 0x10000})
 	sinf.AddChild(&schi)
 	entry.AddChild(&sinf)
-	if entry.SetType("enca"); e.video != nil {
-		entry.SetType("encv")
-	}
+	entry.SetType(map[media.Kind]string{media.Video: "encv", media.Audio: "enca"}[kind])
 	for _, s := range systems {
 		if s.PSSH == nil {
 			continue

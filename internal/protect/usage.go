@@ -8,12 +8,14 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 // traits is what usage rules can ask about a track. 0 is unknown.
 type traits struct {
 	TrackInfo
-	video            bool
+	kind             media.Kind
 	pixels, channels int
 }
 
@@ -50,8 +52,8 @@ func (c *CPIX) addRule(e *element) error {
 		rule.filters[kind] = append(rule.filters[kind], f)
 	}
 	// intendedTrackType is only a note, yet some documents have nothing else.
-	if kind := strings.ToLower(e.attribute("intendedTrackType")) + "filter"; len(rule.filters) == 0 && (kind == videoFilter || kind == audioFilter) {
-		rule.filters[kind] = []filter{func(t traits) (bool, error) { return t.video == (kind == videoFilter), nil }}
+	if intended := media.Kind(strings.ToLower(e.attribute("intendedTrackType"))); len(rule.filters) == 0 && (intended == media.Video || intended == media.Audio) {
+		rule.filters[string(intended)+"filter"] = []filter{func(t traits) (bool, error) { return t.kind == intended, nil }}
 	}
 	c.rules = append(c.rules, rule)
 	return nil
@@ -67,9 +69,10 @@ func parseFilter(kind string, e *element) (filter, error) {
 			return nil, errors.New("the hdr and wcg attributes of VideoFilter are not supported")
 		}
 		return func(t traits) (bool, error) {
-			if ok, err := pixels.hold(float64(t.pixels)); !t.video || !ok && err == nil {
+			if t.kind != media.Video {
 				return false, nil
-			} else if err != nil {
+			}
+			if ok, err := pixels.hold(float64(t.pixels)); !ok {
 				return false, err
 			}
 			return fps.hold(t.Framerate)
@@ -77,7 +80,7 @@ func parseFilter(kind string, e *element) (filter, error) {
 	case audioFilter:
 		channels, err := parseBounds(e, "Channels")
 		return func(t traits) (bool, error) {
-			if t.video {
+			if t.kind != media.Audio {
 				return false, nil
 			}
 			return channels.hold(float64(t.channels))
@@ -158,7 +161,7 @@ func (c *CPIX) keyFor(t traits) (key *contentKey, err error) {
 		}
 		key = rule.key
 	}
-	if key == nil && (t.video || !videoOnly) {
+	if key == nil && (t.kind != media.Audio || !videoOnly) {
 		return nil, errors.New("no CPIX usage rule matches the track")
 	}
 	return key, nil

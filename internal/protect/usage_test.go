@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/playahead/playahead/internal/media"
 )
 
 func TestUsageRulesPickTheKey(t *testing.T) {
-	hd := traits{video: true, pixels: 1280 * 720, TrackInfo: TrackInfo{Name: "hd", Framerate: 30}}
-	stereo := traits{channels: 2, TrackInfo: TrackInfo{Bitrate: 64000}}
+	hd := traits{kind: media.Video, pixels: 1280 * 720, TrackInfo: TrackInfo{Name: "hd", Framerate: 30}}
+	stereo := traits{kind: media.Audio, channels: 2, TrackInfo: TrackInfo{Bitrate: 64000}}
 	for _, c := range []struct {
 		first, second string // the filters of the two keys
 		track         traits

@@ -24,7 +24,7 @@ func originalFormat(name string, sinf *mp4.SinfBox) string {
 	return name
 }
 
-// Describe fills in what a sample entry says about its track.
+// Describe returns what a sample entry says about its track, or why browsers cannot play the track.
 func Describe(entry mp4.Box) (media.Track, error) {
 	switch e := entry.(type) {
 	case *mp4.VisualSampleEntryBox:
@@ -143,4 +143,20 @@ func flacStreamInfo(dfla *mp4.DfLaBox) (sampleRate, channels, bitsPerSample int)
 	}
 	b := dfla.MetadataBlocks[0].BlockData[10:]
 	return int(b[0])<<12 | int(b[1])<<4 | int(b[2]>>4), int(b[2]>>1&7) + 1, int(b[2]&1<<4|b[3]>>4) + 1
+}
+
+// CorrectAudioEntry sets the entry's fields that browsers compare with the codec's.
+func CorrectAudioEntry(e *mp4.AudioSampleEntryBox, t *media.Track) {
+	e.ChannelCount, e.SampleRate = uint16(t.Channels), 0
+	if t.SampleRate <= 0xffff {
+		e.SampleRate = uint16(t.SampleRate)
+	}
+	if e.DfLa != nil {
+		_, _, bitsPerSample := flacStreamInfo(e.DfLa)
+		e.SampleSize = uint16(bitsPerSample)
+	}
+	if e.Dops != nil {
+		// Viewers join in mid-stream, where a pre-skip would only shift the sound.
+		e.Dops.PreSkip, e.Dops.InputSampleRate = 0, opusRate
+	}
 }

@@ -1,11 +1,5 @@
 package codec
 
-import (
-	"github.com/Eyevinn/mp4ff/mp4"
-
-	"github.com/playahead/playahead/internal/media"
-)
-
 // OpusDuration reads a packet's length at 48 kHz from its first bytes
 // (RFC 6716, section 3.1). It is 0 for a packet that is not valid.
 func OpusDuration(packet []byte) uint32 {
@@ -30,20 +24,4 @@ func OpusDuration(packet []byte) uint32 {
 		return uint32(packet[1]&0x3f) * frame
 	}
 	return 0
-}
-
-// CorrectAudioEntry sets the entry's fields that browsers compare with the codec's.
-func CorrectAudioEntry(e *mp4.AudioSampleEntryBox, t *media.Track) {
-	e.ChannelCount, e.SampleRate = uint16(t.Channels), 0
-	if t.SampleRate <= 0xffff {
-		e.SampleRate = uint16(t.SampleRate)
-	}
-	if e.DfLa != nil {
-		_, _, bitsPerSample := flacStreamInfo(e.DfLa)
-		e.SampleSize = uint16(bitsPerSample)
-	}
-	if e.Dops != nil {
-		// Viewers join in mid-stream, where a pre-skip would only shift the sound.
-		e.Dops.PreSkip, e.Dops.InputSampleRate = 0, opusRate
-	}
 }

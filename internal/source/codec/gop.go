@@ -61,8 +61,8 @@ func NewSyncChecker(t media.Track, log *slog.Logger) *SyncChecker {
 
 // Check takes every sample in order, with the container's flag in Sync, and corrects it.
 func (c *SyncChecker) Check(s *media.Sample) {
-	if c.track.Kind == media.Audio {
-		s.Sync = true
+	if c.track.Kind != media.Video {
+		s.Sync = true // only video frames depend on earlier ones
 		return
 	}
 	found := Classify(Family(c.track.Codec), io.NewSectionReader(bytes.NewReader(s.Data), 0, int64(len(s.Data))), s.Sync)

@@ -42,8 +42,11 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 	if b.name != "encv" && b.name != "enca" && codec.Family(b.name) == "" {
 		return description{err: codec.Unplayable(b.name)}
 	}
-	fields := visualEntryFields
-	if kind == media.Audio {
+	var fields int
+	switch kind {
+	case media.Video:
+		fields = visualEntryFields
+	case media.Audio:
 		fields = audioFieldsLength(b.body)
 	}
 	if len(b.body) < fields {
@@ -84,7 +87,8 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 	children = slices.DeleteFunc(children, func(child mp4.Box) bool { return child == nil })
 
 	field := func(at int) uint16 { return binary.BigEndian.Uint16(b.body[at:]) }
-	if kind == media.Video {
+	switch kind {
+	case media.Video:
 		entry := mp4.CreateVisualSampleEntryBox(b.name, field(24), field(26), nil)
 		entry.CompressorName = ""
 		for _, child := range children {
@@ -92,15 +96,16 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 		}
 		desc.entry, desc.parameterSets = entry, parameterSetsOf(entry)
 		desc.track, desc.err = codec.Describe(entry)
-		return desc
-	}
-	entry := mp4.CreateAudioSampleEntryBox(b.name, field(16), 16, field(24), nil)
-	for _, child := range children {
-		entry.AddChild(child)
-	}
-	desc.entry = entry
-	if desc.track, desc.err = codec.Describe(entry); desc.err == nil {
-		codec.CorrectAudioEntry(entry, &desc.track)
+	case media.Audio:
+		entry := mp4.CreateAudioSampleEntryBox(b.name, field(16), 16, field(24), nil)
+		for _, child := range children {
+			entry.AddChild(child)
+		}
+		desc.entry = entry
+		desc.track, desc.err = codec.Describe(entry)
+		if desc.err == nil {
+			codec.CorrectAudioEntry(entry, &desc.track)
+		}
 	}
 	return desc
 }

@@ -67,14 +67,17 @@ func (l *loop) addReel(f *file, t *trak) error {
 			break
 		}
 	}
-	if t.kind == media.Video {
+	switch t.kind {
+	case media.Video:
 		v, err := newVideoReel(f, t)
 		l.video = append(l.video, v)
 		return err
+	case media.Audio:
+		a, err := newAudioReel(f, t)
+		l.audio = append(l.audio, a)
+		return err
 	}
-	a, err := newAudioReel(f, t)
-	l.audio = append(l.audio, a)
-	return err
+	return errors.New("only video and audio can be looped")
 }
 
 // alignAudio starts each round of sound with the picture in the same file, or

@@ -2,6 +2,7 @@ package rtmp
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -98,7 +99,10 @@ func (s *Stream) newSource() (*source, error) {
 		return nil, errNoMedia
 	}
 	// The order decides the altGroups, which must not depend on which frame came first.
-	slices.SortFunc(firsts, func(a, b frame) int { return a.rank() - b.rank() })
+	slices.SortFunc(firsts, func(a, b frame) int {
+		order := []media.Kind{media.Video, media.Audio}
+		return cmp.Or(slices.Index(order, a.kind)-slices.Index(order, b.kind), cmp.Compare(a.number, b.number))
+	})
 	for i, first := range firsts {
 		var times []time.Duration
 		for _, f := range s.frames {
@@ -123,13 +127,6 @@ func (s *Stream) newSource() (*source, error) {
 		in.check = codec.NewSyncChecker(src.tracks[in.index], s.log)
 	}
 	return src, nil
-}
-
-func (id trackID) rank() int {
-	if id.kind == media.Audio {
-		return 256 + int(id.number)
-	}
-	return int(id.number)
 }
 
 func (in *input) configure(f *frame, times []time.Duration, frameRate float64) error {

@@ -95,10 +95,10 @@ func parseTag(kind media.Kind, body []byte) (packets []packet, err error) {
 		packets = r.enhanced(p, low, audioMultitrack)
 	case kind == media.Audio:
 		packets = r.old(p, oldAudioCodecs, high)
-	case high&^exVideo == command:
-	case high&exVideo != 0:
+	case kind == media.Video && high&^exVideo == command:
+	case kind == media.Video && high&exVideo != 0:
 		packets = r.enhanced(p, low, videoMultitrack)
-	default:
+	case kind == media.Video:
 		packets = r.old(p, oldVideoCodecs, low)
 	}
 	if r.short {
@@ -140,7 +140,7 @@ func (r *tagReader) enhanced(p packet, packetType, multitrack uint32) (packets [
 	if isMultitrack {
 		layout, packetType = r.nibbles()
 	}
-	if packetType > codedFrames && (packetType != codedFramesX || p.kind == media.Audio) {
+	if packetType > codedFrames && (packetType != codedFramesX || p.kind != media.Video) {
 		return nil
 	}
 	p.isConfig = packetType == sequenceStart

@@ -56,17 +56,21 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 	if s.Duration == 0 {
 		s.Duration = max(r.Track.SampleDuration, 1)
 	}
-	switch {
-	case len(s.Data) == 0:
+	if len(s.Data) == 0 {
 		return false, nil
-	case r.Track.Kind == media.Video:
+	}
+	switch r.Track.Kind {
+	case media.Video:
 		r.abut(s)
-	case s.Changed != nil:
-		s.DecodeTime = max(s.DecodeTime, r.end)
-	case r.Track.Time(s.DecodeTime-r.end) < -audioSlack:
-		return false, nil // that much sound has gone out already
-	case r.Track.Time(s.DecodeTime-r.end) <= audioSlack:
-		s.DecodeTime = r.end
+	case media.Audio:
+		switch late := r.Track.Time(s.DecodeTime - r.end); {
+		case s.Changed != nil:
+			s.DecodeTime = max(s.DecodeTime, r.end)
+		case late < -audioSlack:
+			return false, nil // the audio for this time has already been sent
+		case late <= audioSlack:
+			s.DecodeTime = r.end
+		}
 	}
 	r.end = s.DecodeTime + int64(s.Duration)
 

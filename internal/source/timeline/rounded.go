@@ -41,17 +41,18 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 		return nil, err
 	}
 	r, f := &Rounded{}, codec.Format{Entry: entry, Timescale: GridTimescale}
-	if audio, is := entry.(*mp4.AudioSampleEntryBox); is {
-		codec.CorrectAudioEntry(audio, &described)
+	switch described.Kind {
+	case media.Audio:
+		codec.CorrectAudioEntry(entry.(*mp4.AudioSampleEntryBox), &described)
 		f.Timescale, f.SampleDuration = uint32(described.SampleRate), 1024
 		switch {
-		case audio.Dops != nil:
+		case described.Codec == "opus":
 			f.SampleDuration = max(codec.OpusDuration(first), 120)
 		case described.Codec != "mp4a.40.2":
 			f.SampleDuration = 2048 // HE-AAC
 		}
 		r.silence, r.silenceDuration = codec.SilentFrame(entry, f.SampleDuration)
-	} else {
+	case media.Video:
 		f.SampleDuration = uint32(math.Round(GridTimescale / frameRate(times, statedRate)))
 	}
 	r.Track, err = codec.NewTrack(f)
@@ -103,12 +104,19 @@ func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.
 		r.started, r.next = true, at
 	}
 	s.Duration = t.SampleDuration
-	if t.Kind == media.Video {
+	switch t.Kind {
+	case media.Video:
 		r.next = r.snap(at)
 		s.DecodeTime, s.CompositionOffset = r.next, int32(r.snap(media.ToTicks(shown, t.Timescale))-r.next)
-		return append(to, s)
+		to = append(to, s)
+	case media.Audio:
+		to = r.appendAudio(to, s, at)
 	}
+	return to
+}
 
+func (r *Rounded) appendAudio(to []media.Sample, s media.Sample, at int64) []media.Sample {
+	t := &r.Track
 	if t.Codec == "opus" {
 		if s.Duration = codec.OpusDuration(s.Data); s.Duration == 0 {
 			return to

@@ -73,9 +73,10 @@ func parseFrames(t testing.TB, listing string) (frames Frames) {
 			t.Fatalf("ffmpeg listed %q: %v", line, err)
 		}
 		f.At = media.ToDuration(at*timeBases[stream][0], uint32(timeBases[stream][1]))
-		if kinds[stream] == "video" {
+		switch media.Kind(kinds[stream]) {
+		case media.Video:
 			frames.Video = append(frames.Video, f)
-		} else {
+		case media.Audio:
 			frames.Audio = append(frames.Audio, f)
 		}
 	}
