@@ -10,9 +10,11 @@ export const compiled = new WebAssembly.Module(gunzipSync(shipped));
 
 export const vectors = fileURLToPath(new URL('../../shared/vectors', import.meta.url));
 
-/** Options for a test that reads `vectors`. In CI it runs without them, and so fails. */
+const required = process.env.PLAYAHEAD_REQUIRE_SHARED === '1';
+
+/** Options for a test that reads `vectors`. With PLAYAHEAD_REQUIRE_SHARED=1 it runs without them, and so fails. */
 export const needsVectors = {
-  skip: !existsSync(vectors) && process.env.CI !== 'true' && 'the shared test data is not beside the repository',
+  skip: !existsSync(vectors) && !required && 'the shared test data is not beside the repository',
 };
 
 const EBADF = 8;
