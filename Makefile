@@ -12,6 +12,7 @@ run:
 # The browser tests run alone, as they play in real time.
 test: test-tools web/node_modules
 	go test $$(go list ./... | grep -v /e2e)
+	go -C compat/goapi test -count=1 .
 	node --test wasm/*.test.mjs
 	npm --prefix web test
 	go test -count=1 -timeout 9m ./e2e
@@ -24,6 +25,7 @@ race: test-tools web/node_modules
 lint: $(GOLANGCI) web/node_modules
 	$(GOLANGCI) run ./...
 	GOOS=wasip1 GOARCH=wasm $(GOLANGCI) run ./wasm/...
+	cd compat/goapi && ../../$(GOLANGCI) run ./...
 	npm --prefix web run lint
 	npm --prefix web run typecheck
 
