@@ -57,7 +57,8 @@ func TestDemoHasTwoByteHeadersInTheSteadyState(t *testing.T) {
 			var encode packager.Encoder
 			var object int
 			for _, piece := range pieces {
-				if object++; piece.First {
+				object++
+				if piece.First {
 					encode, object = encoding.NewEncoder(), 0
 				}
 				encoded, err := encode(nil, piece.Chunk)

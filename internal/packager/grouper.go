@@ -88,7 +88,8 @@ func (g *grouper) push(s media.Sample) []placed {
 	case media.Video:
 		g.placeVideo(l, s)
 	case media.Audio:
-		l.waiting, l.waitingBytes = append(l.waiting, s), l.waitingBytes+s.Size()
+		l.waiting = append(l.waiting, s)
+		l.waitingBytes += s.Size()
 		if len(l.waiting) > mostWaiting || l.waitingBytes > mostWaitingBytes || l.Time(s.DecodeTime-l.waiting[0].DecodeTime) > longestWait {
 			g.noVideo = true
 		}
@@ -98,7 +99,8 @@ func (g *grouper) push(s media.Sample) []placed {
 }
 
 func (g *grouper) flush() []placed {
-	g.out, g.noVideo = g.out[:0], true
+	g.out = g.out[:0]
+	g.noVideo = true
 	g.releaseAudio()
 	return g.out
 }
@@ -112,7 +114,8 @@ func (g *grouper) placeVideo(l *lane, s media.Sample) {
 		return
 	}
 	end := l.Time(s.DecodeTime + int64(s.Duration))
-	g.videoUntil, g.noVideo = max(g.videoUntil, end), false
+	g.videoUntil = max(g.videoUntil, end)
+	g.noVideo = false
 	next := group
 	if s.BeforeSync {
 		next = g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.Duration)+int64(s.NextOffset)))
@@ -164,7 +167,8 @@ func (g *grouper) releaseAudio() {
 				break
 			}
 			g.placeAudio(l, s)
-			released, l.waitingBytes = released+1, l.waitingBytes-s.Size()
+			released++
+			l.waitingBytes -= s.Size()
 		}
 		l.waiting = slices.Delete(l.waiting, 0, released)
 	}

@@ -112,7 +112,8 @@ func newRendition(t media.Track, altGroup int, o Options) (Rendition, error) {
 		var err error
 		label, _, _ := strings.Cut(t.Name, ".") // a track that replaces another has a suffix
 		info := protect.TrackInfo{Name: label, Bitrate: int64(t.AvgBitrate), Framerate: t.FrameRate}
-		if protection, err = o.Protector.Protect(t.Header, info); err != nil {
+		protection, err = o.Protector.Protect(t.Header, info)
+		if err != nil {
 			return Rendition{}, err
 		}
 		t.Header = protection.Header

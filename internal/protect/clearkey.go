@@ -59,7 +59,8 @@ func (s *Service) ClearKeyHandler(allow func(r *http.Request, broadcast string) 
 		granted, known := license{Type: temporarySession}, false
 		for _, id := range ids {
 			for holder, key := range s.holders(id) {
-				if known = true; allow == nil || allow(r, holder.broadcast) {
+				known = true
+				if allow == nil || allow(r, holder.broadcast) {
 					encode := base64.RawURLEncoding.EncodeToString
 					granted.Keys = append(granted.Keys, webKey{"oct", encode(id[:]), encode(key.secret())})
 					break

@@ -108,7 +108,8 @@ func (c *CPIX) addKey(e *element) error {
 	if err != nil || len(iv) != 0 && len(iv) != blockSize {
 		return errors.New("its explicitIV is not 16 bytes in base64")
 	}
-	if key.constantIV = iv; len(iv) == 0 {
+	key.constantIV = iv
+	if len(iv) == 0 {
 		key.constantIV = randomBytes(blockSize)
 	}
 	// A document that only describes input that is already encrypted needs no values.
@@ -120,7 +121,8 @@ func (c *CPIX) addKey(e *element) error {
 		if bytes.Equal(secret, iv) {
 			return errors.New("the key must differ from its explicitIV, which every viewer sees")
 		}
-		if key.Key, err = newKey(id, secret); err != nil {
+		key.Key, err = newKey(id, secret)
+		if err != nil {
 			return err
 		}
 	}
@@ -157,7 +159,8 @@ func (k *contentKey) addSystem(s system) {
 	if s.SystemID == catalog.SystemClearKey {
 		k.servedHere = s.LicenseURL == nil && k.secret != nil
 		ours := clearKeySystem(k.id, k.servedHere)
-		s.PSSH, s.LicenseURL = ours.PSSH, cmp.Or(s.LicenseURL, ours.LicenseURL)
+		s.PSSH = ours.PSSH
+		s.LicenseURL = cmp.Or(s.LicenseURL, ours.LicenseURL)
 	}
 	k.systems = append(k.systems, s)
 }
@@ -187,7 +190,8 @@ func parseSystem(e *element) (s system, err error) {
 		if err != nil {
 			return s, errors.New("its PSSH is not base64")
 		}
-		if s, err = parsePSSH(box); err != nil {
+		s, err = parsePSSH(box)
+		if err != nil {
 			return s, err
 		}
 		if s.SystemID != systemID {

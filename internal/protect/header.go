@@ -82,7 +82,8 @@ func (p *Protector) describe(header []byte, moov *mp4.MoovBox, scheme string) (*
 		systems = mergeSystem(systems, s)
 	}
 	// Without an entry, the catalog would say that the track is clear.
-	if systems = usable(systems, scheme); len(systems) == 0 {
+	systems = usable(systems, scheme)
+	if len(systems) == 0 {
 		systems = []system{clearKeySystem(id, false)}
 	}
 	if key != nil {
@@ -151,7 +152,8 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	}
 	e.start()
 	systems := usable(e.key.systems, e.scheme)
-	if header, err = writeProtected(file, entries[0].(sampleEntry), t.kind, e, systems); err != nil {
+	header, err = writeProtected(file, entries[0].(sampleEntry), t.kind, e, systems)
+	if err != nil {
 		return nil, fmt.Errorf("cannot write the protected CMAF header: %w", err)
 	}
 	track := newTrack(header, e.key.id, e.scheme, systems)

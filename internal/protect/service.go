@@ -102,7 +102,8 @@ type Protector struct {
 // of the source, so that viewers keep their key, and Close it at the end.
 func (s *Service) Broadcast(name string) *Protector {
 	p := s.Standalone(name, s.scheme)
-	if p.cpix = s.cpix; len(s.given) > 0 {
+	p.cpix = s.cpix
+	if len(s.given) > 0 {
 		p.own = s.given[0]
 	}
 	return p
@@ -121,7 +122,8 @@ func (p *Protector) Close() {
 	defer s.mu.Unlock()
 	p.closed = true
 	for id, holders := range s.licensed {
-		if delete(holders, p); len(holders) == 0 {
+		delete(holders, p)
+		if len(holders) == 0 {
 			delete(s.licensed, id)
 		}
 	}

@@ -30,7 +30,8 @@ func newTrack(header []byte, id keyID, scheme string, systems []system) *Track {
 	t := &Track{Header: header}
 	for _, s := range systems {
 		entry := newEntry(id, scheme, s)
-		t.entries, t.RefIDs = append(t.entries, entry), append(t.RefIDs, entry.RefID)
+		t.entries = append(t.entries, entry)
+		t.RefIDs = append(t.RefIDs, entry.RefID)
 	}
 	return t
 }
@@ -109,7 +110,8 @@ func (e *encrypter) encryptSample(c *locmaf.Chunk, sample []byte) (err error) {
 	var subsamples []mp4.SubSamplePattern
 	protected := uint64(len(sample))
 	if e.video != nil {
-		if subsamples, err = e.subsamples(sample); err != nil {
+		subsamples, err = e.subsamples(sample)
+		if err != nil {
 			return err
 		}
 		protected = 0

@@ -22,8 +22,11 @@ func packetHashes(t *testing.T, c clip, key string) (hashes []string) {
 	t.Helper()
 	var all locmaf.Chunk
 	for _, chunk := range c.chunks {
-		all.Samples, all.Data, all.IVs = append(all.Samples, chunk.Samples...), append(all.Data, chunk.Data...), append(all.IVs, chunk.IVs...)
-		all.SubsampleCounts, all.Subsamples = append(all.SubsampleCounts, chunk.SubsampleCounts...), append(all.Subsamples, chunk.Subsamples...)
+		all.Samples = append(all.Samples, chunk.Samples...)
+		all.Data = append(all.Data, chunk.Data...)
+		all.IVs = append(all.IVs, chunk.IVs...)
+		all.SubsampleCounts = append(all.SubsampleCounts, chunk.SubsampleCounts...)
+		all.Subsamples = append(all.Subsamples, chunk.Subsamples...)
 	}
 	path := filepath.Join(t.TempDir(), "clip.mp4")
 	if err := os.WriteFile(path, clip{c.header, []locmaf.Chunk{all}}.file(), 0o600); err != nil {
@@ -114,7 +117,8 @@ func TestAChunkOfManySamplesEqualsItsSamplesOneByOne(t *testing.T) {
 	single, _ := source.protect(t, service.Broadcast("b"))
 	var all locmaf.Chunk
 	for _, c := range source.chunks {
-		all.Samples, all.Data = append(all.Samples, c.Samples...), append(all.Data, c.Data...)
+		all.Samples = append(all.Samples, c.Samples...)
+		all.Data = append(all.Data, c.Data...)
 	}
 	together, _ := clip{source.header, []locmaf.Chunk{all, {Boxes: []byte("events only")}}}.protect(t, service.Broadcast("b"))
 	frames := slices.Collect(together.chunks[0].Frames())
@@ -141,7 +145,8 @@ func TestBadChunksAreRefusedAndLeftAlone(t *testing.T) {
 		"fewer slices or tiles": oneSample(bytes.Repeat(source.chunks[0].Data, 14)),
 	} {
 		before := chunk
-		if wantError(t, track.Encrypt(&chunk), want); !reflect.DeepEqual(chunk, before) {
+		wantError(t, track.Encrypt(&chunk), want)
+		if !reflect.DeepEqual(chunk, before) {
 			t.Errorf("%s: the chunk changed", want)
 		}
 	}

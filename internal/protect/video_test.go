@@ -38,7 +38,8 @@ func TestSliceAndTileHeadersSurviveTheLossOfAllProtectedBytes(t *testing.T) {
 			wiped, hidden, total := clip{source.header, slices.Clone(source.chunks)}, 0, 0
 			for i, chunk := range protected.chunks {
 				data := bytes.Clone(source.chunks[i].Data)
-				wiped.chunks[i].Data, total = data, total+len(data)
+				wiped.chunks[i].Data = data
+				total += len(data)
 				for _, s := range chunk.Subsamples {
 					hidden += copy(data[s.Clear:], bytes.Repeat([]byte{0x55}, int(s.Protected)))
 					data = data[uint32(s.Clear)+s.Protected:]
@@ -64,7 +65,8 @@ func TestAV1ProtectionEndsOnTheLastByteOfEachTile(t *testing.T) {
 			var got, want []span
 			at := 0
 			for _, s := range chunk.Subsamples {
-				if at += int(s.Clear) + int(s.Protected); s.Protected > 0 {
+				at += int(s.Clear) + int(s.Protected)
+				if s.Protected > 0 {
 					got = append(got, span{at - int(s.Protected), at})
 				}
 			}

@@ -20,7 +20,8 @@ func SplitOBUs(frame []byte) ([]av1.OBU, error) {
 			break
 		}
 		size, sizeLength, err := av1.ReadLEB128(rest[header.HeaderSize:])
-		if rest = rest[header.HeaderSize+sizeLength:]; err != nil || size > uint64(len(rest)) {
+		rest = rest[header.HeaderSize+sizeLength:]
+		if err != nil || size > uint64(len(rest)) {
 			break
 		}
 		rest = rest[size:]

@@ -117,11 +117,13 @@ func CheckHEVCRecord(record []byte) error {
 	}
 	at := fields
 	for range record[fields-1] {
-		if at += arrayHeader; at > len(record) {
+		at += arrayHeader
+		if at > len(record) {
 			return errShort
 		}
 		for range binary.BigEndian.Uint16(record[at-2:]) {
-			if at += unitHeader; at > len(record) {
+			at += unitHeader
+			if at > len(record) {
 				return errShort
 			}
 			at += int(binary.BigEndian.Uint16(record[at-unitHeader:]))

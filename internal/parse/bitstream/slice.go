@@ -86,10 +86,12 @@ func beforeZeroRun(unit []byte, length int) int {
 			zeroBytes = 0
 			continue // emulation prevention
 		}
-		if run += bits.LeadingZeros8(b); run >= length {
+		run += bits.LeadingZeros8(b)
+		if run >= length {
 			return i
 		}
-		if zeroBytes++; b != 0 {
+		zeroBytes++
+		if b != 0 {
 			run, zeroBytes = bits.TrailingZeros8(b), 0
 		}
 	}

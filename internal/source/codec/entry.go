@@ -68,7 +68,8 @@ func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 func nalUnits(family string, frame []byte, unitType byte) (units [][]byte) {
 	for n := 0; n < maxUnitsBeforePicture && len(frame) > 4; n++ {
 		size := int64(binary.BigEndian.Uint32(frame))
-		if frame = frame[4:]; size == 0 || size > int64(len(frame)) {
+		frame = frame[4:]
+		if size == 0 || size > int64(len(frame)) {
 			break
 		}
 		found := byte(avc.GetNaluType(frame[0]))
@@ -153,7 +154,8 @@ func vp9Entry(frame []byte) (mp4.Box, error) {
 	config := &mp4.VppCBox{
 		Version: 1, Profile: h.Profile, Level: vp9.Level(h.Width, h.Height, fastest), BitDepth: h.BitDepth, ChromaSubsampling: h.VpcCChromaSubsampling(),
 	}
-	if config.ColourPrimaries, config.TransferCharacteristics, config.MatrixCoefficients = h.CICP(); h.ColorRange {
+	config.ColourPrimaries, config.TransferCharacteristics, config.MatrixCoefficients = h.CICP()
+	if h.ColorRange {
 		config.VideoFullRangeFlag = 1
 	}
 	return visualEntry("vp09", h.Width, h.Height, config)

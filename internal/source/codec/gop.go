@@ -76,7 +76,8 @@ func (c *SyncChecker) Check(s *media.Sample) {
 		c.warnedLong = true
 		WarnLongGOP(c.log, at-c.lastSync, c.track.FrameRate, false)
 	}
-	if s.Sync = found >= c.least; s.Sync {
+	s.Sync = found >= c.least
+	if s.Sync {
 		c.started, c.lastSync = true, at
 	}
 }

@@ -68,7 +68,8 @@ func classifyNALUnits(family string, frame *io.SectionReader, flaggedSync bool) 
 		if len(head) < 5 {
 			break
 		}
-		if at += 4 + int64(binary.BigEndian.Uint32(head)); at > frame.Size() {
+		at += 4 + int64(binary.BigEndian.Uint32(head))
+		if at > frame.Size() {
 			break
 		}
 		if family == "hevc" {

@@ -38,7 +38,8 @@ func NewTrack(f Format) (t media.Track, err error) {
 	if f.Timescale == 0 {
 		return media.Track{}, errors.New("its timescale is 0")
 	}
-	if t, err = Describe(f.Entry); err != nil {
+	t, err = Describe(f.Entry)
+	if err != nil {
 		return media.Track{}, err
 	}
 	t.Timescale, t.SampleDuration = f.Timescale, f.SampleDuration

@@ -70,7 +70,8 @@ func TestClipLoopsExactlyWithSmallKeyframesEverySecond(t *testing.T) {
 			if track.Kind == media.Video && s.Sync != (n%30 == 0) {
 				t.Fatalf("%s: frame %d has sync %v", track.Name, n, s.Sync)
 			}
-			bytes, largest = bytes+len(s.Data), max(largest, len(s.Data))
+			bytes += len(s.Data)
+			largest = max(largest, len(s.Data))
 		}
 		if ratio := float64(largest*len(samples)) / float64(bytes); ratio > 5 {
 			t.Errorf("%s: the largest frame is %.1f times the mean", track.Name, ratio)

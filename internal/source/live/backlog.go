@@ -34,7 +34,9 @@ func (b *backlog) add(s media.Sample, at time.Duration) {
 	if len(b.samples) == 0 || at > b.latest {
 		b.latest = at
 	}
-	b.reached[s.Track], b.serial, b.bytes = at, b.serial+1, b.bytes+s.Size()
+	b.reached[s.Track] = at
+	b.serial++
+	b.bytes += s.Size()
 	heap.Push(&b.samples, &queued{s, at, b.serial})
 }
 
@@ -73,6 +75,7 @@ func (h byTime) Less(i, j int) bool {
 func (h *byTime) Pop() any {
 	last := len(*h) - 1
 	s := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
 	return s
 }

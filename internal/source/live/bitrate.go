@@ -44,7 +44,8 @@ func measure(t *media.Track, index int, first []*queued) int {
 		case t.Kind == media.Video && s.Sync && keyframe == 0:
 			keyframe = len(s.Data)
 		default:
-			bytes, length = bytes+len(s.Data), length+t.Time(int64(s.Duration))
+			bytes += len(s.Data)
+			length += t.Time(int64(s.Duration))
 		}
 	}
 	bitrate := 8 * float64(keyframe) / assumedGOP.Seconds()

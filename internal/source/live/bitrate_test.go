@@ -16,7 +16,8 @@ func TestGuessSpreadsTheKeyframeOverAGOP(t *testing.T) {
 	for range 6 {
 		first = append(first, &queued{Sample: media.Sample{Duration: 3600, Data: make([]byte, 4000)}})
 	}
-	if guessBitrates(tracks, first); tracks[0].AvgBitrate != 1e6 || tracks[1].AvgBitrate != 64e3 {
+	guessBitrates(tracks, first)
+	if tracks[0].AvgBitrate != 1e6 || tracks[1].AvgBitrate != 64e3 {
 		t.Errorf("the video has %d bit/s, and the audio %d", tracks[0].AvgBitrate, tracks[1].AvgBitrate)
 	}
 }

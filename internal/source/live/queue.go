@@ -251,7 +251,8 @@ func (q *queue) Close() error {
 	q.mu.Lock()
 	reading := q.err == nil
 	q.mu.Unlock()
-	if q.stop(); reading && q.input.Interrupt != nil {
+	q.stop()
+	if reading && q.input.Interrupt != nil {
 		q.input.Interrupt()
 		<-q.done
 	}

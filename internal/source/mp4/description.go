@@ -57,7 +57,8 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 	var children []mp4.Box
 	room := maxConfiguration
 	kept := func(child box) box {
-		if room -= len(child.raw); room < 0 {
+		room -= len(child.raw)
+		if room < 0 {
 			d.fail("its codec configuration has more than %d bytes", maxConfiguration)
 			return box{}
 		}

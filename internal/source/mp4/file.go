@@ -183,7 +183,8 @@ func (f *file) markMissing(t *trak, from int) {
 	for i := from; i < len(t.entries); i++ {
 		e := &t.entries[i]
 		end := e.offset + int64(e.size)
-		if e.missing = f.WaitForSize(end) < end; e.missing {
+		e.missing = f.WaitForSize(end) < end
+		if e.missing {
 			f.damage, f.complete = errCutOff, true
 		}
 	}

@@ -42,8 +42,10 @@ func (m *movie) indexFragment(moof box, events []*mp4.EmsgBox) error {
 		}
 		first := len(t.entries)
 		var err error
-		if dataEnd, err = m.indexTraf(t, traf, tfhd, base); err != nil {
-			t.entries, t.auxiliary = t.entries[:first], t.auxiliary[:min(first, len(t.auxiliary))]
+		dataEnd, err = m.indexTraf(t, traf, tfhd, base)
+		if err != nil {
+			t.entries = t.entries[:first]
+			t.auxiliary = t.auxiliary[:min(first, len(t.auxiliary))]
 			return err
 		}
 		if len(events) > 0 && len(t.entries) > first {
@@ -143,5 +145,6 @@ func (t *trak) startFragmentAt(decodeTime int64) {
 		t.jumps += step
 		return
 	}
-	t.nextDecodeTime, t.sawFragment = t.nextDecodeTime+step, true
+	t.nextDecodeTime += step
+	t.sawFragment = true
 }

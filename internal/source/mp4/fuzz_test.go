@@ -56,7 +56,8 @@ func pack(t *testing.T, source media.Source, most int, each func(n int, s media.
 		if err != nil {
 			return
 		}
-		if each(n, s); s.Sync {
+		each(n, s)
+		if s.Sync {
 			codec.Reconfigured(&source.Tracks()[s.Track], s.Data)
 		}
 		packagers = slices.DeleteFunc(packagers, func(p *packager.Packager) bool {
@@ -87,7 +88,8 @@ func FuzzOpen(f *testing.F) {
 					if before, ok := latest[s.Track]; ok && s.DecodeTime <= before {
 						t.Fatalf("track %d goes from %d to %d", s.Track, before, s.DecodeTime)
 					}
-					if latest[s.Track] = s.DecodeTime; n == 100 {
+					latest[s.Track] = s.DecodeTime
+					if n == 100 {
 						time.Sleep(time.Minute)
 					}
 				})

@@ -180,7 +180,8 @@ func TestFileDoesNotKeepItsMovieBox(t *testing.T) {
 func TestFolderIsLimitedByTheTracksOfAllItsFiles(t *testing.T) {
 	var traks, trafs []byte
 	for id := 1; id <= 33; id++ {
-		traks, trafs = append(traks, trakOf(id, "vide", avcEntry(4))...), append(trafs, trafOf(id, 1, 1)...)
+		traks = append(traks, trakOf(id, "vide", avcEntry(4))...)
+		trafs = append(trafs, trafOf(id, 1, 1)...)
 	}
 	file := &fstest.MapFile{Data: slices.Concat(headerOf(traks), fragmentOf(make([]byte, 33), trafs))}
 	if _, err := mp4source.OpenFS(fstest.MapFS{"a.mp4": file, "b.mp4": file}, quiet); err == nil || !strings.Contains(err.Error(), "66 tracks") {

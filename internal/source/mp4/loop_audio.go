@@ -114,12 +114,15 @@ func (a *audioReel) settle() (silent bool) {
 			if a.bridgeWithoutSilence(wanted) {
 				return false
 			}
-			if gaps++; gaps > 3 {
+			gaps++
+			if gaps > 3 {
 				a.at = a.first // none of the sound lies within a round
 				return false
 			}
 		case isOver:
-			a.round, a.at, a.inStep = a.round+1, a.first, false
+			a.round++
+			a.at = a.first
+			a.inStep = false
 		case a.next-wanted > slack || !a.isSendable(a.at):
 			a.at++
 		default:
@@ -163,7 +166,8 @@ func (a *audioReel) take() (media.Sample, error) {
 		s.Encryption = a.trak.leftClear(len(s.Data))
 	} else {
 		var err error
-		if s, err = a.trak.readSample(a.file, a.at); err != nil {
+		s, err = a.trak.readSample(a.file, a.at)
+		if err != nil {
 			return media.Sample{}, err
 		}
 		s.Duration = uint32(a.frame)
@@ -171,10 +175,12 @@ func (a *audioReel) take() (media.Sample, error) {
 			s.Duration = cmp.Or(codec.OpusDuration(s.Data), s.Duration)
 		}
 		s.Events = a.trak.eventsOf(a.at, a.track.Time(a.next))
-		a.at, a.inStep = a.at+1, true
+		a.at++
+		a.inStep = true
 	}
 	s.DecodeTime, s.Sync = a.next, true
-	a.next, a.settled = a.next+int64(s.Duration), false
+	a.next += int64(s.Duration)
+	a.settled = false
 	return s, nil
 }
 

@@ -164,7 +164,8 @@ func (l *frameList) keep(count int) {
 	}
 	whole, latest := 1, int64(0)
 	for n, frame := range l.times[:count] {
-		if latest = max(latest, frame.presentation); latest == frame.slot {
+		latest = max(latest, frame.presentation)
+		if latest == frame.slot {
 			whole = n + 1
 		}
 	}

@@ -23,7 +23,8 @@ func (v *videoReel) longestGap(qualifies func(frame int) bool) time.Duration {
 			return max(longest, at-last)
 		}
 		if qualifies(frame) {
-			longest, last = max(longest, at-last), at
+			longest = max(longest, at-last)
+			last = at
 		}
 	}
 	return max(longest, v.track.Time(v.length)-last)

@@ -68,7 +68,8 @@ func TestLoopDriftsLessThanOneAudioFrameInADay(t *testing.T) {
 				rounds++
 			} else if original, ok := inSource[string(s.Data)]; ok {
 				off := at - original
-				worst, matched = max(worst, (off-off.Round(round)).Abs()), matched+1
+				worst = max(worst, (off - off.Round(round)).Abs())
+				matched++
 			}
 		}
 		if worst >= frame || matched < 15*(rounds-1) {

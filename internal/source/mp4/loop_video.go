@@ -124,8 +124,10 @@ func (v *videoReel) take() (media.Sample, error) {
 }
 
 func (v *videoReel) advance() {
-	if v.at++; v.at == len(v.times) {
-		v.round, v.at = v.round+1, 0
+	v.at++
+	if v.at == len(v.times) {
+		v.round++
+		v.at = 0
 	}
 }
 

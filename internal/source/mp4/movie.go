@@ -91,7 +91,8 @@ func parseMovie(moov box, mostSamples int) (*movie, error) {
 	for child := range moov.children(0) {
 		switch child.name {
 		case "pssh":
-			if psshBytes += len(child.raw); len(m.pssh) == maxPSSHBoxes || psshBytes > maxPSSHBytes {
+			psshBytes += len(child.raw)
+			if len(m.pssh) == maxPSSHBoxes || psshBytes > maxPSSHBytes {
 				return nil, fmt.Errorf("it has more than %d pssh boxes, or more than %d bytes of them", maxPSSHBoxes, maxPSSHBytes)
 			}
 			if pssh := optional[*mp4.PsshBox](&decoder{}, child.clone()); pssh != nil {
@@ -181,7 +182,8 @@ func (m *movie) parseTrak(t *trak, b box, movieTimescale uint32) error {
 	default:
 		return fmt.Errorf("data of type %q is not carried", hdlr.HandlerType)
 	}
-	if t.timescale = mdhd.Timescale; t.timescale == 0 {
+	t.timescale = mdhd.Timescale
+	if t.timescale == 0 {
 		return errors.New("its timescale is 0")
 	}
 	t.language, t.label = trakLanguage(mdia, mdhd), trakLabel(b, hdlr)
@@ -208,7 +210,8 @@ func (t *trak) parseDescriptions(stsd box) error {
 	if len(t.descriptions) == 0 {
 		return errors.New("it has no sample description")
 	}
-	if t.main = &t.descriptions[0]; t.main.err != nil {
+	t.main = &t.descriptions[0]
+	if t.main.err != nil {
 		return t.main.err
 	}
 	rank := func(desc *description) int64 {
@@ -220,7 +223,8 @@ func (t *trak) parseDescriptions(stsd box) error {
 	}
 	for i := range t.descriptions {
 		desc := &t.descriptions[i]
-		if desc.err = desc.mismatch(t.main); desc.err != nil {
+		desc.err = desc.mismatch(t.main)
+		if desc.err != nil {
 			continue
 		}
 		t.inBand = t.inBand || !bytes.Equal(desc.parameterSets, t.main.parameterSets)

@@ -34,7 +34,8 @@ func (t *trak) readSample(input io.ReaderAt, i int) (s media.Sample, err error) 
 	if err := readFull(input, s.Data, e.offset); err != nil {
 		return media.Sample{}, err
 	}
-	if s.Encryption, err = t.readEncryption(input, i); err != nil {
+	s.Encryption, err = t.readEncryption(input, i)
+	if err != nil {
 		return media.Sample{}, err
 	}
 	return s, nil

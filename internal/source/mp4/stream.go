@@ -122,7 +122,8 @@ func (s *Stream) addTrack(index int, t *trak) error {
 	} else {
 		track.BitrateGuessed = true
 	}
-	s.tracks, s.inputs = append(s.tracks, track), append(s.inputs, t)
+	s.tracks = append(s.tracks, track)
+	s.inputs = append(s.inputs, t)
 	return nil
 }
 
@@ -143,8 +144,10 @@ func (s *Stream) Next(ctx context.Context) (media.Sample, error) {
 			continue
 		}
 		sample, sets, t := s.ready[0].Sample, s.ready[0].parameterSets, s.traks[s.ready[0].Track]
-		s.ready[0], s.ready = readySample{}, s.ready[1:]
-		if sample.Track = slices.Index(s.inputs, t); sample.Track >= 0 {
+		s.ready[0] = readySample{}
+		s.ready = s.ready[1:]
+		sample.Track = slices.Index(s.inputs, t)
+		if sample.Track >= 0 {
 			t.addParameterSets(&sample, sets)
 			// ffmpeg writes 0 where it cannot see the next sample, and MSE drops such a frame.
 			sample.Duration = cmp.Or(sample.Duration, s.tracks[sample.Track].SampleDuration)
@@ -226,7 +229,8 @@ func (s *Stream) useFragment(moof, mdat box) error {
 		s.counts[index] = min(s.counts[index]+len(t.entries), enoughSamples)
 		shift := media.ToTicks(t.edit.delay, t.timescale) - t.edit.start
 		for i, e := range t.entries {
-			if unclaimed -= int(e.size); unclaimed < 0 {
+			unclaimed -= int(e.size)
+			if unclaimed < 0 {
 				return errOutsideFragment
 			}
 			if err := t.descriptions[e.description].err; err != nil {

@@ -32,7 +32,8 @@ func readStream(t testing.TB, r io.Reader) (run mediatest.Run, err error) {
 		if err != nil {
 			return run, err
 		}
-		run.InOrder, run.Samples[s.Track] = append(run.InOrder, s), append(run.Samples[s.Track], s)
+		run.InOrder = append(run.InOrder, s)
+		run.Samples[s.Track] = append(run.Samples[s.Track], s)
 	}
 }
 

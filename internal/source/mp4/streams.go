@@ -48,7 +48,8 @@ func (s *oneStream) Read(p []byte) (int, error) {
 		default:
 			s.left = uint64(binary.BigEndian.Uint32(header))
 		}
-		s.begun, s.left = true, max(s.left, uint64(len(header)))
+		s.begun = true
+		s.left = max(s.left, uint64(len(header)))
 	}
 	n, err := s.input.Read(p[:min(uint64(len(p)), s.left)])
 	s.left -= uint64(n)

@@ -59,7 +59,8 @@ func (r *chunkReader) read() (m rawMessage, err error) {
 	}
 	switch value := (&tagReader{rest: m.body}).number(4); m.kind {
 	case message.TypeSetChunkSize:
-		if r.chunkSize = int(value &^ (1 << 31)); r.chunkSize < leastChunkSize {
+		r.chunkSize = int(value &^ (1 << 31))
+		if r.chunkSize < leastChunkSize {
 			return m, fmt.Errorf("its chunk size is %d, under %d", r.chunkSize, leastChunkSize)
 		}
 	case message.TypeAbortMessage:
@@ -77,12 +78,15 @@ func (r *chunkReader) readChunk() (rawMessage, error) {
 		return rawMessage{}, err
 	}
 	if s.body == nil {
-		if r.unfinished += s.length; r.unfinished > maxUnfinished {
+		r.unfinished += s.length
+		if r.unfinished > maxUnfinished {
 			return rawMessage{}, fmt.Errorf("over %d MiB of RTMP messages are unfinished", maxUnfinished>>20)
 		}
-		s.timestamp, s.body = s.timestamp+s.delta, []byte{}
+		s.timestamp += s.delta
+		s.body = []byte{}
 	}
-	if s.body, err = untrusted.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length); err != nil || len(s.body) < s.length {
+	s.body, err = untrusted.ReadMore(r.input, s.body, min(s.length-len(s.body), r.chunkSize), s.length)
+	if err != nil || len(s.body) < s.length {
 		return rawMessage{}, err
 	}
 	return r.finish(s), nil
@@ -90,7 +94,8 @@ func (r *chunkReader) readChunk() (rawMessage, error) {
 
 func (r *chunkReader) finish(s *chunkStream) rawMessage {
 	m := s.rawMessage
-	s.body, r.unfinished = nil, r.unfinished-s.length
+	s.body = nil
+	r.unfinished -= s.length
 	return m
 }
 

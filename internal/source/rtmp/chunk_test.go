@@ -122,7 +122,8 @@ func FuzzChunks(f *testing.F) {
 		memtest.CheckAllocation(t, len(sent), func() {
 			r, size := newChunkReader(bytes.NewReader(sent)), 0
 			for m, err := r.read(); err == nil; m, err = r.read() {
-				if size += len(m.body); size > len(sent) || r.unfinished < 0 {
+				size += len(m.body)
+				if size > len(sent) || r.unfinished < 0 {
 					t.Fatalf("%d bytes gave %d, with %d unfinished", len(sent), size, r.unfinished)
 				}
 			}

@@ -79,7 +79,8 @@ func receive(t testing.TB, sent []byte) (sources []received, log string, err err
 	stream := NewStream(c, slog.New(slog.NewTextHandler(&logged, nil)))
 	for err = c.Admit(); err == nil; {
 		var source media.Source
-		if source, err = stream.Open(); errors.Is(err, io.EOF) && errors.Unwrap(err) == nil {
+		source, err = stream.Open()
+		if errors.Is(err, io.EOF) && errors.Unwrap(err) == nil {
 			return sources, logged.String(), nil
 		} else if err != nil {
 			break
@@ -89,7 +90,8 @@ func receive(t testing.TB, sent []byte) (sources []received, log string, err err
 		for s, err = source.Next(t.Context()); err == nil; s, err = source.Next(t.Context()) {
 			r.samples[s.Track] = append(r.samples[s.Track], s)
 		}
-		if sources = append(sources, r); errors.Is(err, io.EOF) && errors.Unwrap(err) == nil {
+		sources = append(sources, r)
+		if errors.Is(err, io.EOF) && errors.Unwrap(err) == nil {
 			err = nil
 		}
 	}

@@ -49,7 +49,8 @@ func opusEntry(head []byte) (mp4.Box, error) {
 			return nil, errors.New("its Opus header is damaged")
 		}
 		config.OutputChannelCount, config.OutputGain = head[9], int16(binary.LittleEndian.Uint16(head[16:]))
-		if config.ChannelMappingFamily = head[18]; head[18] != 0 {
+		config.ChannelMappingFamily = head[18]
+		if head[18] != 0 {
 			config.StreamCount, config.CoupledCount, config.ChannelMapping = head[19], head[20], head[mapped:mapped+int(head[9])]
 		}
 	}

@@ -32,7 +32,8 @@ func (s *Stream) Open() (media.Source, error) {
 	for bytes, counted := 0, 0; ; {
 		for ; counted < len(s.frames); counted++ {
 			f := &s.frames[counted]
-			bytes, described[f.trackID] = bytes+len(f.data), described[f.trackID] || f.canStart()
+			bytes += len(f.data)
+			described[f.trackID] = described[f.trackID] || f.canStart()
 		}
 		if s.probed(described) || len(s.frames) >= maxProbeFrames || bytes >= maxProbeBytes {
 			break
@@ -120,7 +121,8 @@ func (s *Stream) newSource() (*source, error) {
 		if t.Kind == media.Audio && first.number > 0 {
 			t.Label = fmt.Sprintf("Track %d", int(first.number)+1)
 		}
-		src.tracks, src.inputs[first.trackID] = append(src.tracks, t), in
+		src.tracks = append(src.tracks, t)
+		src.inputs[first.trackID] = in
 	}
 	naming.Arrange(src.tracks)
 	for _, in := range src.inputs {
@@ -163,14 +165,17 @@ func (src *source) Next(ctx context.Context) (media.Sample, error) {
 		if in == nil && f.canStart() {
 			return media.Sample{}, io.EOF
 		}
-		if s.frames[0], s.frames = (frame{}), s.frames[1:]; in != nil {
+		s.frames[0] = (frame{})
+		s.frames = s.frames[1:]
+		if in != nil {
 			if err := src.take(in, &f); err != nil {
 				return media.Sample{}, err
 			}
 		}
 	}
 	sample := src.ready[0]
-	src.ready[0], src.ready = media.Sample{}, src.ready[1:]
+	src.ready[0] = media.Sample{}
+	src.ready = src.ready[1:]
 	return sample, nil
 }
 

@@ -107,7 +107,8 @@ func TestLOCMAFAddsTwoBytesToAFrame(t *testing.T) {
 		for _, sample := range r.samples[i] {
 			sample.Track = 0
 			pieces, _ := p.Push(sample)
-			if inGroup++; pieces[0].First {
+			inGroup++
+			if pieces[0].First {
 				encode, inGroup = p.Renditions()[0].Encodings[0].NewEncoder(), 0
 			}
 			// The frame after a keyframe has to undo its flags.
@@ -236,7 +237,8 @@ func TestSoundKeepsTimeThroughHolesOverlapsJumpsAndTheWrap(t *testing.T) {
 		s.opus(c.start, c.start+time.Second)
 		s.opus(c.resume, c.resume+time.Second)
 		r := only(t, s.end())
-		if wantEven(t, r); len(r.samples[0]) != c.packets {
+		wantEven(t, r)
+		if len(r.samples[0]) != c.packets {
 			t.Errorf("%s: %d packets, want %d", name, len(r.samples[0]), c.packets)
 		}
 	}
@@ -342,7 +344,8 @@ func FuzzStream(f *testing.F) {
 		size := len(sent)
 		for _, r := range sources {
 			for _, sample := range slices.Concat(r.samples...) {
-				if size++; sample.Duration == 0 {
+				size++
+				if sample.Duration == 0 {
 					t.Fatalf("a sample has no duration: %+v", sample)
 				}
 			}

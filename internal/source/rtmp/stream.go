@@ -105,7 +105,8 @@ func (s *Stream) takePacket(p packet, timestamp uint32) error {
 			return err
 		}
 		t = &track{codec: p.codec, leftOut: err != nil, warned: t != nil && t.warned}
-		if s.tracks[p.trackID] = t; t.leftOut && !t.warned {
+		s.tracks[p.trackID] = t
+		if t.leftOut && !t.warned {
 			t.warned = true
 			s.log.Warn("leaving out a track", "track", p.String(), "why", err.Error())
 		}

@@ -108,12 +108,14 @@ func parseTag(kind media.Kind, body []byte) (packets []packet, err error) {
 }
 
 func (r *tagReader) old(p packet, codecs map[uint32]string, id uint32) []packet {
-	if p.codec = codecs[id]; p.codec == "" {
+	p.codec = codecs[id]
+	if p.codec == "" {
 		p.codec = fmt.Sprintf("FLV codec %d", id)
 	}
 	if p.codec == "mp4a" || p.hasOffset() {
 		packetType := r.number(1)
-		if p.isConfig = packetType == sequenceStart; packetType > codedFrames {
+		p.isConfig = packetType == sequenceStart
+		if packetType > codedFrames {
 			return nil
 		}
 	}
@@ -156,10 +158,12 @@ func (r *tagReader) enhanced(p packet, packetType, multitrack uint32) (packets [
 			size = int(r.number(3))
 		}
 		own := tagReader{rest: r.bytes(size)}
-		if p.offset = 0; packetType == codedFrames && p.hasOffset() {
+		p.offset = 0
+		if packetType == codedFrames && p.hasOffset() {
 			p.offset = own.offset()
 		}
-		p.data, r.short = own.rest, r.short || own.short
+		p.data = own.rest
+		r.short = r.short || own.short
 		packets = append(packets, p)
 	}
 	return packets

@@ -42,11 +42,13 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 		}
 	}
 	if s.Changed != nil {
-		r.end, r.Track = media.Rescale(r.end, r.Track.Timescale, s.Changed.Timescale), *s.Changed
+		r.end = media.Rescale(r.end, r.Track.Timescale, s.Changed.Timescale)
+		r.Track = *s.Changed
 		if at := r.Track.Time(r.end); r.changes == 0 || at-r.changesSince >= changesWindow {
 			r.changes, r.changesSince = 0, at
 		}
-		if r.changes++; r.changes > mostChanges {
+		r.changes++
+		if r.changes > mostChanges {
 			return false, fmt.Errorf("the %s changes its parameters more than %d times in %v", r.Track.Kind, mostChanges, changesWindow)
 		}
 	}

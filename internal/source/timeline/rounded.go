@@ -79,7 +79,8 @@ func frameRate(times []time.Duration, stated float64) float64 {
 	var sum, count float64
 	for _, step := range steps {
 		if media.Abs(step-middle) <= middle/4 {
-			sum, count = sum+step.Seconds(), count+1
+			sum += step.Seconds()
+			count++
 		}
 	}
 	measured := min(max(count/sum, least), most)
@@ -118,7 +119,8 @@ func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.
 func (r *Rounded) appendAudio(to []media.Sample, s media.Sample, at int64) []media.Sample {
 	t := &r.Track
 	if t.Codec == "opus" {
-		if s.Duration = codec.OpusDuration(s.Data); s.Duration == 0 {
+		s.Duration = codec.OpusDuration(s.Data)
+		if s.Duration == 0 {
 			return to
 		}
 	}

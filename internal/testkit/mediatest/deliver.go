@@ -75,7 +75,8 @@ func Deliver(t testing.TB, run Run, o packager.Options) []Received {
 		var encode packager.Encoder
 		for _, piece := range pieces[i] {
 			if piece.First {
-				encode, r.Groups = encoding.NewEncoder(), append(r.Groups, nil)
+				encode = encoding.NewEncoder()
+				r.Groups = append(r.Groups, nil)
 				decoder.Reset()
 			}
 			object, err := encode(nil, piece.Chunk)

@@ -61,7 +61,8 @@ func (e *Encoder) nextByTrack() (fragments [][]byte) {
 	frame := make([]byte, max(e.FrameSize, 500))
 	binary.BigEndian.PutUint32(frame, uint32(len(frame)-4))
 	picture := mp4.NewSample(mp4.NonSyncSampleFlags, videoTicks, uint32(len(frame)), 0)
-	if frame[4] = nonIDR; n%uint64(cmp.Or(e.GOP, time.Second)/FrameTime) == 0 {
+	frame[4] = nonIDR
+	if n%uint64(cmp.Or(e.GOP, time.Second)/FrameTime) == 0 {
 		frame[4], picture.Flags = idr, mp4.SyncSampleFlags
 	}
 	for i := range e.Heights {

@@ -47,7 +47,8 @@ func ReadReceived(t testing.TB, files ...[]byte) Frames {
 		if err := os.WriteFile(filepath.Join(dir, name), data, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		inputs, maps = inputs+" -i "+name, maps+fmt.Sprintf(" -map %d", i)
+		inputs = inputs + " -i " + name
+		maps += fmt.Sprintf(" -map %d", i)
 	}
 	return parseFrames(t, string(FFmpeg(t, dir, inputs+maps+" "+strings.Join(listFrames, " ")+" -"+maps+" -fps_mode passthrough -enc_time_base:v -1 -f null -")))
 }
@@ -112,7 +113,9 @@ func CheckLoop(t testing.TB, source, got Frames) (pictures int) {
 			if n > 0 && pictures != 0 && pictures != next-first || f.Hash != original[first].Hash {
 				t.Fatalf("frame %d is neither the source's frame %d nor the start of a round", n, next)
 			}
-			pictures, next, rounds = next-first, first, append(rounds, f.At)
+			pictures = next - first
+			next = first
+			rounds = append(rounds, f.At)
 		}
 		if off := f.At - rounds[len(rounds)-1] - (original[next].At - original[first].At); off.Abs() > roundingSlack {
 			t.Fatalf("frame %d is %v off", n, off)
