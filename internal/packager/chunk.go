@@ -10,7 +10,7 @@ import (
 	"github.com/playahead/playahead/locmaf"
 )
 
-// shiftIn rounds up, so that media time is never before the start.
+// shiftIn returns the shift in a timescale. It rounds up, so that no media time is before the start.
 func (p *Packager) shiftIn(timescale uint32) int64 {
 	return -media.ToTicks(-p.shift, timescale)
 }
@@ -20,6 +20,7 @@ func (p *Packager) newChunk(r *Rendition, s *media.Sample) (*locmaf.Chunk, error
 	if decodeTime < 0 {
 		return nil, errors.New("a sample is decades older than the first")
 	}
+	// One allocation holds both the chunk and its sample.
 	together := &struct {
 		chunk   locmaf.Chunk
 		samples [1]locmaf.Sample

@@ -16,7 +16,7 @@ const (
 	sameKeyframe = 10 * time.Millisecond
 	// audioGroup is the length of a group while there is no video.
 	audioGroup = time.Second
-	// Audio that has waited for this long, or is this much, goes on without the video.
+	// Audio stops waiting for the video after this time, this many samples or this many bytes.
 	longestWait      = 1100 * time.Millisecond
 	mostWaiting      = 1000
 	mostWaitingBytes = 2 << 20
@@ -28,9 +28,9 @@ const (
 type boundary struct {
 	group uint64
 	at    time.Duration
-	// cuts has, for each altGroup, the time from which its audio belongs to the
-	// group. That is at, unless some of that audio had already gone out.
-	cuts []time.Duration
+	// audioFrom has, for each altGroup, the time from which its audio belongs to
+	// the group. It is later than at if audio beyond at had already been sent.
+	audioFrom []time.Duration
 }
 
 // placed is a sample with its place in a group.
@@ -40,28 +40,28 @@ type placed struct {
 	first, last bool
 }
 
-// lane is the state of one rendition.
-type lane struct {
+// trackState is what the grouper knows about one rendition.
+type trackState struct {
 	*Rendition
 	group        uint64 // 0 before the first
-	promised     uint64 // the group that the next sample must open, or 0
+	pendingGroup uint64 // the group that the next sample must open, or 0
 	waiting      []media.Sample
 	waitingBytes int
 }
 
-// grouper assigns samples to groups. Whichever video rendition first reaches a
-// keyframe sets the boundary, and all others follow it.
+// grouper assigns samples to groups. The first video rendition to reach a
+// keyframe sets the boundary, and the other renditions follow that boundary.
 type grouper struct {
 	log        *slog.Logger
-	lanes      []lane
+	tracks     []trackState
 	boundaries []boundary
 	nextGroup  uint64
 
 	// videoUntil is the time before which no boundary can appear any more.
 	videoUntil time.Duration
-	// noVideo holds where there is none, or it has stopped. Audio then sets the boundaries.
+	// noVideo is set while the video is absent or has stopped. Audio then sets the boundaries.
 	noVideo bool
-	// audioUntil is, for each altGroup, just after the start of the latest sample out.
+	// audioUntil is, for each altGroup, just after the start of the latest sample that was sent.
 	audioUntil []time.Duration
 
 	warnedMisaligned bool
@@ -74,23 +74,23 @@ func newGrouper(renditions []Rendition, firstGroup uint64, log *slog.Logger) *gr
 		audioUntil: slices.Repeat([]time.Duration{math.MinInt64}, len(renditions)+1),
 	}
 	for i := range renditions {
-		g.lanes = append(g.lanes, lane{Rendition: &renditions[i]})
+		g.tracks = append(g.tracks, trackState{Rendition: &renditions[i]})
 		g.noVideo = g.noVideo && renditions[i].Kind != media.Video
 	}
 	return g
 }
 
-// push returns the samples that now have their place, in a slice that is reused.
+// push returns the samples whose group is now known, in a slice that the next call reuses.
 func (g *grouper) push(s media.Sample) []placed {
 	g.out = g.out[:0]
-	l := &g.lanes[s.Track]
-	switch l.Kind {
+	t := &g.tracks[s.Track]
+	switch t.Kind {
 	case media.Video:
-		g.placeVideo(l, s)
+		g.placeVideo(t, s)
 	case media.Audio:
-		l.waiting = append(l.waiting, s)
-		l.waitingBytes += s.Size()
-		if len(l.waiting) > mostWaiting || l.waitingBytes > mostWaitingBytes || l.Time(s.DecodeTime-l.waiting[0].DecodeTime) > longestWait {
+		t.waiting = append(t.waiting, s)
+		t.waitingBytes += s.Size()
+		if len(t.waiting) > mostWaiting || t.waitingBytes > mostWaitingBytes || t.Time(s.DecodeTime-t.waiting[0].DecodeTime) > longestWait {
 			g.noVideo = true
 		}
 	}
@@ -105,26 +105,27 @@ func (g *grouper) flush() []placed {
 	return g.out
 }
 
-func (g *grouper) placeVideo(l *lane, s media.Sample) {
-	group := l.group
+func (g *grouper) placeVideo(t *trackState, s media.Sample) {
+	group := t.group
 	switch {
 	case s.Sync:
-		group = max(group, l.promised, g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.CompositionOffset))))
-	case l.group == 0 || l.promised != 0:
+		group = max(group, t.pendingGroup, g.groupOfKeyframe(t, t.Time(s.DecodeTime+int64(s.CompositionOffset))))
+	case t.group == 0 || t.pendingGroup != 0:
 		return
 	}
-	end := l.Time(s.DecodeTime + int64(s.Duration))
+	end := t.Time(s.DecodeTime + int64(s.Duration))
 	g.videoUntil = max(g.videoUntil, end)
 	g.noVideo = false
 	next := group
 	if s.BeforeSync {
-		next = g.groupOfKeyframe(l, l.Time(s.DecodeTime+int64(s.Duration)+int64(s.NextOffset)))
+		next = g.groupOfKeyframe(t, t.Time(s.DecodeTime+int64(s.Duration)+int64(s.NextOffset)))
 	}
-	g.emit(l, s, group, next)
+	g.emit(t, s, group, next)
 }
 
-// groupOfKeyframe returns the group that a keyframe lies in, which is a new one if it can be.
-func (g *grouper) groupOfKeyframe(l *lane, at time.Duration) uint64 {
+// groupOfKeyframe returns the group that a keyframe belongs to. It starts a
+// new group unless the latest group would be too short.
+func (g *grouper) groupOfKeyframe(t *trackState, at time.Duration) uint64 {
 	if n := len(g.boundaries); n == 0 || at >= g.boundaries[n-1].at+shortestGroup {
 		g.open(at)
 	}
@@ -135,18 +136,18 @@ func (g *grouper) groupOfKeyframe(l *lane, at time.Duration) uint64 {
 			break
 		}
 	}
-	isLate := b.group > l.group && at > b.at+sameKeyframe
-	if l.group != 0 && !g.noVideo && (isLate || b.group > max(l.group, l.promised)+1) && !g.warnedMisaligned {
+	isLate := b.group > t.group && at > b.at+sameKeyframe
+	if t.group != 0 && !g.noVideo && (isLate || b.group > max(t.group, t.pendingGroup)+1) && !g.warnedMisaligned {
 		g.warnedMisaligned = true
-		g.log.Warn("keyframes differ between renditions, which hinders switching; encode all with the same -g and -sc_threshold 0", "track", l.Name)
+		g.log.Warn("keyframes differ between renditions, which hinders switching; encode all with the same -g and -sc_threshold 0", "track", t.Name)
 	}
 	return b.group
 }
 
 func (g *grouper) open(at time.Duration) {
-	b := boundary{group: g.nextGroup, at: at, cuts: slices.Clone(g.audioUntil)}
-	for set := range b.cuts {
-		b.cuts[set] = max(b.cuts[set], at)
+	b := boundary{group: g.nextGroup, at: at, audioFrom: slices.Clone(g.audioUntil)}
+	for set := range b.audioFrom {
+		b.audioFrom[set] = max(b.audioFrom[set], at)
 	}
 	if len(g.boundaries) == keptBoundaries {
 		g.boundaries = slices.Delete(g.boundaries, 0, 1)
@@ -156,36 +157,36 @@ func (g *grouper) open(at time.Duration) {
 }
 
 func (g *grouper) releaseAudio() {
-	for i := range g.lanes {
-		l := &g.lanes[i]
-		if len(l.waiting) == 0 {
+	for i := range g.tracks {
+		t := &g.tracks[i]
+		if len(t.waiting) == 0 {
 			continue
 		}
 		released := 0
-		for _, s := range l.waiting {
-			if !g.noVideo && l.Time(s.DecodeTime) >= g.videoUntil {
+		for _, s := range t.waiting {
+			if !g.noVideo && t.Time(s.DecodeTime) >= g.videoUntil {
 				break
 			}
-			g.placeAudio(l, s)
+			g.placeAudio(t, s)
 			released++
-			l.waitingBytes -= s.Size()
+			t.waitingBytes -= s.Size()
 		}
-		l.waiting = slices.Delete(l.waiting, 0, released)
+		t.waiting = slices.Delete(t.waiting, 0, released)
 	}
 }
 
-func (g *grouper) placeAudio(l *lane, s media.Sample) {
-	start, end := l.Time(s.DecodeTime), l.Time(s.DecodeTime+int64(s.Duration))
-	group := max(l.group, l.promised, g.groupOfAudio(l, start))
+func (g *grouper) placeAudio(t *trackState, s media.Sample) {
+	start, end := t.Time(s.DecodeTime), t.Time(s.DecodeTime+int64(s.Duration))
+	group := max(t.group, t.pendingGroup, g.groupOfAudio(t, start))
 	if group == 0 {
-		return // from before the first keyframe
+		return // the sample is from before the first keyframe
 	}
-	g.audioUntil[l.AltGroup] = max(g.audioUntil[l.AltGroup], start+1)
-	g.emit(l, s, group, g.groupOfAudio(l, end))
+	g.audioUntil[t.AltGroup] = max(g.audioUntil[t.AltGroup], start+1)
+	g.emit(t, s, group, g.groupOfAudio(t, end))
 }
 
 // groupOfAudio returns the group of a sample that starts at a time, 0 if none.
-func (g *grouper) groupOfAudio(l *lane, at time.Duration) uint64 {
+func (g *grouper) groupOfAudio(t *trackState, at time.Duration) uint64 {
 	switch n := len(g.boundaries); {
 	case !g.noVideo:
 	case n == 0:
@@ -194,18 +195,18 @@ func (g *grouper) groupOfAudio(l *lane, at time.Duration) uint64 {
 		g.open(at - (at-g.boundaries[n-1].at)%audioGroup)
 	}
 	for _, b := range slices.Backward(g.boundaries) {
-		if b.cuts[l.AltGroup] <= at {
+		if b.audioFrom[t.AltGroup] <= at {
 			return b.group
 		}
 	}
 	return 0
 }
 
-// emit takes the group of the sample, and that of the next as far as it is known.
-func (g *grouper) emit(l *lane, s media.Sample, group, next uint64) {
-	g.out = append(g.out, placed{Sample: s, group: group, first: group != l.group, last: next > group})
-	l.group, l.promised = group, 0
+// emit outputs a sample in group. If the next sample is known to start a later group, next is that group.
+func (g *grouper) emit(t *trackState, s media.Sample, group, next uint64) {
+	g.out = append(g.out, placed{Sample: s, group: group, first: group != t.group, last: next > group})
+	t.group, t.pendingGroup = group, 0
 	if next > group {
-		l.promised = next
+		t.pendingGroup = next
 	}
 }

@@ -19,13 +19,12 @@ import (
 type Options struct {
 	// Packagings are what each rendition is published as. None means LOCMAF and CMAF.
 	Packagings []Packaging
-	// Start is the wall-clock time of the first sample. It becomes that sample's
-	// media time, as Unix time, and in milliseconds the first group's number. So
-	// both move forward from one packager to the next, provided that Start is not
-	// before the end of the earlier one's media.
+	// Start is the wall-clock time of the first sample. As Unix time it is that sample's media time,
+	// and in milliseconds it is the first group's number. Both therefore move forward from one packager
+	// to the next, provided that Start is not before the end of the previous packager's media.
 	Start time.Time
-	// Protector encrypts clear tracks, and describes those that arrive encrypted.
-	// With nil, all pass through and the catalog names no protection.
+	// Protector encrypts clear tracks, and describes tracks that arrive encrypted.
+	// If it is nil, all tracks pass through and the catalog names no protection.
 	Protector *protect.Protector
 	// Log gets warnings about the input. It may be nil.
 	Log *slog.Logger
@@ -38,8 +37,8 @@ type Piece struct {
 	Chunk     *locmaf.Chunk
 	// Start is the decode time, since the Unix epoch.
 	Start, Duration time.Duration
-	// First marks the rendition's first piece of the group. Last marks its last
-	// one where that can be known; otherwise the next First ends the group.
+	// First marks the rendition's first piece of the group. Last marks the last
+	// piece if the source can look ahead; otherwise the next First ends the group.
 	First, Last bool
 }
 
@@ -52,7 +51,7 @@ type Packager struct {
 	start      time.Duration // since the Unix epoch
 
 	anchored bool
-	// shift is what media time is ahead of the source's time.
+	// shift is added to the source's times to give the published media time.
 	shift   time.Duration
 	grouper *grouper
 	pieces  []Piece
@@ -99,10 +98,9 @@ func (p *Packager) Renditions() []Rendition { return p.renditions }
 // Catalog lists every packaging of every rendition. Do not change it.
 func (p *Packager) Catalog() *catalog.Catalog { return p.catalog }
 
-// Push takes the source's next sample and returns the pieces that are ready, in a
-// slice that the next call reuses. That is usually just this sample. Samples before
-// the first keyframe are dropped, and audio that is ahead of all video waits for
-// it, at most about a second, to learn where the next group starts.
+// Push takes the source's next sample and returns the pieces that are ready, usually just this sample.
+// The next call reuses the slice. Samples before the first keyframe are dropped. Audio that is ahead
+// of all video waits, for at most about a second, until the video shows where the next group starts.
 func (p *Packager) Push(s media.Sample) ([]Piece, error) {
 	if s.Track < 0 || s.Track >= len(p.renditions) {
 		return nil, fmt.Errorf("a sample belongs to track %d of %d", s.Track, len(p.renditions))
@@ -113,15 +111,16 @@ func (p *Packager) Push(s media.Sample) ([]Piece, error) {
 	return p.finish(p.grouper.push(s))
 }
 
-// Replace puts a track of the same kind in the place of another, in its switching
-// set and from its next sample on. Renditions and Catalog then have the new one.
+// Replace swaps the track at index for another of the same kind, from the next sample
+// on. The new track keeps the switching set, and appears in Renditions and Catalog.
 func (p *Packager) Replace(index int, t media.Track) error {
 	r, err := newRendition(t, p.renditions[index].AltGroup, p.options)
 	if err != nil {
 		return fmt.Errorf("track %s: %w", t.Name, err)
 	}
-	l := &p.grouper.lanes[index]
-	p.renditions[index], l.waiting, l.waitingBytes = r, nil, 0
+	p.renditions[index] = r
+	state := &p.grouper.tracks[index]
+	state.waiting, state.waitingBytes = nil, 0
 	p.catalog = buildCatalog(p.renditions, p.options)
 	return p.catalog.Validate()
 }

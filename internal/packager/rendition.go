@@ -74,27 +74,29 @@ func (e Encoding) NewEncoder() Encoder {
 		return func(dst []byte, _ *locmaf.Chunk) ([]byte, error) { return dst, err }
 	}
 	if e.Packaging == LOCMAF02 {
-		return sheddingBoxes(encoder)
+		return droppingBoxes(encoder)
 	}
 	return encoder.Encode
 }
 
-// sheddingBoxes leaves out a chunk's first boxes until version 0.2 can carry it,
-// since an error would cost the rest of the group. Those are its prft boxes, of
-// which 0.2 takes one, and with QUIC's varint only one with a plausible date.
-func sheddingBoxes(encoder *locmaf.Encoder) Encoder {
+// droppingBoxes drops a chunk's first boxes until version 0.2 can carry the chunk,
+// since an error would cost the rest of the group. The first boxes are prft boxes:
+// 0.2 carries only one, and with QUIC's varints only if its date is plausible.
+func droppingBoxes(encoder *locmaf.Encoder) Encoder {
 	return func(dst []byte, c *locmaf.Chunk) ([]byte, error) {
-		for lighter := *c; ; _, lighter.Boxes = bmff.Next(lighter.Boxes) {
-			object, err := encoder.Encode(dst, &lighter)
-			if len(lighter.Boxes) == 0 || !errors.Is(err, locmaf.ErrUnsupported) {
+		shorter := *c
+		for {
+			object, err := encoder.Encode(dst, &shorter)
+			if len(shorter.Boxes) == 0 || !errors.Is(err, locmaf.ErrUnsupported) {
 				return object, err
 			}
+			_, shorter.Boxes = bmff.Next(shorter.Boxes)
 		}
 	}
 }
 
-// WithQUICVarints returns the encoding for a session of MOQT draft 16, and
-// whether its objects differ from those of draft 18, as LOCMAF 0.2's do.
+// WithQUICVarints returns the encoding for a session of MOQT draft 16, and whether
+// its objects differ from draft 18's. Only the objects of LOCMAF 0.2 differ.
 func (e Encoding) WithQUICVarints() (_ Encoding, differs bool) {
 	e.options.QUICVarints = e.Packaging == LOCMAF02
 	return e, e.options.QUICVarints

@@ -58,9 +58,9 @@ func (s *Service) ClearKeyHandler(allow func(r *http.Request, broadcast string) 
 		}
 		granted, known := license{Type: temporarySession}, false
 		for _, id := range ids {
-			for holder, key := range s.holders(id) {
+			for licensee, key := range s.licensees(id) {
 				known = true
-				if allow == nil || allow(r, holder.broadcast) {
+				if allow == nil || allow(r, licensee.broadcast) {
 					encode := base64.RawURLEncoding.EncodeToString
 					granted.Keys = append(granted.Keys, webKey{"oct", encode(id[:]), encode(key.secret())})
 					break
@@ -79,8 +79,8 @@ func (s *Service) ClearKeyHandler(allow func(r *http.Request, broadcast string) 
 	})
 }
 
-// holders returns a copy, so that no lock is held while the callback runs.
-func (s *Service) holders(id keyID) map[*Protector]Key {
+// licensees returns the broadcasts that use a key. The map is a copy, so no lock is held while allow runs.
+func (s *Service) licensees(id keyID) map[*Protector]Key {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return maps.Clone(s.licensed[id])

@@ -82,7 +82,7 @@ func (c *CPIX) parse(document []byte) error {
 	if len(c.keys) == 0 {
 		return errors.New("the document has no ContentKey")
 	}
-	// Looking everywhere keeps a misplaced DRMSystem from turning ClearKey on.
+	// The search covers the whole document, so that a misplaced DRMSystem does not turn ClearKey on.
 	if top.descendant("DRMSystem") == nil {
 		for _, key := range c.keys {
 			key.addSystem(system{SystemID: catalog.SystemClearKey})
@@ -154,7 +154,7 @@ func (c *CPIX) addSystem(e *element) error {
 	return nil
 }
 
-// addSystem points ClearKey at our handler, unless the document names another.
+// addSystem adds a DRM system. ClearKey is pointed at our handler, unless the document names another.
 func (k *contentKey) addSystem(s system) {
 	if s.SystemID == catalog.SystemClearKey {
 		k.servedHere = s.LicenseURL == nil && k.secret != nil
@@ -217,7 +217,7 @@ func parseSystem(e *element) (s system, err error) {
 	return s, nil
 }
 
-// checkEncrypts finds at startup what would stop the document from encrypting.
+// checkEncrypts reports at startup any reason why the document could not encrypt with a scheme.
 func (c *CPIX) checkEncrypts(scheme string) error {
 	if len(c.rules) == 0 && len(c.keys) > 1 {
 		return errors.New("there are several keys and no ContentKeyUsageRule to choose between them")

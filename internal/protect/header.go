@@ -14,8 +14,8 @@ import (
 
 const maxHeaderSize = 1 << 20
 
-// TrackInfo is what CPIX usage rules may ask that a CMAF header does not tell.
-// A zero field is unknown, which is an error only if a rule needs it.
+// TrackInfo has what CPIX usage rules may ask about a track and its CMAF header does
+// not say. A zero field is unknown, which is an error only if a rule needs the field.
 type TrackInfo struct {
 	// Name is what a LabelFilter matches.
 	Name      string
@@ -25,13 +25,13 @@ type TrackInfo struct {
 
 // Protect prepares one track, given its CMAF header, which it does not modify.
 // Call it again, for a new Track, whenever the header changes. The header must be
-// one that ingest has built: mp4ff, which reads it whole, sets no limit on nesting.
+// built by a source of ours, because mp4ff reads it whole with no limit on nesting.
 //
 // Clear audio and video are encrypted if the service has a scheme. Input that
 // is already encrypted keeps its header and samples, and is only described.
 // Anything else passes through.
 func (p *Protector) Protect(header []byte, info TrackInfo) (track *Track, err error) {
-	defer catch(&err, "the CMAF header is damaged")
+	defer recoverAsError(&err, "the CMAF header is damaged")
 	init, err := locmaf.ParseInit(header)
 	if err != nil {
 		return nil, err
@@ -54,7 +54,7 @@ func (p *Protector) Protect(header []byte, info TrackInfo) (track *Track, err er
 	return p.encrypt(header, file, info)
 }
 
-// describe signals input that arrived encrypted.
+// describe returns the catalog's description of a track that arrived encrypted.
 func (p *Protector) describe(header []byte, moov *mp4.MoovBox, scheme string) (*Track, error) {
 	if scheme != CENC && scheme != CBCS {
 		return nil, fmt.Errorf("the input is encrypted with %q; only cenc and cbcs can be played", scheme)
@@ -92,7 +92,7 @@ func (p *Protector) describe(header []byte, moov *mp4.MoovBox, scheme string) (*
 	return newTrack(header, id, scheme, systems), nil
 }
 
-// mergeSystem adds what a header says to what the operator said, which wins.
+// mergeSystem adds a system from a header to the operator's systems. The operator's values win.
 func mergeSystem(systems []system, fromHeader system) []system {
 	for i := range systems {
 		if s := &systems[i]; s.SystemID == fromHeader.SystemID {
@@ -118,7 +118,7 @@ func sinfOf(entry mp4.Box) *mp4.SinfBox {
 	return nil
 }
 
-// sampleEntry is an audio or a video one.
+// sampleEntry is what audio and video sample entries have in common.
 type sampleEntry interface {
 	Type() string
 	SetType(string)
@@ -162,8 +162,8 @@ func (p *Protector) encrypt(header []byte, file *mp4.File, info TrackInfo) (_ *T
 	return track, nil
 }
 
-// writeProtected does not use mp4.InitProtect, which refuses AV1 whose sequence
-// header is only in the samples.
+// writeProtected encodes the header with its protection boxes. It does not use
+// mp4.InitProtect, which refuses AV1 whose sequence header is only in the samples.
 func writeProtected(file *mp4.File, entry sampleEntry, kind media.Kind, e *encrypter, systems []system) ([]byte, error) {
 	var sinf mp4.SinfBox
 	var schi mp4.SchiBox
@@ -192,8 +192,8 @@ func writeProtected(file *mp4.File, entry sampleEntry, kind media.Kind, e *encry
 	return out.Bytes(), nil
 }
 
-// catch, deferred, turns a panic of mp4ff on bad input into an error.
-func catch(err *error, what string) {
+// recoverAsError, when deferred, turns a panic of mp4ff on bad input into an error.
+func recoverAsError(err *error, what string) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("%s: %v", what, cause)
 	}

@@ -21,12 +21,12 @@ type keyID [blockSize]byte
 // String gives the ID as a UUID.
 func (id keyID) String() string { return mp4.UUID(id[:]).String() }
 
-// Key is a content key with its ID. Printing or marshalling one, or anything
-// that holds one, never shows the key.
+// Key is a content key with its ID. Printing or marshalling a Key, or a value
+// that contains a Key, never shows the secret.
 type Key struct {
 	id keyID
-	// secret is a function because reflection, and so fmt, slog and
-	// encoding/json, cannot look inside one. It is nil where only the ID is known.
+	// secret is a function because reflection, and so fmt, slog and encoding/json,
+	// cannot look inside a function. It is nil where only the ID is known.
 	secret func() []byte
 }
 
@@ -73,12 +73,12 @@ func parseHex(text string) (value [blockSize]byte, ok bool) {
 	return value, err == nil && len(b) == blockSize
 }
 
-// contentKey is a key with what it takes to use it. It does not change once made.
+// contentKey is a key with its IV and DRM systems. It does not change once made.
 type contentKey struct {
 	Key
 	// constantIV is for cbcs.
 	constantIV []byte
-	// scheme, unless empty, is the only one that the key may be used with.
+	// scheme, unless empty, is the only scheme that the key may be used with.
 	scheme  string
 	systems []system
 	// servedHere says that our ClearKey handler may give the key out.

@@ -22,9 +22,9 @@ const (
 type Options struct {
 	// Scheme is CENC or CBCS, or empty to leave clear input clear.
 	Scheme string
-	// Keys are handed out by ClearKey to the broadcasts that use them. The first
-	// encrypts clear input, unless there is a CPIX; any may belong to input that
-	// is already encrypted. With neither, each broadcast gets a random key.
+	// Keys are handed out by ClearKey to the broadcasts that use them. The first key
+	// encrypts clear input, unless there is a CPIX. Any key may belong to input that
+	// is already encrypted. Without Keys or CPIX, each broadcast gets a random key.
 	Keys []Key
 	CPIX *CPIX
 }
@@ -36,7 +36,7 @@ type Service struct {
 	given  []*contentKey
 
 	mu sync.Mutex
-	// licensed has the open broadcasts that ClearKey serves a key for.
+	// licensed has, for each key that ClearKey serves, the open broadcasts that use the key.
 	licensed map[keyID]map[*Protector]Key
 }
 
@@ -78,8 +78,8 @@ func (s *Service) Warnings() []string {
 	return slices.Compact(warnings)
 }
 
-// find returns a key that the operator supplied, or nil. It never returns the
-// random key of a broadcast, which another could otherwise claim by its ID.
+// find returns a key that the operator supplied, or nil. It never returns a
+// broadcast's random key, or another broadcast could claim that key by its ID.
 func (s *Service) find(id keyID) *contentKey {
 	if key := findKey(s.given, id); key != nil || s.cpix == nil {
 		return key
@@ -93,7 +93,7 @@ type Protector struct {
 	broadcast string
 	scheme    string
 	cpix      *CPIX
-	// own encrypts when there is no CPIX.
+	// own is the key that encrypts when there is no CPIX.
 	own    *contentKey
 	closed bool
 }
@@ -109,8 +109,8 @@ func (s *Service) Broadcast(name string) *Protector {
 	return p
 }
 
-// Standalone is Broadcast for one that has its own scheme and a random key,
-// whatever the service's options.
+// Standalone returns the protector of a broadcast that has its own scheme and
+// a random key, whatever the service's options.
 func (s *Service) Standalone(name, scheme string) *Protector {
 	return &Protector{service: s, broadcast: name, scheme: scheme, own: newClearKey(randomKey())}
 }
@@ -121,16 +121,15 @@ func (p *Protector) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p.closed = true
-	for id, holders := range s.licensed {
-		delete(holders, p)
-		if len(holders) == 0 {
+	for id, licensees := range s.licensed {
+		delete(licensees, p)
+		if len(licensees) == 0 {
 			delete(s.licensed, id)
 		}
 	}
 }
 
-// license lets the ClearKey handler give out a key for this broadcast, if it is
-// one that may be.
+// license lets the ClearKey handler give out a key for this broadcast, if the key is served here.
 func (p *Protector) license(key *contentKey) {
 	s := p.service
 	s.mu.Lock()

@@ -15,16 +15,15 @@ import (
 
 const (
 	lengthSize = 4
-	// maxParameterSetID bounds the sets that a stream can make us keep.
+	// maxParameterSetID bounds the sets that a stream can make us store.
 	maxParameterSetID = 255
 )
 
 var errParameterSetID = errors.New("a parameter set has an ID above 255")
 
-// sliceParser is the videoParser of AVC and HEVC. It returns how many leading
-// bytes of a NAL unit stay clear, and learns the parameter sets among them, so
-// those sent in band (avc3, hev1) work too. Leaving too much clear does not harm
-// decryption, which follows the subsamples.
+// sliceParser is the videoParser of AVC and HEVC. It returns how many leading bytes of a NAL
+// unit stay clear. It remembers the parameter sets that it sees, so sets sent in band (avc3,
+// hev1) work too. Leaving too much clear is harmless, because decryption follows the subsamples.
 type sliceParser func(unit []byte) (int, error)
 
 func (clearBytes sliceParser) codedSpans(sample []byte) ([]span, error) {
@@ -50,8 +49,8 @@ func (clearBytes sliceParser) codedSpans(sample []byte) ([]span, error) {
 	return spans, nil
 }
 
-// primed gives the parser the parameter sets of a track's header.
-func (clearBytes sliceParser) primed(sets [][]byte) (videoParser, error) {
+// withParameterSets gives the parser the parameter sets of a track's header.
+func (clearBytes sliceParser) withParameterSets(sets [][]byte) (videoParser, error) {
 	for _, set := range sets {
 		if _, err := clearBytes(set); err != nil {
 			return nil, fmt.Errorf("the header's parameter sets: %w", err)
@@ -66,15 +65,15 @@ func newAVCParser(config *mp4.AvcCBox) (videoParser, error) {
 		switch kind := avc.GetNaluType(unit[0]); {
 		case kind == avc.NALU_SPS:
 			sps, err := bitstream.AVCSequence(unit)
-			return len(unit), keep(sequences, sps, err, func() uint32 { return sps.ParameterID })
+			return len(unit), store(sequences, sps, err, func() uint32 { return sps.ParameterID })
 		case kind == avc.NALU_PPS:
 			pps, err := bitstream.AVCPicture(unit, sequences)
-			return len(unit), keep(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
+			return len(unit), store(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
 		case kind == 0 || !avc.IsVideoNaluType(kind):
 			return len(unit), nil
 		}
 		return bitstream.AVCSliceHeaderSize(unit, sequences, pictures)
-	}).primed(slices.Concat(config.SPSnalus, config.PPSnalus))
+	}).withParameterSets(slices.Concat(config.SPSnalus, config.PPSnalus))
 }
 
 func newHEVCParser(config *mp4.HvcCBox) (videoParser, error) {
@@ -84,19 +83,19 @@ func newHEVCParser(config *mp4.HvcCBox) (videoParser, error) {
 		switch kind := hevc.GetNaluType(unit[0]); {
 		case kind == hevc.NALU_SPS && baseLayer:
 			sps, err := bitstream.HEVCSequence(unit)
-			return len(unit), keep(sequences, sps, err, func() uint32 { return uint32(sps.SpsID) })
+			return len(unit), store(sequences, sps, err, func() uint32 { return uint32(sps.SpsID) })
 		case kind == hevc.NALU_PPS && baseLayer:
 			pps, err := bitstream.HEVCPicture(unit, sequences)
-			return len(unit), keep(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
+			return len(unit), store(pictures, pps, err, func() uint32 { return pps.PicParameterSetID })
 		case !hevc.IsVideoNaluType(kind):
 			return len(unit), nil
 		}
 		return bitstream.HEVCSliceHeaderSize(unit, sequences, pictures)
-	}).primed(slices.Concat(config.GetNalusForType(hevc.NALU_SPS), config.GetNalusForType(hevc.NALU_PPS)))
+	}).withParameterSets(slices.Concat(config.GetNalusForType(hevc.NALU_SPS), config.GetNalusForType(hevc.NALU_PPS)))
 }
 
-// keep stores a parameter set that parsed.
-func keep[Set any](sets map[uint32]*Set, set *Set, err error, id func() uint32) error {
+// store remembers a parameter set, unless parsing it gave err.
+func store[Set any](sets map[uint32]*Set, set *Set, err error, id func() uint32) error {
 	if err != nil {
 		return fmt.Errorf("parameter set: %w", err)
 	}

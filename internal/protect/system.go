@@ -48,7 +48,7 @@ func clearKeySystem(id keyID, servedHere bool) system {
 	return s
 }
 
-// unusable returns why a system cannot be offered, or nothing.
+// unusable returns why a system cannot be offered, or "" if it can.
 func unusable(s system, scheme string) string {
 	switch {
 	case s.SystemID != catalog.SystemFairPlay:
@@ -106,7 +106,7 @@ func ContentProtections(tracks ...*Track) []catalog.ContentProtection {
 	return entries
 }
 
-// parsePSSH reads exactly one pssh box. A PlayReady one may name its licence server.
+// parsePSSH reads exactly one pssh box. PlayReady's box may name its licence server.
 func parsePSSH(data []byte) (system, error) {
 	errNotPSSH := errors.New("its PSSH is not one whole pssh box")
 	if box, rest := bmff.Next(data); box == nil || !box.Is("pssh") || len(rest) > 0 {

@@ -46,7 +46,7 @@ func (t *Track) Encrypt(c *locmaf.Chunk) (err error) {
 	if t.encrypter == nil {
 		return nil
 	}
-	defer catch(&err, "cannot encrypt a damaged sample")
+	defer recoverAsError(&err, "cannot encrypt a damaged sample")
 	if err := t.encrypter.encrypt(c); err != nil {
 		return fmt.Errorf("cannot encrypt a sample: %w", err)
 	}
@@ -60,9 +60,9 @@ type encrypter struct {
 	// video is nil for audio, whose samples are protected whole.
 	video videoParser
 
-	// A cenc IV is a prefix that is random for each Track, then the number of
-	// blocks encrypted so far. So no two counter blocks under a key are equal,
-	// and LOCMAF 0.2 can predict each IV from the one before.
+	// A cenc IV is a random prefix for the Track, followed by the number of blocks
+	// encrypted so far. Counter blocks therefore never repeat under a key, and
+	// LOCMAF 0.2 can predict each IV from the previous IV.
 	ivPrefix []byte
 	blocks   uint64
 }
@@ -129,10 +129,10 @@ func (e *encrypter) encryptSample(c *locmaf.Chunk, sample []byte) (err error) {
 	return mp4.CryptSampleCenc(sample, e.key.secret(), c.IVs[len(c.IVs)-blockSize:], subsamples)
 }
 
-// subsamples protects each span of coded data that fills a block: all of it in
-// cbcs, and in cenc the whole blocks that end where it does. That is the rule
-// of CENC for NAL units and of AV1's ISOBMFF binding for tiles. mp4ff's own
-// layout for AV1 in cenc starts where the tile does instead.
+// subsamples protects each span of coded data that is at least a block long. In
+// cbcs the whole span is protected. In cenc only whole blocks are, aligned to the
+// span's end, as CENC requires for NAL units and AV1's ISOBMFF binding for tiles.
+// We do not use mp4ff's layout for AV1 in cenc, which aligns to the tile's start.
 func (e *encrypter) subsamples(sample []byte) ([]mp4.SubSamplePattern, error) {
 	spans, err := e.video.codedSpans(sample)
 	if err != nil {

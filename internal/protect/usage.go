@@ -12,7 +12,7 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// traits is what usage rules can ask about a track. 0 is unknown.
+// traits has what usage rules can ask about a track. A zero value is unknown.
 type traits struct {
 	TrackInfo
 	kind             media.Kind
@@ -26,7 +26,7 @@ type usageRule struct {
 	filters map[string][]filter
 }
 
-// filter fails where the answer depends on something unknown.
+// A filter reports whether it matches a track. It fails if the answer depends on an unknown value.
 type filter func(traits) (bool, error)
 
 const (
@@ -51,7 +51,7 @@ func (c *CPIX) addRule(e *element) error {
 		}
 		rule.filters[kind] = append(rule.filters[kind], f)
 	}
-	// intendedTrackType is only a note, yet some documents have nothing else.
+	// CPIX makes intendedTrackType only informative, but some documents have no filter besides it.
 	if intended := media.Kind(strings.ToLower(e.attribute("intendedTrackType"))); len(rule.filters) == 0 && (intended == media.Video || intended == media.Audio) {
 		rule.filters[string(intended)+"filter"] = []filter{func(t traits) (bool, error) { return t.kind == intended, nil }}
 	}
@@ -72,10 +72,10 @@ func parseFilter(kind string, e *element) (filter, error) {
 			if t.kind != media.Video {
 				return false, nil
 			}
-			if ok, err := pixels.hold(float64(t.pixels)); !ok {
+			if ok, err := pixels.contain(float64(t.pixels)); !ok {
 				return false, err
 			}
-			return fps.hold(t.Framerate)
+			return fps.contain(t.Framerate)
 		}, cmp.Or(pixelsErr, fpsErr)
 	case audioFilter:
 		channels, err := parseBounds(e, "Channels")
@@ -83,11 +83,11 @@ func parseFilter(kind string, e *element) (filter, error) {
 			if t.kind != media.Audio {
 				return false, nil
 			}
-			return channels.hold(float64(t.channels))
+			return channels.contain(float64(t.channels))
 		}, err
 	case "bitratefilter":
 		bitrate, err := parseBounds(e, "Bitrate")
-		return func(t traits) (bool, error) { return bitrate.hold(float64(t.Bitrate)) }, err
+		return func(t traits) (bool, error) { return bitrate.contain(float64(t.Bitrate)) }, err
 	case "labelfilter":
 		label := e.attribute("label")
 		return func(t traits) (bool, error) { return t.Name == label, nil }, nil
@@ -116,27 +116,28 @@ func parseBounds(e *element, name string) (bounds, error) {
 	return b, nil
 }
 
-func (b bounds) hold(value float64) (bool, error) {
+func (b bounds) contain(value float64) (bool, error) {
 	if b.given && value == 0 {
 		return false, fmt.Errorf("a CPIX usage rule has min%s or max%[1]s, which is not known for this track", b.name)
 	}
 	return !b.given || b.least <= value && value <= b.most, nil
 }
 
-// matches fails only if no kind of filter rules the track out for certain.
+// matches reports whether the rule applies to a track. It fails if a filter
+// needs an unknown value and no other kind of filter rules the track out.
 func (r *usageRule) matches(t traits) (bool, error) {
 	var undecided error
 	for _, alternatives := range r.filters {
-		var doubt error
+		var unknown error
 		if !slices.ContainsFunc(alternatives, func(f filter) bool {
 			ok, err := f(t)
-			doubt = cmp.Or(doubt, err)
+			unknown = cmp.Or(unknown, err)
 			return ok
 		}) {
-			if doubt == nil {
+			if unknown == nil {
 				return false, nil
 			}
-			undecided = doubt
+			undecided = unknown
 		}
 	}
 	return undecided == nil, undecided
@@ -151,9 +152,11 @@ func (c *CPIX) keyFor(t traits) (key *contentKey, err error) {
 	videoOnly := true
 	for _, rule := range c.rules {
 		videoOnly = videoOnly && rule.filters[videoFilter] != nil
-		if ok, err := rule.matches(t); err != nil {
+		ok, err := rule.matches(t)
+		if err != nil {
 			return nil, err
-		} else if !ok {
+		}
+		if !ok {
 			continue
 		}
 		if key != nil && key != rule.key {

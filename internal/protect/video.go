@@ -29,7 +29,7 @@ func newVideoParser(entry *mp4.VisualSampleEntryBox) (videoParser, error) {
 		return newHEVCParser(entry.HvcC)
 	case entry.Av1C != nil:
 		p := new(tileParser)
-		return p, p.learn(entry.Av1C.ConfigOBUs)
+		return p, p.readSequenceHeader(entry.Av1C.ConfigOBUs)
 	}
 	name := fmt.Sprintf("the codec %q", entry.Type())
 	if entry.Type() == "vp09" {
@@ -44,8 +44,8 @@ type tileParser struct {
 	frames         *av1.FrameHeaderDecoder
 }
 
-// learn follows the sequence header, in the configuration or in a sample.
-func (p *tileParser) learn(data []byte) error {
+// readSequenceHeader takes up a new sequence header, from the configuration or from a sample.
+func (p *tileParser) readSequenceHeader(data []byte) error {
 	units, err := bitstream.SplitOBUs(data)
 	if err != nil {
 		return fmt.Errorf("AV1: %w", err)
@@ -67,7 +67,7 @@ func (p *tileParser) learn(data []byte) error {
 }
 
 func (p *tileParser) codedSpans(sample []byte) ([]span, error) {
-	if err := p.learn(sample); err != nil {
+	if err := p.readSequenceHeader(sample); err != nil {
 		return nil, err
 	}
 	if p.frames == nil {

@@ -25,14 +25,17 @@ func parseXML(document []byte) (*element, error) {
 	if err != nil {
 		return nil, err
 	}
-	// What we read is ASCII, so text in a legacy code page may stay unreadable.
+	// The values that we need are ASCII, so text in a legacy code page need not be converted.
 	decoder := xml.NewDecoder(strings.NewReader(strings.ToValidUTF8(string(document), "\ufffd")))
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	for top := new(element); ; {
+	top := new(element)
+	for {
 		child := new(element)
-		if err := decoder.Decode(child); err == io.EOF { //nolint:errorlint // a wrapped EOF is a cut document
+		err := decoder.Decode(child)
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a cut document
 			return top, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			line, column := decoder.InputPos()
 			return nil, fmt.Errorf("the XML is not well-formed at line %d, column %d (a bare & must be written &amp;)", line, column)
 		}

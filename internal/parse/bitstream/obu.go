@@ -9,7 +9,8 @@ import (
 // MaxUnits is the most NAL units or OBUs in a frame that is taken apart.
 const MaxUnits = 1024
 
-// SplitOBUs counts the OBUs before mp4ff lists them, at 40 bytes for one of 2.
+// SplitOBUs splits an AV1 frame. It counts the OBUs first, because mp4ff
+// allocates 40 bytes even for an OBU of 2.
 func SplitOBUs(frame []byte) ([]av1.OBU, error) {
 	for count, rest := 1, frame; len(rest) > 0; count++ {
 		if count > MaxUnits {

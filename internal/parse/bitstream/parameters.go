@@ -1,8 +1,7 @@
-// Package bitstream stands before mp4ff's parsers of AVC, HEVC and AV1 headers.
-// They trust some of the numbers that they read, so a few crafted bytes can make
-// them loop for ever or allocate until the process dies, which no recover can
-// catch. Each function here refuses such input and leaves the rest to mp4ff.
-// It may still panic, so callers recover.
+// Package bitstream guards mp4ff's parsers of AVC, HEVC and AV1 headers. They trust some
+// of the numbers that they read, so a few crafted bytes can make them loop for ever or
+// allocate until the process dies, which no recover can catch. Each function here refuses
+// such input and leaves the rest to mp4ff. mp4ff may still panic, so callers recover.
 package bitstream
 
 import (
@@ -16,8 +15,8 @@ import (
 	"github.com/Eyevinn/mp4ff/hevc"
 )
 
-// maxHEVCSet is also too short for a reference picture set of 255 pictures, which
-// takes 4000 bytes to build up, and whose loop in mp4ff never ends.
+// maxHEVCSet bounds the size of a parameter set. It also rules out a reference
+// picture set of 255 pictures, which takes 4000 bytes and makes mp4ff loop for ever.
 const maxHEVCSet = 3 << 10
 
 // The largest values that H.264 and H.265 allow.
@@ -53,19 +52,19 @@ func AVCPicture(unit []byte, sequences map[uint32]*avc.SPS) (*avc.PPS, error) {
 	return pps, inRange("num_ref_idx_default_active_minus1", max(pps.NumRefIdxI0DefaultActiveMinus1, pps.NumRefIdxI1DefaultActiveMinus1), maxRefIndex)
 }
 
-// HEVCSequence parses an SPS. One that it accepts is safe for mp4.CreateHvcC too.
+// HEVCSequence parses an SPS. An SPS that it accepts is safe for mp4.CreateHvcC too.
 func HEVCSequence(unit []byte) (*hevc.SPS, error) {
 	if err := inRange("the size of an SPS", uint(len(unit)), maxHEVCSet); err != nil {
 		return nil, err
 	}
-	// At a depth of 256 bits, mp4ff reads palette entries of no bits without end.
+	// At a depth of 256 bits, mp4ff takes palette entries to be 0 bits wide, and reads them without end.
 	if err := inRange("bit_depth_minus8", hevcBitDepthMinus8(unit), maxBitDepthMinus8); err != nil {
 		return nil, err
 	}
 	return hevc.ParseSPSNALUnit(unit)
 }
 
-// hevcBitDepthMinus8 returns the greater of luma's and chroma's (H.265, 7.3.2.2).
+// hevcBitDepthMinus8 returns the greater of the luma and chroma values (H.265, 7.3.2.2).
 func hevcBitDepthMinus8(sps []byte) uint {
 	const profileBits, levelBits = 88, 8
 	r := bits.NewEBSPReader(bytes.NewReader(sps))
@@ -81,12 +80,13 @@ func hevcBitDepthMinus8(sps []byte) uint {
 		}
 	}
 	r.ReadExpGolomb() // its own ID
-	if chromaFormat := byte(r.ReadExpGolomb()); chromaFormat == 3 {
+	chromaFormat := byte(r.ReadExpGolomb())
+	if chromaFormat == 3 {
 		r.Read(1)
 	}
 	r.ReadExpGolomb() // width
 	r.ReadExpGolomb() // height
-	if hasWindow := r.ReadFlag(); hasWindow {
+	if r.ReadFlag() { // conformance_window_flag
 		for range 4 {
 			r.ReadExpGolomb()
 		}
@@ -99,7 +99,7 @@ func HEVCPicture(unit []byte, sequences map[uint32]*hevc.SPS) (*hevc.PPS, error)
 	if err := inRange("the size of a PPS", uint(len(unit)), maxHEVCSet); err != nil {
 		return nil, err
 	}
-	// The width of a palette entry must not wrap around to nothing.
+	// A longer number could overflow the width of a palette entry to 0.
 	const overflows = 62
 	if beforeZeroRun(unit, overflows) < len(unit) {
 		return nil, errors.New("a PPS has a number of over 62 bits")
@@ -108,7 +108,7 @@ func HEVCPicture(unit []byte, sequences map[uint32]*hevc.SPS) (*hevc.PPS, error)
 }
 
 // CheckHEVCRecord makes sure that the body of an hvcC box has all the units that
-// it counts. mp4ff makes room for them, whether they are there or not.
+// it counts. mp4ff allocates for the count, whether the units are there or not.
 func CheckHEVCRecord(record []byte) error {
 	const fields, arrayHeader, unitHeader = 23, 3, 2
 	errShort := errors.New("the HEVC configuration is cut short")

@@ -10,19 +10,19 @@ import (
 )
 
 const (
-	// maxSliceHeader is as much of a slice as is searched for its header's end.
+	// maxSliceHeader is how much of a slice is searched for the end of its header.
 	maxSliceHeader = 2048
-	// assumedSliceHeader is added to what could be read of a header that cannot be measured.
+	// assumedSliceHeader is added to the readable part of a header whose end cannot be found.
 	assumedSliceHeader = 256
 
-	// A run of zero bits starts an Exp-Golomb number with as many, which mp4ff may
-	// take for the length of a list. It sees a slice only up to the first long run,
-	// which a valid header has only in wide fixed-length fields, and rarely.
+	// A long run of zero bits starts a huge Exp-Golomb number, which mp4ff may take
+	// for the length of a list. So mp4ff is given a slice only up to the first long
+	// run. A valid header rarely has such a run, and only in wide fixed-length fields.
 	longRun = 24
-	// longRunOfPictures holds where that list may be of long-term pictures, which are large.
+	// longRunOfPictures replaces longRun where the list may hold long-term pictures, which are large.
 	longRunOfPictures = 16
 
-	// A count beyond these is an error, so that a stream can cost that much only once.
+	// A larger count is an error, which ends the stream, so a stream can cause that allocation only once.
 	maxLongTermPictures = 32
 	maxEntryPoints      = 1 << 13
 )
@@ -67,7 +67,7 @@ func safePrefix(unit []byte, run int) []byte {
 	return unit[:beforeZeroRun(unit[:min(len(unit), maxSliceHeader)], run)]
 }
 
-// headerSize takes what mp4ff made of the prefix.
+// headerSize turns mp4ff's result for a prefix of a unit into the size of the unit's header.
 func headerSize(unit, prefix []byte, size uint32, err error) (int, error) {
 	if len(prefix) < min(len(unit), maxSliceHeader) && (err != nil || int(size) >= len(prefix)) {
 		return len(prefix) + assumedSliceHeader, nil
@@ -78,7 +78,7 @@ func headerSize(unit, prefix []byte, size uint32, err error) (int, error) {
 	return int(size), nil
 }
 
-// beforeZeroRun returns how many bytes come before the one that completes a run of that many zero bits.
+// beforeZeroRun returns the index of the byte that completes a run of length zero bits, or len(unit).
 func beforeZeroRun(unit []byte, length int) int {
 	run, zeroBytes := 0, 0
 	for i, b := range unit {

@@ -16,7 +16,7 @@ const opusRate = 48000
 
 var errNoConfiguration = errors.New("its codec configuration is missing")
 
-// originalFormat looks through the renaming that encryption does.
+// originalFormat returns the name that a sample entry had before encryption renamed it.
 func originalFormat(name string, sinf *mp4.SinfBox) string {
 	if sinf != nil && sinf.Frma != nil {
 		return sinf.Frma.DataFormat
@@ -73,8 +73,8 @@ func videoCodec(e *mp4.VisualSampleEntryBox) (string, error) {
 	return "", errNoConfiguration
 }
 
-// describeAudio prefers the codec's configuration to the entry's own fields,
-// which muxers often leave at stereo, and which cannot hold 96 kHz.
+// describeAudio prefers the codec's configuration to the entry's own fields.
+// Muxers often leave those fields at stereo, and they cannot hold 96 kHz.
 func describeAudio(t *media.Track, e *mp4.AudioSampleEntryBox) error {
 	format := originalFormat(e.Type(), e.Sinf)
 	switch family := Family(format); {
@@ -145,7 +145,8 @@ func flacStreamInfo(dfla *mp4.DfLaBox) (sampleRate, channels, bitsPerSample int)
 	return int(b[0])<<12 | int(b[1])<<4 | int(b[2]>>4), int(b[2]>>1&7) + 1, int(b[2]&1<<4|b[3]>>4) + 1
 }
 
-// CorrectAudioEntry sets the entry's fields that browsers compare with the codec's.
+// CorrectAudioEntry makes the entry's fields agree with t, as Describe
+// returned it. Browsers compare these fields with the codec's configuration.
 func CorrectAudioEntry(e *mp4.AudioSampleEntryBox, t *media.Track) {
 	e.ChannelCount, e.SampleRate = uint16(t.Channels), 0
 	if t.SampleRate <= 0xffff {

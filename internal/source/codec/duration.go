@@ -1,7 +1,7 @@
 package codec
 
-// OpusDuration reads a packet's length at 48 kHz from its first bytes
-// (RFC 6716, section 3.1). It is 0 for a packet that is not valid.
+// OpusDuration returns an Opus packet's duration at 48 kHz (RFC 6716, section
+// 3.1), or 0 if the packet is not valid.
 func OpusDuration(packet []byte) uint32 {
 	if len(packet) == 0 {
 		return 0

@@ -35,7 +35,7 @@ func EntryOfRecord(format string, record []byte) (_ mp4.Box, err error) {
 	return hevcEntry(format, &mp4.HvcCBox{DecConfRec: config})
 }
 
-// EntryOfKeyframe returns a sample entry of that name from the parameter sets
+// EntryOfKeyframe builds a sample entry named format from the parameter sets
 // or headers that a keyframe carries.
 func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 	defer untrusted.Recover(&err)
@@ -64,7 +64,7 @@ func EntryOfKeyframe(format string, frame []byte) (_ mp4.Box, err error) {
 	return nil, Unplayable(format)
 }
 
-// nalUnits returns those of one type among a frame's first.
+// nalUnits returns the NAL units of one type among the first units of a frame.
 func nalUnits(family string, frame []byte, unitType byte) (units [][]byte) {
 	for n := 0; n < maxUnitsBeforePicture && len(frame) > 4; n++ {
 		size := int64(binary.BigEndian.Uint32(frame))
@@ -84,7 +84,7 @@ func nalUnits(family string, frame []byte, unitType byte) (units [][]byte) {
 	return units
 }
 
-// What a header that we build from a keyframe takes of each type.
+// These bound the size and number of the parameter sets of each type that are taken from a keyframe.
 const (
 	maxParameterSet  = 4096
 	maxParameterSets = 16

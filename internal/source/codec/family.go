@@ -14,12 +14,14 @@ var families = map[string]string{
 	"mp4a": "aac", "opus": "opus", "flac": "flac", "ac-3": "ac3", "ec-3": "eac3",
 }
 
-// Family takes a sample entry's name or a codec string.
+// Family returns the codec, such as "avc" or "opus", for a sample entry's name
+// or a codec string. It returns "" for a codec that no browser plays.
 func Family(codec string) string {
 	name, _, _ := strings.Cut(codec, ".")
 	return families[strings.ToLower(name)]
 }
 
+// Unplayable returns the error for a sample entry's name that has no Family.
 func Unplayable(format string) error {
 	known := map[string]string{
 		"sowt": "PCM", "twos": "PCM", "lpcm": "PCM", "ipcm": "PCM", "fpcm": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",

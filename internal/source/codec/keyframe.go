@@ -13,19 +13,21 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// Access is how well decoding can start at a video frame.
+// Access says how well decoding can start at a video frame.
 type Access uint8
 
+// The levels of Access, from worst to best.
 const (
 	AccessUnknown Access = iota
-	AccessNone
-	// AccessOpen is an intra frame of an open GOP: frames that follow it but are
-	// shown before it need the GOP before.
+	AccessNone           // the frame depends on earlier frames
+	// AccessOpen is an intra frame of an open GOP. The frames that follow it but
+	// are shown before it depend on the previous GOP.
 	AccessOpen
-	AccessClean
+	AccessClean // nothing from this frame on depends on earlier frames
 )
 
-// Classify reads only a few bytes of headers, which common encryption leaves clear.
+// Classify returns a frame's Access. It reads only a few bytes of headers, which common
+// encryption leaves clear. If it cannot read them, it goes by the container's flag.
 func Classify(family string, frame *io.SectionReader, flaggedSync bool) Access {
 	var result Access
 	switch family {

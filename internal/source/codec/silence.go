@@ -9,8 +9,8 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 )
 
-// SilentFrame returns a coded frame of silence to put among frames that last
-// usual samples, and its own length. It returns nil where we cannot write one.
+// SilentFrame returns a coded frame of silence and its duration, for a track whose frames
+// have the usual duration. It returns nil for a codec in which we cannot write silence.
 func SilentFrame(entry mp4.Box, usual uint32) (frame []byte, duration uint32) {
 	switch e, _ := entry.(*mp4.AudioSampleEntryBox); {
 	case e == nil:
@@ -64,7 +64,7 @@ func silentAAC(esds *mp4.EsdsBox) []byte {
 // silentOpus writes for each stream a CELT frame with its silence flag set. All
 // but the last are self-delimited (RFC 6716, appendix B).
 func silentOpus(dops *mp4.DopsBox, usual uint32) []byte {
-	config := byte(31) // full band, 20 ms; each one lower is half as long
+	config := byte(31) // full band, 20 ms; each lower value halves the duration
 	for duration := uint32(960); duration > usual && config > 28; duration /= 2 {
 		config--
 	}
@@ -84,7 +84,7 @@ func silentFLAC(dfla *mp4.DfLaBox, samples uint32) []byte {
 	return binary.BigEndian.AppendUint16(frame, crc(frame, 0x8005))
 }
 
-// crc takes an 8-bit polynomial in the high byte, and returns its sum there.
+// crc computes a CRC-16. Given an 8-bit polynomial in the high byte, it returns a CRC-8 in the high byte.
 func crc(data []byte, polynomial uint16) (sum uint16) {
 	for _, b := range data {
 		sum ^= uint16(b) << 8

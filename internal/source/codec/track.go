@@ -30,9 +30,8 @@ type Format struct {
 	PSSH           []*mp4.PsshBox
 }
 
-// NewTrack builds a track and its header. The caller adds the bitrates, then
-// has Arrange name the tracks of its source. The error says why browsers cannot
-// play the format.
+// NewTrack builds a track and its header. The caller adds the bitrates, and has
+// naming.Arrange set Name and Set. The error says why browsers cannot play the format.
 func NewTrack(f Format) (t media.Track, err error) {
 	defer untrusted.Recover(&err)
 	if f.Timescale == 0 {
@@ -59,7 +58,8 @@ func buildHeader(t *media.Track, f Format) ([]byte, error) {
 	trak := header.AddEmptyTrack(f.Timescale, string(t.Kind), threeLetterLanguage(t.Language))
 	trak.Mdia.Minf.Stbl.Stsd.AddChild(f.Entry)
 	trex := header.Moov.Mvex.Trex
-	// No default duration: Shaka reads it only from a chunk, and drops one that has none.
+	// There is no default duration: Shaka reads a duration only from the chunk,
+	// and drops a chunk without one.
 	trex.DefaultSampleFlags = locmaf.SyncFlags
 	if entry, ok := f.Entry.(*mp4.VisualSampleEntryBox); ok {
 		trex.DefaultSampleFlags = locmaf.NonSyncFlags
@@ -99,8 +99,8 @@ func threeLetterLanguage(tag string) string {
 	return base.ISO3()
 }
 
-// Reconfigured returns the track as a keyframe describes it, if that is not as
-// its header does. Encoders change the picture's size this way in mid-stream.
+// Reconfigured returns a new description of the track if a keyframe's parameter sets
+// differ from the header's. Encoders change the picture's size in mid-stream this way.
 func Reconfigured(t *media.Track, keyframe []byte) (_ media.Track, changed bool) {
 	if t.Kind != media.Video || t.Encrypted {
 		return media.Track{}, false

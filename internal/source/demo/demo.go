@@ -9,7 +9,7 @@ import (
 //go:embed clip/*.mp4
 var embedded embed.FS
 
-// Clip returns a folder of renditions for ingest.OpenFS: three of AVC, three of
+// Clip returns a folder of renditions for mp4.OpenFS: three of AVC, three of
 // Opus and one of AAC, all exactly 8 s long. The script make-clip writes them.
 func Clip() fs.FS {
 	clip, err := fs.Sub(embedded, "clip")

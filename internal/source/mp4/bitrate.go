@@ -6,7 +6,7 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// bitrateMeter finds the average bitrate and that of the busiest second.
+// bitrateMeter measures the average bitrate, and the bitrate of the busiest second.
 type bitrateMeter struct {
 	total, peak, inSecond int64
 	second                time.Duration

@@ -23,17 +23,17 @@ const (
 	maxFragmentBox = 16 << 20  // moof, emsg, prft
 	maxSamples     = 20 << 20  // in one file
 
-	// What a track's header, and so the catalog, takes from its input.
-	maxConfiguration = 64 << 10 // the boxes that are kept of a sample entry
+	// These bound what a track's header, and so the catalog, copies from the input.
+	maxConfiguration = 64 << 10 // the boxes that are kept from one sample entry
 	maxPSSHBoxes     = 32
 	maxPSSHBytes     = 64 << 10
 	// maxEsdsBox also bounds the nesting of its descriptors, into which mp4ff recurses.
 	maxEsdsBox = 1 << 10
 )
 
-// box is a box in memory. We walk containers ourselves and hand mp4ff only the
-// leaves we need: one odd box of a phone's metadata must not fail the file, and
-// nesting must not set the depth of the stack.
+// box is an MP4 box in memory. We walk container boxes ourselves and give
+// mp4ff only the leaves that we need. That way one odd box in a phone's
+// metadata cannot fail the file, and deep nesting cannot overflow the stack.
 type box struct {
 	name   string
 	raw    []byte // with the header
@@ -67,7 +67,7 @@ func parseBoxHeader(b []byte) (boxHeader, error) {
 	return h, nil
 }
 
-// isPrintable holds for every box that stands at the top of a file.
+// isPrintable reports whether the name is printable ASCII, as the name of every top-level box is.
 func (h boxHeader) isPrintable() bool {
 	for _, c := range []byte(h.name) {
 		if c < ' ' || c > '~' {
@@ -77,7 +77,7 @@ func (h boxHeader) isPrintable() bool {
 	return true
 }
 
-// checkSize is for the boxes that are read into memory whole.
+// checkSize must pass before a box is read into memory whole.
 func (h boxHeader) checkSize(limit int64) error {
 	if h.size > limit {
 		return fmt.Errorf("its %s box has %d bytes, over the limit of %d", h.name, h.size, limit)
@@ -87,8 +87,7 @@ func (h boxHeader) checkSize(limit int64) error {
 
 func (b box) bodyOffset() int64 { return b.offset + int64(len(b.raw)-len(b.body)) }
 
-// children yields the boxes that begin skip bytes into the body, up to the first
-// that does not fit.
+// children yields the boxes that begin skip bytes into the body. It stops at a box that does not fit.
 func (b box) children(skip int) iter.Seq[box] {
 	return func(yield func(box) bool) {
 		for at := int64(skip); at < int64(len(b.body)); {
@@ -105,7 +104,7 @@ func (b box) children(skip int) iter.Seq[box] {
 	}
 }
 
-// find follows a path of names. What is absent is the zero box.
+// find follows a path of names. It returns the zero box if the path does not exist.
 func (b box) find(path ...string) box {
 	if len(path) == 0 {
 		return b
@@ -120,8 +119,8 @@ func (b box) find(path ...string) box {
 
 func (b box) exists() bool { return b.raw != nil }
 
-// clone is for what is kept: mp4ff's boxes point into the bytes that they were
-// decoded from, and would hold on to the whole moov box.
+// clone copies a box whose decoded form will be kept. mp4ff's boxes point into the bytes
+// that they were decoded from, and would otherwise keep the whole moov box in memory.
 func (b box) clone() box {
 	raw := bytes.Clone(b.raw)
 	return box{b.name, raw, raw[len(raw)-len(b.body):], b.offset}
@@ -158,7 +157,7 @@ func optional[T mp4.Box](d *decoder, b box) (decoded T) {
 	return decoded
 }
 
-// required is optional for a child that must be there.
+// required decodes a child as optional does, but also fails if the child is absent.
 func required[T mp4.Box](d *decoder, parent box, name string) T {
 	b := parent.find(name)
 	if !b.exists() {

@@ -17,9 +17,11 @@ type boxReader struct {
 
 // next returns io.EOF where the input ends between boxes.
 func (r *boxReader) next(hasHeader bool) (box, error) {
-	if n, err := io.ReadFull(r.input, r.head[:8]); n == 0 {
+	n, err := io.ReadFull(r.input, r.head[:8])
+	if n == 0 {
 		return box{}, err
-	} else if err != nil {
+	}
+	if err != nil {
 		return box{}, insideBox(err)
 	}
 	h, err := parseBoxHeader(r.head[:8])

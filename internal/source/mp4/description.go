@@ -19,12 +19,12 @@ import (
 // that browsers accept: QuickTime's layouts and private boxes are gone.
 type description struct {
 	entry   mp4.Box
-	track   media.Track // as far as the entry tells
+	track   media.Track // only the fields that the entry gives
 	tenc    *mp4.TencBox
 	bitrate *mp4.BtrtBox
-	// parameterSets are those of an AVC or HEVC entry, as they stand in a sample.
+	// parameterSets are those of an AVC or HEVC entry, with length prefixes as in a sample.
 	parameterSets []byte
-	err           error // why samples that use it cannot be played
+	err           error // why samples with this description cannot be played
 }
 
 const (
@@ -55,10 +55,10 @@ func parseDescription(kind media.Kind, b box) (desc description) {
 
 	var d decoder
 	var children []mp4.Box
-	room := maxConfiguration
+	bytesLeft := maxConfiguration
 	kept := func(child box) box {
-		room -= len(child.raw)
-		if room < 0 {
+		bytesLeft -= len(child.raw)
+		if bytesLeft < 0 {
 			d.fail("its codec configuration has more than %d bytes", maxConfiguration)
 			return box{}
 		}
@@ -128,7 +128,7 @@ func audioFieldsLength(body []byte) int {
 	return audioEntryFields
 }
 
-// isoColour converts QuickTime's colour box. It returns nil if that is cut short.
+// isoColour converts QuickTime's colour box to ISO's. It returns nil if the box is cut short.
 func isoColour(b box) mp4.Box {
 	if len(b.body) < 10 {
 		return nil
@@ -193,7 +193,7 @@ func parameterSetsOf(e *mp4.VisualSampleEntryBox) []byte {
 	return out
 }
 
-// allowParameterSetsInBand renames an AVC or HEVC entry to say that samples carry them.
+// allowParameterSetsInBand renames an AVC or HEVC entry to say that samples carry parameter sets.
 func (desc *description) allowParameterSetsInBand() {
 	name, ok := map[string]string{"avc": "avc3", "hevc": "hev1"}[codec.Family(desc.track.Codec)]
 	switch e, _ := desc.entry.(*mp4.VisualSampleEntryBox); {

@@ -12,8 +12,8 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// span locates a sample's IV and subsample map in the input. They are read with
-// the sample, so that a long file's are never all in memory.
+// span locates a sample's IV and subsample map in the input. They are read
+// only with the sample, to keep the index of a long file small.
 type span struct {
 	offset int64
 	size   uint32
@@ -23,9 +23,9 @@ const subsampleSize = 6
 
 var errEncryptionData = errors.New("its encryption data is damaged or missing")
 
-// indexAuxiliary locates the encryption data of entries[first:], which the stbl
-// or traf box describes. The offsets in saio count from base, and there is one
-// for all samples or one for each of the runs.
+// indexAuxiliary locates the encryption data of entries[first:], given their stbl
+// or traf box. The offsets in saio count from base. There is either one offset for
+// all samples, or one for each run; runs has the number of samples in each run.
 func (t *trak) indexAuxiliary(parent box, first int, base int64, runs []int) error {
 	if t.main.tenc == nil {
 		return nil
@@ -91,8 +91,8 @@ func locateBySaio(parent box, spans []span, base int64, runs []int) error {
 	return nil
 }
 
-// changesKey finds a sample group that overrides the track's key, which LOCMAF
-// cannot carry. Some packagers write one that only repeats it.
+// changesKey reports whether a sample group overrides the track's key, which LOCMAF cannot
+// carry. Some packagers write a group that only repeats the key, and that is allowed.
 func changesKey(parent box, tenc *mp4.TencBox) bool {
 	for child := range parent.children(0) {
 		if child.name == "sgpd" && len(child.body) >= 16 && string(child.body[4:8]) == "seig" {
@@ -135,8 +135,8 @@ func (t *trak) readEncryption(input io.ReaderAt, i int) (*media.Encryption, erro
 	return result, nil
 }
 
-// leftClear describes size bytes that stand unencrypted in an encrypted track:
-// a clear lead, or what we add. It returns nil for a clear track.
+// leftClear describes size unencrypted bytes in an encrypted track, such as a clear
+// lead, or silence or parameter sets that we add. It returns nil for a clear track.
 func (t *trak) leftClear(size int) *media.Encryption {
 	if t.main.tenc == nil {
 		return nil

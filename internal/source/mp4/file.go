@@ -17,13 +17,13 @@ import (
 type input interface {
 	io.ReaderAt
 	io.Closer
-	// WaitForSize waits until the input has size bytes or has ended, and returns the size it has.
+	// WaitForSize blocks until the input has size bytes or has ended, and returns the input's size.
 	WaitForSize(size int64) int64
 	Growing() bool
 }
 
-// file is an MP4 file. A fragmented one is indexed bit by bit while it plays,
-// since finding all fragments of a long one takes seconds.
+// file is an MP4 file. A fragmented file is indexed bit by bit while it plays,
+// since finding all the fragments of a long file takes seconds.
 type file struct {
 	name string
 	log  *slog.Logger
@@ -60,7 +60,7 @@ func openMP4(name string, in input, log *slog.Logger) (*file, error) {
 	return f, nil
 }
 
-// indexMore reads fragments until every track has a sample and one has grown by length.
+// indexMore reads fragments until every track has a sample and some track has grown by length.
 func (f *file) indexMore(length time.Duration) {
 	traks := f.playable()
 	from := make([]int, len(traks))
@@ -81,7 +81,7 @@ func (f *file) indexMore(length time.Duration) {
 	}
 }
 
-// step reads one box. Damage ends the index, and what came before it still plays.
+// step reads one box. A damaged box ends the index, and the samples before it still play.
 func (f *file) step() {
 	err := f.readBox()
 	if err == nil {
@@ -134,7 +134,8 @@ func (f *file) readBox() error {
 	return f.use(box{h.name, raw, raw[h.length:], offset})
 }
 
-// wants leaves out prft: the times at which a file was made would mislead about a loop of it.
+// wants reports whether a top-level box is read. It leaves out prft, because
+// the times at which a file was recorded are wrong for a loop.
 func (f *file) wants(name string) bool {
 	if f.movie == nil {
 		return name == "moov"
@@ -168,8 +169,8 @@ func (f *file) use(b box) (err error) {
 	return err
 }
 
-// mostSamples keeps a small file from claiming a large index. A file that is cut
-// off still has the four bytes or more with which it lists a sample.
+// mostSamples keeps a small file from claiming a large index. It allows one sample for each byte,
+// which is safe even for a file that is cut off, since listing a sample takes four bytes or more.
 func (f *file) mostSamples() int {
 	if f.Growing() {
 		return maxSamples
@@ -177,8 +178,8 @@ func (f *file) mostSamples() int {
 	return int(min(f.WaitForSize(0), maxSamples))
 }
 
-// markMissing keeps the entries whose data the file lacks: their times tell which
-// frames before them can be shown without a hole.
+// markMissing marks the entries whose data lies past the end of the file. They stay in
+// the index, because their times tell which earlier frames can be shown without a gap.
 func (f *file) markMissing(t *trak, from int) {
 	for i := from; i < len(t.entries); i++ {
 		e := &t.entries[i]

@@ -12,8 +12,8 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// indexFragment appends the samples of a moof box to their tracks, and gives the
-// emsg boxes that stood before it to the first of them.
+// indexFragment appends the samples of a moof box to their tracks. The emsg
+// boxes that preceded the moof box go to its first sample.
 func (m *movie) indexFragment(moof box, events []*mp4.EmsgBox) error {
 	dataEnd := moof.offset
 	for traf := range moof.children(0) {
@@ -56,7 +56,7 @@ func (m *movie) indexFragment(moof box, events []*mp4.EmsgBox) error {
 	return nil
 }
 
-// indexTraf returns where the data of its last run ends.
+// indexTraf appends the samples of a traf box to t, and returns where the data of its last run ends.
 func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64, err error) {
 	var d decoder
 	number := tfhd.SampleDescriptionIndex
@@ -111,8 +111,8 @@ func (m *movie) indexTraf(t *trak, traf box, tfhd *mp4.TfhdBox, base int64) (dat
 	return offset, t.indexAuxiliary(traf, first, base, runs)
 }
 
-// skipTraf is indexTraf for a track that is left out. It keeps runs without sizes
-// from mp4ff, which makes a list of each, and refuses the long ones of PCM.
+// skipTraf returns where the data of a traf box ends, for a track that is left out. It gives mp4ff only
+// the runs that list sizes, because mp4ff allocates for every sample and refuses the long runs of PCM.
 func (t *trak) skipTraf(traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64) {
 	size := tfhd.DefaultSampleSize
 	if !tfhd.HasDefaultSampleSize() && t.trex != nil {
@@ -136,8 +136,8 @@ func (t *trak) skipTraf(traf box, tfhd *mp4.TfhdBox, base int64) (dataEnd int64)
 	return dataEnd
 }
 
-// startFragmentAt believes a fragment's time unless it jumps, as where recordings
-// were joined. The track then goes on from where it was.
+// startFragmentAt moves the track to a fragment's decode time. If the time
+// jumps, as where recordings were joined, the track continues from where it was.
 func (t *trak) startFragmentAt(decodeTime int64) {
 	const mostBack, mostForward = time.Second, 30 * time.Second
 	step := decodeTime - t.jumps - t.nextDecodeTime

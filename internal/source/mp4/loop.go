@@ -1,6 +1,7 @@
 package mp4
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -10,15 +11,16 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// reel plays one track of a file round after round.
-type reel interface {
-	base() *reelBase
-	// due is the decode time of the sample that take returns next.
+// A loopedTrack plays one track of a file again and again. Each pass is a round.
+type loopedTrack interface {
+	state() *loopState
+	// due returns the decode time of the sample that take returns next.
 	due() time.Duration
 	take() (media.Sample, error)
 }
 
-type reelBase struct {
+// loopState is what every loopedTrack has.
+type loopState struct {
 	file   *file
 	trak   *trak
 	track  media.Track
@@ -26,20 +28,20 @@ type reelBase struct {
 	round  int64
 }
 
-func (r *reelBase) base() *reelBase { return r }
+func (r *loopState) state() *loopState { return r }
 
-// loop is the Source for files.
+// loop is the media.Source for files. It yields each sample when the clock reaches its decode time.
 type loop struct {
 	name   string
 	log    *slog.Logger
 	files  []*file
-	video  []*videoReel
-	audio  []*audioReel
-	reels  []reel // in the order of tracks, video first
+	video  []*loopedVideo
+	audio  []*loopedAudio
+	looped []loopedTrack // parallel to tracks, video first
 	tracks []media.Track
-	due    []time.Duration // what each reel last said
+	due    []time.Duration // parallel to tracks: when each track's next sample is due
 
-	// plannedUntil is how far the reels can play before more has to be indexed.
+	// plannedUntil is how far the tracks can play before more of the files has to be indexed.
 	plannedUntil time.Duration
 	zero         time.Time // when decode time 0 is due
 	timer        *time.Timer
@@ -55,13 +57,14 @@ func (l *loop) Next(ctx context.Context) (media.Sample, error) {
 		return media.Sample{}, err
 	}
 	if l.timer == nil {
-		l.askReels()
-		l.zero, l.timer = time.Now().Add(-slices.Min(l.due)), time.NewTimer(0)
+		l.refreshDue()
+		l.zero = time.Now().Add(-slices.Min(l.due))
+		l.timer = time.NewTimer(0)
 	}
 	for {
 		// Video wins a tie, so that a group is open before its audio comes.
 		track := slices.Index(l.due, slices.Min(l.due))
-		r := l.reels[track]
+		r := l.looped[track]
 		now := time.Since(l.zero)
 		l.keepIndexAhead(max(now, l.due[track]))
 		switch wait := l.due[track] - now; {
@@ -78,18 +81,19 @@ func (l *loop) Next(ctx context.Context) (media.Sample, error) {
 		default:
 			s, err := r.take()
 			if err != nil {
-				return media.Sample{}, fmt.Errorf("cannot go on playing %s: %w", quoteIfOdd(r.base().file.name), err)
+				return media.Sample{}, fmt.Errorf("cannot go on playing %s: %w", quoteIfOdd(r.state().file.name), err)
 			}
-			s.Track, l.due[track] = track, r.due()
+			s.Track = track
+			l.due[track] = r.due()
 			return s, nil
 		}
 	}
 }
 
-// askReels is for when they may all have moved.
-func (l *loop) askReels() {
+// refreshDue must follow any change to the position or length of the tracks.
+func (l *loop) refreshDue() {
 	l.due = l.due[:0]
-	for _, r := range l.reels {
+	for _, r := range l.looped {
 		l.due = append(l.due, r.due())
 	}
 }
@@ -107,11 +111,11 @@ func (l *loop) skipTo(now time.Duration) {
 	for _, a := range l.audio {
 		a.skipTo(target)
 	}
-	l.askReels()
+	l.refreshDue()
 }
 
-// keepIndexAhead reads a little of each unfinished index, which then is nearly
-// always complete before the first plan runs out.
+// keepIndexAhead reads a few more boxes of each unfinished index, which is nearly always enough
+// to finish it before plannedUntil. Otherwise it indexes past position now, and plans again.
 func (l *loop) keepIndexAhead(position time.Duration) {
 	const boxesPerCall = 4
 	for _, f := range l.files {
@@ -120,26 +124,27 @@ func (l *loop) keepIndexAhead(position time.Duration) {
 		}
 	}
 	for position > l.plannedUntil {
-		for _, f := range l.files {
-			f.indexMore(max(indexAhead, position-l.plannedUntil))
-		}
-		for _, v := range l.video {
-			v.frameList = listFrames(v.trak, v.first, v.clock)
-		}
+		l.indexMore(max(indexAhead, position-l.plannedUntil))
 		l.plan()
-		l.askReels()
+		l.refreshDue()
 	}
 }
 
-func (l *loop) Close() error {
+func (l *loop) indexMore(length time.Duration) {
+	for _, f := range l.files {
+		f.indexMore(length)
+	}
+	for _, v := range l.video {
+		v.frameList = listFrames(v.trak, v.first, v.timebase)
+	}
+}
+
+func (l *loop) Close() (err error) {
 	if l.timer != nil {
 		l.timer.Stop()
 	}
-	var first error
-	for _, f := range slices.Backward(l.files) {
-		if err := f.Close(); err != nil {
-			first = err
-		}
+	for _, f := range l.files {
+		err = cmp.Or(err, f.Close())
 	}
-	return first
+	return err
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
-// audioReel plays an audio track of a file round after round. Audio frames
-// cannot be stretched, and MSE stalls at a gap, so the frames it sends always
-// abut. It drops a frame or adds a silent one whenever they stray from where the
-// file has them, which keeps the error under one frame for ever.
-type audioReel struct {
-	reelBase
+// loopedAudio is the loopedTrack for audio. Audio frames cannot be stretched and MSE
+// stalls at a gap, so each frame starts exactly where the previous frame ends. When
+// the frames drift from their times in the file, it drops a frame or adds a silent
+// frame. The error therefore stays under one frame, however long the loop runs.
+type loopedAudio struct {
+	loopState
 	first  int           // the first entry that the edit list shows
 	origin time.Duration // where a round starts on the file's own timeline
 	frame  int64         // the usual duration
@@ -22,15 +22,15 @@ type audioReel struct {
 	silence         []byte
 	silenceDuration uint32
 
-	at        int   // the next entry
-	next      int64 // the time of the next sample
-	inStep    bool  // this round has sent an entry
-	settled   bool  // at and next stand at the entry to send
-	warnedGap bool
+	at          int   // the next entry
+	next        int64 // the time of the next sample
+	sentInRound bool  // an entry has been sent in this round
+	positioned  bool  // position has already run for the next sample
+	warnedGap   bool
 }
 
-func newAudioReel(f *file, t *trak) (*audioReel, error) {
-	a := &audioReel{reelBase: reelBase{file: f, trak: t}}
+func newLoopedAudio(f *file, t *trak) (*loopedAudio, error) {
+	a := &loopedAudio{loopState: loopState{file: f, trak: t}}
 	for t.edit.trims && a.first+1 < len(t.entries) && !t.entries[a.first+1].missing && t.entries[a.first+1].presentationTime() <= t.edit.start {
 		a.first++
 	}
@@ -43,8 +43,8 @@ func newAudioReel(f *file, t *trak) (*audioReel, error) {
 	return a, err
 }
 
-// audioFrame returns how many samples a frame decodes to. The file's durations
-// only hint at it, since they may have been rounded to milliseconds.
+// audioFrame returns how many PCM samples a frame decodes to. The file's
+// durations are only a hint, since they may have been rounded to milliseconds.
 func audioFrame(f *file, t *trak, first int) uint32 {
 	const least, most = 120, 1 << 16
 	format := &t.main.track
@@ -75,37 +75,38 @@ func audioFrame(f *file, t *trak, first int) uint32 {
 	return uint32(min(max(hint, least), most))
 }
 
-// place returns where in a round the file has an entry.
-func (a *audioReel) place(i int) int64 {
+// timeOf returns the time that the file gives entry i, in ticks from the start of a round.
+func (a *loopedAudio) timeOf(i int) int64 {
 	return media.NearestTicks(a.trak.shown(a.trak.entries[i].presentationTime())-a.origin, a.track.Timescale)
 }
 
-func (a *audioReel) isPlayable(i int) bool {
+func (a *loopedAudio) isPlayable(i int) bool {
 	return i < len(a.trak.entries) && !a.trak.entries[i].missing && a.trak.entries[i].presentationTime() < a.trak.edit.end
 }
 
-// length is where in a round the last frame ends.
-func (a *audioReel) length() int64 {
+// length returns the end of the last frame, in ticks from the start of a round.
+func (a *loopedAudio) length() int64 {
 	last := a.first
 	for a.isPlayable(last + 1) {
 		last++
 	}
-	return a.place(last) + a.frame
+	return a.timeOf(last) + a.frame
 }
 
-// settle moves to the entry to send next, or reports that silence is due.
-func (a *audioReel) settle() (silent bool) {
-	for gaps := 0; ; {
+// position moves to the entry to send next, or reports that a silent frame must go first.
+func (a *loopedAudio) position() (silent bool) {
+	gaps := 0
+	for {
 		start, end := a.period.start(a.round, a.track.Timescale), a.period.start(a.round+1, a.track.Timescale)
 		wanted, slack := end, a.frame/2
 		if a.isPlayable(a.at) {
-			wanted = min(start+a.place(a.at), end)
+			wanted = min(start+a.timeOf(a.at), end)
 		}
 		isOver := wanted+a.frame/2 > end
 		if isOver {
 			wanted = end
-		} else if a.inStep {
-			slack = a.frame * 3 / 4 // or jitter around a half would drop and add frames in turn
+		} else if a.sentInRound {
+			slack = a.frame * 3 / 4 // with half a frame, jitter would drop and add frames in turn
 		}
 		switch {
 		case wanted-a.next > slack && a.silence != nil:
@@ -116,14 +117,14 @@ func (a *audioReel) settle() (silent bool) {
 			}
 			gaps++
 			if gaps > 3 {
-				a.at = a.first // none of the sound lies within a round
+				a.at = a.first // none of the audio lies within a round
 				return false
 			}
 		case isOver:
 			a.round++
 			a.at = a.first
-			a.inStep = false
-		case a.next-wanted > slack || !a.isSendable(a.at):
+			a.sentInRound = false
+		case a.next-wanted > slack || !a.canSend(a.at):
 			a.at++
 		default:
 			return false
@@ -131,15 +132,15 @@ func (a *audioReel) settle() (silent bool) {
 	}
 }
 
-func (a *audioReel) isSendable(i int) bool {
+func (a *loopedAudio) canSend(i int) bool {
 	e := &a.trak.entries[i]
 	return e.size > 0 && a.trak.descriptions[e.description].err == nil
 }
 
-// bridgeWithoutSilence repeats the last frame over a short gap, and reports so.
-// A longer gap stays.
-func (a *audioReel) bridgeWithoutSilence(until int64) bool {
-	if until-a.next <= 3*a.frame && a.at > a.first && a.isSendable(a.at-1) {
+// bridgeWithoutSilence fills a short gap by repeating the last frame, and then
+// reports true. It skips over a longer gap, which stays in the output.
+func (a *loopedAudio) bridgeWithoutSilence(until int64) bool {
+	if until-a.next <= 3*a.frame && a.at > a.first && a.canSend(a.at-1) {
 		a.at--
 		return true
 	}
@@ -152,17 +153,17 @@ func (a *audioReel) bridgeWithoutSilence(until int64) bool {
 	return false
 }
 
-func (a *audioReel) due() time.Duration {
-	if a.silence == nil && !a.settled {
-		a.settle() // which may leave a gap
-		a.settled = true
+func (a *loopedAudio) due() time.Duration {
+	if a.silence == nil && !a.positioned {
+		a.position() // this may skip a gap, and so move a.next
+		a.positioned = true
 	}
 	return a.track.Time(a.next)
 }
 
-func (a *audioReel) take() (media.Sample, error) {
+func (a *loopedAudio) take() (media.Sample, error) {
 	s := media.Sample{Data: a.silence, Duration: a.silenceDuration}
-	if !a.settled && a.settle() {
+	if !a.positioned && a.position() {
 		s.Encryption = a.trak.leftClear(len(s.Data))
 	} else {
 		var err error
@@ -176,16 +177,17 @@ func (a *audioReel) take() (media.Sample, error) {
 		}
 		s.Events = a.trak.eventsOf(a.at, a.track.Time(a.next))
 		a.at++
-		a.inStep = true
+		a.sentInRound = true
 	}
 	s.DecodeTime, s.Sync = a.next, true
 	a.next += int64(s.Duration)
-	a.settled = false
+	a.positioned = false
 	return s, nil
 }
 
-// skipTo moves to the first frame from a time on. Renditions stay on one grid of frames.
-func (a *audioReel) skipTo(target time.Duration) {
+// skipTo moves to the first frame at or after target. It moves by whole
+// frames, so that all renditions keep the same frame boundaries.
+func (a *loopedAudio) skipTo(target time.Duration) {
 	if round := int64(target / a.period.duration()); round > a.round+1 {
 		a.round, a.at = round-1, a.first
 	}
@@ -193,11 +195,11 @@ func (a *audioReel) skipTo(target time.Duration) {
 	for a.track.Time(a.next) < target {
 		a.next += a.frame
 	}
-	a.inStep, a.settled = false, false
+	a.sentInRound, a.positioned = false, false
 }
 
 // measure sets the track's rates from the frames that are indexed.
-func (a *audioReel) measure() {
+func (a *loopedAudio) measure() {
 	var meter bitrateMeter
 	var length int64
 	for i := a.first; a.isPlayable(i); i++ {

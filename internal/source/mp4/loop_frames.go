@@ -18,12 +18,12 @@ type frameTime struct {
 	slot int64
 }
 
-// maxReordering is the most that AVC and HEVC allow.
+// maxReordering is the most frames by which AVC and HEVC may reorder.
 const maxReordering = 16
 
-// firstKeyframe returns the entry at which the loop starts, or -1. An edit list
-// can hide frames that later ones depend on, but a stream cannot, so the loop
-// starts at the first keyframe that is shown, if there is one.
+// firstKeyframe returns the entry at which the loop starts, or -1. An edit list can
+// hide frames that later frames depend on, but a stream cannot. So the loop starts
+// at the first keyframe that is shown or, failing that, at the last hidden keyframe.
 func (f *file) firstKeyframe(t *trak) int {
 	hidden := -1
 	for i := range t.entries {
@@ -43,11 +43,11 @@ func (f *file) firstKeyframe(t *trak) int {
 	return hidden
 }
 
-// clock converts a video track's times to those we send.
-type clock struct {
+// timebase is the timescale and frame duration with which a video track is sent.
+type timebase struct {
 	timescale uint32
 	frame     int64 // the usual duration
-	snap      bool  // times that were rounded go back on the grid of frames
+	snap      bool  // rounded times are moved to the nearest multiple of frame
 }
 
 // leastTimescale lets media time be anchored to a tenth of a millisecond.
@@ -56,11 +56,11 @@ const leastTimescale = 10000
 // standardFrames are the durations at 12, 15, 23.976, 24, 25, 29.97, 30, 48, 50, 59.94, 60 and 120 fps.
 var standardFrames = []int64{10000, 8000, 5005, 5000, 4800, 4004, 4000, 2500, 2400, 2002, 2000, 1000}
 
-// chooseClock finds the frame rate behind times that were rounded to
-// milliseconds, as in Matroska and FLV. With equal durations LOCMAF sends none.
-func chooseClock(t *trak) clock {
+// chooseTimebase recovers the frame rate from times that were rounded to milliseconds, as
+// in Matroska and FLV. The frames then have equal durations, which LOCMAF need not send.
+func chooseTimebase(t *trak) timebase {
 	factor := 1 + (leastTimescale-1)/t.timescale
-	plain := clock{timescale: t.timescale * factor, frame: max(int64(t.usualDuration())*int64(factor), 1)}
+	plain := timebase{timescale: t.timescale * factor, frame: max(int64(t.usualDuration())*int64(factor), 1)}
 
 	const examined = 1800
 	times := make([]int64, min(len(t.entries), examined))
@@ -71,7 +71,7 @@ func chooseClock(t *trak) clock {
 	if len(times) < 2*maxReordering {
 		return plain
 	}
-	times = times[:len(times)-maxReordering] // some between the last may be yet to come
+	times = times[:len(times)-maxReordering] // reordered frames may be missing among the last
 	if isEven(times) {
 		return plain
 	}
@@ -83,7 +83,7 @@ func chooseClock(t *trak) clock {
 		}
 		isUsual := media.Abs(media.Rescale(int64(t.usualDuration()), t.timescale, timeline.GridTimescale)-frame) <= timeline.GridTolerance
 		if isUsual && worst < bestError {
-			best, bestError = clock{timescale: timeline.GridTimescale, frame: frame, snap: true}, worst
+			best, bestError = timebase{timescale: timeline.GridTimescale, frame: frame, snap: true}, worst
 		}
 	}
 	return best
@@ -98,18 +98,18 @@ func isEven(times []int64) bool {
 	return true
 }
 
-// frameList is one round of a video track.
+// frameList has the frames of one round of a video track.
 type frameList struct {
-	entries []int32 // indexes into the track's, in decode order
+	entries []int32 // indexes into trak.entries, in decode order
 	times   []frameTime
 	length  int64
 	// reordering is the most places by which a frame is shown earlier than it is decoded.
 	reordering int
 }
 
-// listFrames times the frames from entry first on, which is shown at 0. That
-// folds the edit list and the B-frame delay into the times.
-func listFrames(t *trak, first int, c clock) frameList {
+// listFrames times the frames so that entry first is shown at 0. The times
+// then need no edit list and have no B-frame delay.
+func listFrames(t *trak, first int, c timebase) frameList {
 	var l frameList
 	origin := t.entries[first].presentationTime()
 	var playable int // how many frames could be sent
@@ -117,7 +117,7 @@ func listFrames(t *trak, first int, c clock) frameList {
 		e := &t.entries[i]
 		at := e.presentationTime()
 		if i > first && (at < origin || e.size == 0) {
-			continue // it needs frames from before the start, or is no frame
+			continue // the frame is empty, or depends on frames before the start
 		}
 		if playable == len(l.times) && !e.missing && t.descriptions[e.description].err == nil && at < t.edit.end {
 			playable++
@@ -156,8 +156,8 @@ func listFrames(t *trak, first int, c clock) frameList {
 	return l
 }
 
-// keep shortens the frameList to at most count frames, and to at least one. It
-// ends where no frame that is cut would be shown before one that is kept.
+// keep shortens the list to at most count frames, and at least one. It cuts only
+// where every frame that is kept is shown before every frame that is dropped.
 func (l *frameList) keep(count int) {
 	if count >= len(l.times) {
 		return
@@ -170,7 +170,8 @@ func (l *frameList) keep(count int) {
 		}
 	}
 	if whole < len(l.times) {
-		l.entries, l.times, l.length = l.entries[:whole], l.times[:whole], l.times[whole].slot
+		l.length = l.times[whole].slot
+		l.entries, l.times = l.entries[:whole], l.times[:whole]
 	}
 }
 
@@ -186,7 +187,7 @@ type period struct {
 	timescale uint32
 }
 
-// start computes each round from the first, so that rounding never adds up.
+// start returns when a round starts. It multiplies before it rescales, so rounding errors do not add up.
 func (p period) start(round int64, timescale uint32) int64 {
 	return media.Rescale(round*p.ticks, p.timescale, timescale)
 }

@@ -8,14 +8,14 @@ import (
 )
 
 const (
-	// gopProbe is how much of the start is examined.
+	// gopProbe is how much of a file's start is examined for keyframes.
 	gopProbe = 45 * time.Second
-	// longestGroup is where a group gets too long to hold and to catch up on.
+	// longestGroup is the longest group that the server can hold and a viewer can catch up on.
 	longestGroup = 12 * time.Second
 )
 
-// longestGap returns the longest stretch of the start without a frame that qualifies.
-func (v *videoReel) longestGap(qualifies func(frame int) bool) time.Duration {
+// longestGap returns the longest time without a qualifying frame, within about the first gopProbe.
+func (v *loopedVideo) longestGap(qualifies func(frame int) bool) time.Duration {
 	var longest, last time.Duration
 	for frame := range v.times {
 		at := v.slotTime(frame)
@@ -30,21 +30,21 @@ func (v *videoReel) longestGap(qualifies func(frame int) bool) time.Duration {
 	return max(longest, v.track.Time(v.length)-last)
 }
 
-// checkKeyframes decides which frames open groups, and tells the operator what
-// to change if they are rare.
+// checkKeyframes decides which frames start groups, and tells the operator
+// what to change if those frames are rare.
 func (l *loop) checkKeyframes() error {
-	var slowest *videoReel
+	var slowest *loopedVideo
 	var gop time.Duration
 	var anyOpen bool
 	for _, v := range l.video {
 		clean := v.longestGap(v.isKeyframe)
 		own := clean
 		if clean > codec.LongGOP {
-			v.least = codec.AccessOpen
+			v.leastAccess = codec.AccessOpen
 			own = v.longestGap(v.isKeyframe)
 			anyOpen = anyOpen || own < clean
 			if clean <= codec.LongestClosedGOP(&v.track) {
-				v.least, own = codec.AccessClean, clean
+				v.leastAccess, own = codec.AccessClean, clean
 			} else if own < clean {
 				codec.WarnOpenGOP(v.file.log, &v.track)
 			}
@@ -64,7 +64,7 @@ func (l *loop) checkKeyframes() error {
 
 // checkAlignment reports the first keyframe that another rendition lacks.
 func (l *loop) checkAlignment() error {
-	var has, lacks *videoReel
+	var has, lacks *loopedVideo
 	first := gopProbe
 	for _, v := range l.video {
 		for frame := 1; frame < len(v.times) && v.slotTime(frame) < first; frame++ {

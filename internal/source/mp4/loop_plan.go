@@ -14,7 +14,7 @@ import (
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
-// startLoop takes over the files, and closes them if it fails.
+// startLoop takes ownership of the files, and closes them if it fails.
 func startLoop(name string, files []*file, log *slog.Logger) (media.Source, error) {
 	l := &loop{name: name, log: log, files: files}
 	if err := l.prepare(); err != nil {
@@ -27,7 +27,7 @@ func startLoop(name string, files []*file, log *slog.Logger) (media.Source, erro
 func (l *loop) prepare() error {
 	for _, f := range l.files {
 		for _, t := range f.playable() {
-			if err := l.addReel(f, t); err != nil {
+			if err := l.addTrack(f, t); err != nil {
 				return fmt.Errorf("%s: %w", t, err)
 			}
 		}
@@ -57,7 +57,7 @@ func (l *loop) prepare() error {
 	return nil
 }
 
-func (l *loop) addReel(f *file, t *trak) error {
+func (l *loop) addTrack(f *file, t *trak) error {
 	if t.edit.hasCuts {
 		f.log.Warn("playing the media without the cuts in its edit list; export a flattened copy to keep them", "track", t.String())
 	}
@@ -69,19 +69,19 @@ func (l *loop) addReel(f *file, t *trak) error {
 	}
 	switch t.kind {
 	case media.Video:
-		v, err := newVideoReel(f, t)
+		v, err := newLoopedVideo(f, t)
 		l.video = append(l.video, v)
 		return err
 	case media.Audio:
-		a, err := newAudioReel(f, t)
+		a, err := newLoopedAudio(f, t)
 		l.audio = append(l.audio, a)
 		return err
 	}
 	return errors.New("only video and audio can be looped")
 }
 
-// alignAudio starts each round of sound with the picture in the same file, or
-// else with any picture, or else with the earliest sound.
+// alignAudio sets where each audio track's round starts: with the video of its
+// own file, or else with the first video, or else with the earliest audio.
 func (l *loop) alignAudio() {
 	origin := time.Duration(math.MaxInt64)
 	for _, a := range l.audio {
@@ -90,17 +90,17 @@ func (l *loop) alignAudio() {
 	for _, a := range l.audio {
 		a.origin = origin
 		if len(l.video) > 0 {
-			own := slices.IndexFunc(l.video, func(v *videoReel) bool { return v.file == a.file })
+			own := slices.IndexFunc(l.video, func(v *loopedVideo) bool { return v.file == a.file })
 			a.origin = l.video[max(own, 0)].origin()
 		}
 	}
 }
 
-// dropRepeatedAudio keeps one copy of the sound that each file of a ladder carries.
+// dropRepeatedAudio keeps one copy of the audio that every file of a ladder carries.
 func (l *loop) dropRepeatedAudio() {
-	var kept []*audioReel
+	var kept []*loopedAudio
 	for _, a := range l.audio {
-		if !slices.ContainsFunc(kept, func(k *audioReel) bool {
+		if !slices.ContainsFunc(kept, func(k *loopedAudio) bool {
 			return k.file != a.file && naming.Alike(&k.track, &a.track)
 		}) {
 			kept = append(kept, a)
@@ -109,14 +109,14 @@ func (l *loop) dropRepeatedAudio() {
 	l.audio = kept
 }
 
-// length returns that of the shortest video or, without video, the longest
-// audio, and whether more indexing can no longer change it.
+// length returns the length of a round: that of the shortest video or, without
+// video, of the longest audio. It is final once every file is fully indexed.
 func (l *loop) length() (p period, final bool) {
 	if len(l.video) > 0 {
-		v := slices.MinFunc(l.video, func(a, b *videoReel) int { return cmp.Compare(a.track.Time(a.length), b.track.Time(b.length)) })
+		v := slices.MinFunc(l.video, func(a, b *loopedVideo) int { return cmp.Compare(a.track.Time(a.length), b.track.Time(b.length)) })
 		p = period{v.length, v.timescale}
 	} else {
-		a := slices.MaxFunc(l.audio, func(a, b *audioReel) int { return cmp.Compare(a.track.Time(a.length()), b.track.Time(b.length())) })
+		a := slices.MaxFunc(l.audio, func(a, b *loopedAudio) int { return cmp.Compare(a.track.Time(a.length()), b.track.Time(b.length())) })
 		p = period{a.length(), a.track.Timescale}
 	}
 	return p, !slices.ContainsFunc(l.files, func(f *file) bool { return !f.complete })
@@ -126,18 +126,13 @@ func (l *loop) length() (p period, final bool) {
 func (l *loop) plan() {
 	p, final := l.length()
 	if !final && p.duration() < indexAhead/2 {
-		// A short picture beside a long sound: only the whole index can tell.
-		for _, f := range l.files {
-			f.indexMore(math.MaxInt64)
-		}
-		for _, v := range l.video {
-			v.frameList = listFrames(v.trak, v.first, v.clock)
-		}
+		// The video may be much shorter than the audio beside it. Only the whole index can tell.
+		l.indexMore(math.MaxInt64)
 		p, final = l.length()
 	}
-	rungs := &ladder{l.video, map[time.Duration]bool{}}
+	renditions := &ladder{l.video, map[time.Duration]bool{}}
 	for _, v := range l.video {
-		v.period, v.ladder = p, rungs
+		v.period, v.ladder = p, renditions
 	}
 	for _, a := range l.audio {
 		a.period = p
@@ -154,18 +149,19 @@ func (l *loop) plan() {
 		f.reportDamage()
 	}
 	for _, v := range l.video {
-		l.warnIfCut(&v.reelBase, v.track.Time(v.length))
+		l.warnIfCut(&v.loopState, v.track.Time(v.length))
 		v.keep(v.search(p.start(1, v.timescale) - v.frame/2))
 		v.at = min(v.at, len(v.times)-1)
 	}
 	for _, a := range l.audio {
-		l.warnIfCut(&a.reelBase, a.track.Time(a.length()))
+		l.warnIfCut(&a.loopState, a.track.Time(a.length()))
 	}
 }
 
-// indexedUntil is how far into a round the sound in a file is known.
+// indexedUntil returns how far into a round the audio of a file is indexed. It sets
+// no limit for a file that is complete, or whose video already bounds the round.
 func (l *loop) indexedUntil(f *file) time.Duration {
-	if f.complete || slices.ContainsFunc(l.video, func(v *videoReel) bool { return v.file == f }) {
+	if f.complete || slices.ContainsFunc(l.video, func(v *loopedVideo) bool { return v.file == f }) {
 		return math.MaxInt64
 	}
 	until := time.Duration(-1)
@@ -180,27 +176,27 @@ func (l *loop) indexedUntil(f *file) time.Duration {
 	return until
 }
 
-func (l *loop) warnIfCut(r *reelBase, length time.Duration) {
+func (l *loop) warnIfCut(r *loopState, length time.Duration) {
 	if lost := length - r.period.duration(); lost > time.Second {
 		r.file.log.Warn("the loop ends with the shortest video, which leaves out the end of this track",
 			"track", r.trak.String(), "lost", lost.Round(time.Millisecond))
 	}
 }
 
-// listTracks orders video by rising bitrate, and audio set by set. Programmes
-// keep the order of the files; within one, Opus comes first for its short frames.
+// listTracks names and orders the tracks. Video comes first, by codec and rising bitrate. Audio
+// programmes keep the order of the files, and within each, Opus comes first because its frames are short.
 func (l *loop) listTracks() {
-	slices.SortStableFunc(l.video, func(a, b *videoReel) int {
+	slices.SortStableFunc(l.video, func(a, b *loopedVideo) int {
 		return cmp.Or(cmp.Compare(codecRank(&a.track), codecRank(&b.track)), cmp.Compare(a.track.AvgBitrate, b.track.AvgBitrate))
 	})
 	for _, v := range l.video {
-		l.reels = append(l.reels, v)
+		l.looped = append(l.looped, v)
 	}
 	for _, a := range l.audio {
-		l.reels = append(l.reels, a)
+		l.looped = append(l.looped, a)
 	}
-	for _, r := range l.reels {
-		l.tracks = append(l.tracks, r.base().track)
+	for _, r := range l.looped {
+		l.tracks = append(l.tracks, r.state().track)
 	}
 	naming.Arrange(l.tracks)
 
@@ -208,17 +204,17 @@ func (l *loop) listTracks() {
 		a.track = l.tracks[len(l.video)+i]
 	}
 	inFiles := slices.Clone(l.audio)
-	programme := func(a *audioReel) int {
-		return slices.IndexFunc(inFiles, func(b *audioReel) bool {
+	programme := func(a *loopedAudio) int {
+		return slices.IndexFunc(inFiles, func(b *loopedAudio) bool {
 			return a.track.Language == b.track.Language && a.track.Label == b.track.Label
 		})
 	}
-	slices.SortStableFunc(l.audio, func(a, b *audioReel) int {
+	slices.SortStableFunc(l.audio, func(a, b *loopedAudio) int {
 		return cmp.Or(cmp.Compare(programme(a), programme(b)), cmp.Compare(codecRank(&a.track), codecRank(&b.track)),
 			cmp.Compare(a.track.AvgBitrate, b.track.AvgBitrate))
 	})
 	for i, a := range l.audio {
-		l.reels[len(l.video)+i], l.tracks[len(l.video)+i] = a, a.track
+		l.looped[len(l.video)+i], l.tracks[len(l.video)+i] = a, a.track
 	}
 }
 

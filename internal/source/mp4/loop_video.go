@@ -8,39 +8,39 @@ import (
 	"github.com/playahead/playahead/internal/source/codec"
 )
 
-// videoReel plays a video track of a file round after round.
-type videoReel struct {
-	reelBase
+// loopedVideo is the loopedTrack for video.
+type loopedVideo struct {
+	loopState
 	first int // the entry at which a round starts
-	clock
+	timebase
 	frameList
-	// least is the access that makes a keyframe.
-	least  codec.Access
-	ladder *ladder
-	// lead is how many slots ahead of its own a frame is decoded. With it no
-	// composition offset is negative, and no B-frame is sent after its time.
+	// leastAccess is the lowest Access that counts as a keyframe.
+	leastAccess codec.Access
+	ladder      *ladder
+	// lead is how many slots before its own slot a frame is decoded. It is large enough that
+	// no composition offset is negative, so no B-frame is sent after it should be shown.
 	lead int
-	at   int // the next frame of the timeline
+	at   int // the next frame of the frameList
 }
 
 // ladder is all video of a broadcast.
 type ladder struct {
-	reels []*videoReel
-	// shared has the times at which all were found to have a keyframe, so that not every one asks every other.
+	renditions []*loopedVideo
+	// shared caches the times at which every rendition has a keyframe.
 	shared map[time.Duration]bool
 }
 
 // keyframeTolerance is how far apart keyframes of two renditions may lie and still coincide.
 const keyframeTolerance = 2 * time.Millisecond
 
-func newVideoReel(f *file, t *trak) (*videoReel, error) {
-	v := &videoReel{reelBase: reelBase{file: f, trak: t}, first: f.firstKeyframe(t), clock: chooseClock(t), least: codec.AccessClean}
-	v.frameList = listFrames(t, v.first, v.clock)
+func newLoopedVideo(f *file, t *trak) (*loopedVideo, error) {
+	v := &loopedVideo{loopState: loopState{file: f, trak: t}, first: f.firstKeyframe(t), timebase: chooseTimebase(t), leastAccess: codec.AccessClean}
+	v.frameList = listFrames(t, v.first, v.timebase)
 	v.lead = min(v.reordering, maxReordering)
 	var err error
 	v.track, err = f.trackOf(t, v.timescale, uint32(min(v.frame, math.MaxInt32)))
 	if hidden := t.entries[v.first].presentationTime() - t.edit.start; t.edit.trims && v.first > 0 && t.accessOf(f, 0) != codec.AccessNone {
-		if off := media.ToDuration(hidden, t.timescale).Round(time.Millisecond); media.Abs(off) > 100*time.Millisecond {
+		if off := media.ToDuration(hidden, t.timescale).Round(time.Millisecond); off.Abs() > 100*time.Millisecond {
 			f.log.Warn("the file was trimmed between keyframes, so it starts at a keyframe nearby; re-encode it for an exact start", "offset", off)
 		}
 	}
@@ -48,23 +48,23 @@ func newVideoReel(f *file, t *trak) (*videoReel, error) {
 }
 
 // origin is where a round starts on the file's own timeline.
-func (v *videoReel) origin() time.Duration {
+func (v *loopedVideo) origin() time.Duration {
 	return v.trak.shown(v.trak.entries[v.first].presentationTime())
 }
 
-func (v *videoReel) slotTime(frame int) time.Duration { return v.track.Time(v.times[frame].slot) }
+func (v *loopedVideo) slotTime(frame int) time.Duration { return v.track.Time(v.times[frame].slot) }
 
-func (v *videoReel) isKeyframe(frame int) bool {
-	return frame == 0 || v.trak.accessOf(v.file, int(v.entries[frame])) >= v.least
+func (v *loopedVideo) isKeyframe(frame int) bool {
+	return frame == 0 || v.trak.accessOf(v.file, int(v.entries[frame])) >= v.leastAccess
 }
 
-// lacksKeyframe returns a rendition that has no keyframe where this one has the given one.
-func (v *videoReel) lacksKeyframe(frame int) *videoReel {
+// lacksKeyframe returns a rendition that has no keyframe at the time of v's frame, or nil.
+func (v *loopedVideo) lacksKeyframe(frame int) *loopedVideo {
 	at := v.slotTime(frame)
-	if len(v.ladder.reels) == 1 || v.ladder.shared[at] {
+	if len(v.ladder.renditions) == 1 || v.ladder.shared[at] {
 		return nil
 	}
-	for _, other := range v.ladder.reels {
+	for _, other := range v.ladder.renditions {
 		if other == v {
 			continue
 		}
@@ -77,13 +77,13 @@ func (v *videoReel) lacksKeyframe(frame int) *videoReel {
 	return nil
 }
 
-// isSync holds where a viewer can both start and switch.
-func (v *videoReel) isSync(frame int) bool {
+// isSync reports whether a viewer can both start and switch renditions at a frame.
+func (v *loopedVideo) isSync(frame int) bool {
 	return frame == 0 || v.isKeyframe(frame) && v.lacksKeyframe(frame) == nil
 }
 
 // next returns when the next frame is decoded and shown.
-func (v *videoReel) next() (decode, presentation int64) {
+func (v *loopedVideo) next() (decode, presentation int64) {
 	presentation = v.period.start(v.round, v.timescale) + v.times[v.at].presentation
 	round, slot := v.round, v.at-v.lead
 	for ; slot < 0 && round > 0; round-- {
@@ -95,17 +95,18 @@ func (v *videoReel) next() (decode, presentation int64) {
 	return v.period.start(round, v.timescale) + v.times[slot].slot, presentation
 }
 
-func (v *videoReel) due() time.Duration {
+func (v *loopedVideo) due() time.Duration {
 	decode, _ := v.next()
 	return v.track.Time(decode)
 }
 
-// nextSlot is equal in all renditions when they stand at the same sync sample.
-func (v *videoReel) nextSlot() time.Duration {
+// nextSlot returns the slot of the next frame. Unlike due, it is the same for
+// all renditions at one sync sample.
+func (v *loopedVideo) nextSlot() time.Duration {
 	return v.track.Time(v.period.start(v.round, v.timescale) + v.times[v.at].slot)
 }
 
-func (v *videoReel) take() (media.Sample, error) {
+func (v *loopedVideo) take() (media.Sample, error) {
 	offset := func(ticks int64) int32 { return int32(min(max(ticks, math.MinInt32), math.MaxInt32)) }
 	entry := int(v.entries[v.at])
 	s, err := v.trak.readSample(v.file, entry)
@@ -123,7 +124,7 @@ func (v *videoReel) take() (media.Sample, error) {
 	return s, nil
 }
 
-func (v *videoReel) advance() {
+func (v *loopedVideo) advance() {
 	v.at++
 	if v.at == len(v.times) {
 		v.round++
@@ -131,18 +132,19 @@ func (v *videoReel) advance() {
 	}
 }
 
-// skipTo moves to the first sync sample at which now, which is due or nextSlot, reaches a time.
-func (v *videoReel) skipTo(target time.Duration, now func() time.Duration) {
+// skipTo advances to the first sync sample at which timeOfNext, which is v.due
+// or v.nextSlot, reaches target.
+func (v *loopedVideo) skipTo(target time.Duration, timeOfNext func() time.Duration) {
 	if round := int64(target / v.period.duration()); round > v.round+1 {
 		v.round, v.at = round-1, 0
 	}
-	for now() < target || !v.isSync(v.at) {
+	for timeOfNext() < target || !v.isSync(v.at) {
 		v.advance()
 	}
 }
 
 // measure sets the track's rates from the frames that are indexed.
-func (v *videoReel) measure() {
+func (v *loopedVideo) measure() {
 	var meter bitrateMeter
 	for n, i := range v.entries {
 		meter.add(v.slotTime(n), v.trak.entries[i].size)

@@ -20,22 +20,22 @@ import (
 
 // movie is a parsed moov box, and the samples indexed so far.
 type movie struct {
-	traks      []*trak
-	pssh       []*mp4.PsshBox
-	fragmented bool
-	room       int // how many more samples may be indexed
+	traks       []*trak
+	pssh        []*mp4.PsshBox
+	fragmented  bool
+	samplesLeft int // how many more samples may be indexed
 }
 
 // trak is a track as the input has it.
 type trak struct {
 	id              uint32
-	kind            media.Kind // empty for what is neither video nor audio
+	kind            media.Kind // empty for a kind that is not read
 	leftOut         error      // why it cannot be played
 	timescale       uint32
 	matrix          [9]int32
 	language, label string
 	descriptions    []description
-	main            *description // the one in our header
+	main            *description // the description that goes in our header
 	inBand          bool         // keyframes get their description's parameter sets
 	edit            edit
 	trex            *mp4.TrexBox
@@ -56,19 +56,18 @@ type entry struct {
 	compositionOffset  int32
 	description        uint8 // index into descriptions
 	flaggedSync        bool
-	missing            bool         // the file ends before it
-	access             codec.Access // what the bitstream says, once read
+	missing            bool         // the file ends before the sample's data
+	access             codec.Access // cached by accessOf
 }
 
 func (e *entry) presentationTime() int64 { return e.decodeTime + int64(e.compositionOffset) }
 
-// edit is an edit list reduced to one stretch: after delay, the media from start
-// to end is shown.
+// edit is an edit list reduced to one segment: after delay, the media from start to end is shown.
 type edit struct {
 	delay      time.Duration
 	start, end int64
 	trims      bool // there was an edit list
-	hasCuts    bool // it had more stretches, which are ignored
+	hasCuts    bool // the list had more segments, which are ignored
 }
 
 // shown converts a media time to the movie's timeline.
@@ -86,7 +85,7 @@ func parseMovie(moov box, mostSamples int) (*movie, error) {
 	if d.err != nil {
 		return nil, d.err
 	}
-	m := &movie{fragmented: moov.find("mvex").exists(), room: mostSamples}
+	m := &movie{fragmented: moov.find("mvex").exists(), samplesLeft: mostSamples}
 	var psshBytes int
 	for child := range moov.children(0) {
 		switch child.name {
@@ -134,8 +133,8 @@ func (m *movie) playable() []*trak {
 	return slices.DeleteFunc(slices.Clone(m.traks), func(t *trak) bool { return t.leftOut != nil })
 }
 
-// reportLeftOut logs a line for each track that is left out, or returns the
-// reasons as an error if that is all of them.
+// reportLeftOut logs a line for each track that is left out. If every track is
+// left out, it returns the reasons as an error instead.
 func (m *movie) reportLeftOut(log *slog.Logger) error {
 	anyPlays := len(m.playable()) > 0
 	var reasons []string
@@ -198,8 +197,8 @@ func (m *movie) parseTrak(t *trak, b box, movieTimescale uint32) error {
 	return m.indexTable(t, stbl)
 }
 
-// parseDescriptions picks for the header an encrypted entry if there is one (the
-// other is then a clear lead), and among those the largest picture.
+// parseDescriptions reads the sample entries and picks the main one. It prefers an encrypted
+// entry, beside which a clear entry is only a clear lead, and then the largest picture.
 func (t *trak) parseDescriptions(stsd box) error {
 	for child := range stsd.children(8) {
 		if len(t.descriptions) == math.MaxUint8 {
@@ -244,16 +243,16 @@ func parseEdit(elst *mp4.ElstBox, movieTimescale, timescale uint32) edit {
 	if elst == nil {
 		return e
 	}
-	for _, stretch := range elst.Entries {
-		length := int64(min(stretch.SegmentDuration, longest))
+	for _, segment := range elst.Entries {
+		length := int64(min(segment.SegmentDuration, longest))
 		switch {
-		case stretch.MediaTime < 0 && !e.trims:
+		case segment.MediaTime < 0 && !e.trims:
 			e.delay = min(e.delay+media.ToDuration(length, movieTimescale), longest)
-		case stretch.MediaTime < 0:
+		case segment.MediaTime < 0:
 		case e.trims:
 			e.end, e.hasCuts = math.MaxInt64, true
 		default:
-			e.start, e.trims = min(stretch.MediaTime, maxMediaTime), true
+			e.start, e.trims = min(segment.MediaTime, maxMediaTime), true
 			if length > 0 {
 				e.end = e.start + media.Rescale(length, movieTimescale, timescale)
 			}
@@ -267,7 +266,7 @@ func trakLanguage(mdia box, mdhd *mp4.MdhdBox) string {
 	if elng := optional[*mp4.ElngBox](&decoder{}, mdia.find("elng")); elng != nil && len(elng.Language) <= longest {
 		return elng.Language
 	}
-	// QuickTime numbers languages. These are the first of its list.
+	// QuickTime gives languages numbers. This is the start of its list.
 	quickTime := strings.Fields("en fr de it nl sv es da pt no he ja ar fi el is mt tr hr zh ur hi th ko lt pl hu et lv")
 	if int(mdhd.Language) < len(quickTime) {
 		return quickTime[mdhd.Language]
@@ -275,8 +274,8 @@ func trakLanguage(mdia box, mdhd *mp4.MdhdBox) string {
 	return mdhd.GetLanguage()
 }
 
-// trakLabel returns the title that a person gave the track. Some tools keep it
-// in the handler's name, where most write only their own.
+// trakLabel returns the title that a person gave the track. Some tools keep the
+// title in the handler's name, but most write boilerplate there, which is ignored.
 func trakLabel(b box, hdlr *mp4.HdlrBox) string {
 	const longest = 100
 	title := string(b.find("udta", "name").body)
@@ -305,8 +304,8 @@ func (m *movie) trackOf(t *trak, timescale, sampleDuration uint32) (media.Track,
 	})
 }
 
-// usualDuration is the median step between the first samples, 0 if there are
-// none. Their stated durations are worth less: ffmpeg writes 0 for some.
+// usualDuration returns the median step in decode time between the first samples,
+// or 0. The stated durations are less reliable, because ffmpeg writes 0 for some.
 func (t *trak) usualDuration() uint32 {
 	var steps []uint32
 	for i, e := range t.entries[:min(len(t.entries), 1000)] {
@@ -321,7 +320,7 @@ func (t *trak) usualDuration() uint32 {
 	return median(steps)
 }
 
-// median sorts the values.
+// median returns 0 for no values. It sorts values in place.
 func median(values []uint32) uint32 {
 	if len(values) == 0 {
 		return 0

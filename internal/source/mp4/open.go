@@ -19,11 +19,9 @@ import (
 	"github.com/playahead/playahead/internal/source/naming"
 )
 
-// Open loops a media file, or a folder whose files are the renditions of one
-// broadcast. The clock starts at the first call of Next. The first picture is
-// shown at time 0, so with B-frames decode times start a little below it.
-// What an operator should know about the media goes to log. An error is one
-// sentence that names the file.
+// Open loops a media file, or a folder whose files are the renditions of one broadcast. The clock starts
+// at the first call of Next. The first picture is shown at time 0, so with B-frames the decode times start
+// a little below 0. Warnings about the media go to log. An error is one sentence that names the file.
 func Open(path string, log *slog.Logger) (media.Source, error) {
 	info, err := os.Stat(path)
 	switch {
@@ -140,7 +138,7 @@ type wholeFile struct {
 func (w wholeFile) WaitForSize(int64) int64 { return w.size }
 func (w wholeFile) Growing() bool           { return false }
 
-// openFile goes by the content, not the name. It closes opened if it fails.
+// openFile recognises the container by the file's content, not its name. It closes opened if it fails.
 func openFile(opened fs.File, name string, log *slog.Logger) (f *file, err error) {
 	defer func() {
 		if err != nil {
@@ -210,7 +208,7 @@ func startsLikeMP4(head []byte) bool {
 	return err == nil && slices.Contains([]string{"ftyp", "styp", "moov", "moof", "mdat", "free", "skip", "wide", "pnot", "sidx"}, h.name)
 }
 
-// leaveOutUnusable drops the tracks whose samples, now indexed, turn out not to play.
+// leaveOutUnusable leaves out the tracks whose index shows that they cannot play.
 func (f *file) leaveOutUnusable() error {
 	hasSound := slices.ContainsFunc(f.playable(), func(t *trak) bool { return t.kind == media.Audio })
 	for _, t := range f.playable() {

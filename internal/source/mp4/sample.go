@@ -41,7 +41,7 @@ func (t *trak) readSample(input io.ReaderAt, i int) (s media.Sample, err error) 
 	return s, nil
 }
 
-// parameterSetsFor returns those that an entry has to carry, if any.
+// parameterSetsFor returns the parameter sets that must be added to entry i, if any.
 func (t *trak) parameterSetsFor(input io.ReaderAt, i int) []byte {
 	if !t.inBand || t.accessOf(input, i) == codec.AccessNone {
 		return nil
@@ -49,8 +49,7 @@ func (t *trak) parameterSetsFor(input io.ReaderAt, i int) []byte {
 	return t.descriptions[t.entries[i].description].parameterSets
 }
 
-// addParameterSets puts them at the start of a frame, behind its access unit
-// delimiter if it has one.
+// addParameterSets inserts sets at the start of a frame, after its access unit delimiter if it has one.
 func (t *trak) addParameterSets(s *media.Sample, sets []byte) {
 	if len(sets) == 0 {
 		return
@@ -66,7 +65,7 @@ func (t *trak) addParameterSets(s *media.Sample, sets []byte) {
 	}
 }
 
-// accessOf classifies an entry once.
+// accessOf classifies entry i, and caches the result.
 func (t *trak) accessOf(input io.ReaderAt, i int) codec.Access {
 	e := &t.entries[i]
 	if e.access == codec.AccessUnknown {

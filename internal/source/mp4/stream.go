@@ -21,16 +21,17 @@ const (
 	maxStreamMovieBox = 1 << 20
 	maxStreamData     = 128 << 20 // in one mdat box, and in all that is read to find the tracks
 	maxProducerTimes  = 64        // prft boxes before one fragment; more are dropped
-	// maxStreamSamples bounds those of one fragment, and those read to find the tracks.
+	// maxStreamSamples bounds the samples of one fragment, and the samples read to find the tracks.
 	maxStreamSamples = 1 << 16
-	// trackPatience is how much media may pass before a track has its first sample.
-	trackPatience = 5 * time.Second
-	// enoughSamples describe a track. They outvote the first, which muxers stretch to cover a late start.
+	// firstSampleWait is how much media may pass before a track has its first sample.
+	firstSampleWait = 5 * time.Second
+	// enoughSamples is how many samples it takes to find a track's usual duration.
+	// One is too few, because muxers stretch the first sample to cover a late start.
 	enoughSamples = 3
 )
 
-// Stream is the Source for a fragmented MP4 that cannot seek, such as a pipe or
-// an upload. It yields a fragment's samples as soon as the fragment is in.
+// Stream is the media.Source for a fragmented MP4 that cannot seek, such as a pipe or
+// an upload. It yields a fragment's samples as soon as the whole fragment has arrived.
 type Stream struct {
 	boxReader
 	*movie
@@ -48,12 +49,12 @@ type Stream struct {
 type readySample struct {
 	media.Sample // Track counts in movie.traks
 	at           time.Duration
-	// parameterSets are added as it leaves, or each keyframe of a fragment would hold a copy.
+	// parameterSets are added only in Next, so that the waiting keyframes do not each hold a copy.
 	parameterSets []byte
 }
 
-// NewStream reads until it has the header and a few samples of each track. Bitrates
-// are those that the header states, or else a guess from those first samples.
+// NewStream reads until it has the header and a few samples of each track. A
+// track's bitrate comes from the header, or is guessed from those first samples.
 func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
 	s := &Stream{boxReader: boxReader{input: r}}
 	for s.movie == nil || s.lacksSamples() {
@@ -87,7 +88,7 @@ func (s *Stream) lacksSamples() bool {
 	if s.offset > maxStreamData || len(s.ready) > maxStreamSamples {
 		return false
 	}
-	if n := len(s.ready); n > 0 && s.ready[n-1].at-s.ready[0].at > trackPatience {
+	if n := len(s.ready); n > 0 && s.ready[n-1].at-s.ready[0].at > firstSampleWait {
 		return false
 	}
 	for i, t := range s.traks {
@@ -130,8 +131,8 @@ func (s *Stream) addTrack(index int, t *trak) error {
 // Tracks implements Source.
 func (s *Stream) Tracks() []media.Track { return s.tracks }
 
-// Next returns io.EOF where the input ends between boxes. It cannot interrupt a
-// read: for that, close the input.
+// Next returns io.EOF where the input ends between boxes. The context cannot
+// interrupt a read: close the input for that.
 func (s *Stream) Next(ctx context.Context) (media.Sample, error) {
 	for {
 		if err := ctx.Err(); err != nil {
@@ -157,13 +158,8 @@ func (s *Stream) Next(ctx context.Context) (media.Sample, error) {
 	}
 }
 
-// Close closes the input, if it is an io.Closer.
-func (s *Stream) Close() error {
-	if closer, ok := s.input.(io.Closer); ok {
-		return closer.Close()
-	}
-	return nil
-}
+// Close leaves the input to its owner.
+func (s *Stream) Close() error { return nil }
 
 // readFragment reads to the end of the header, or of the next mdat box.
 func (s *Stream) readFragment() error {
@@ -209,18 +205,18 @@ func (s *Stream) useHeader(moov box) error {
 }
 
 func (s *Stream) useFragment(moof, mdat box) error {
-	// Samples that the header itself lists are dropped with the last fragment's.
+	// This forgets the previous fragment's samples, or any that the header itself lists.
 	for _, t := range s.traks {
 		if len(t.entries) > 0 {
-			// Not reused: every track could keep room for the longest of fragments.
+			// The slices are not reused, or each track would keep the capacity of its longest fragment.
 			t.entries, t.auxiliary, t.events = nil, nil, nil
 		}
 	}
-	s.room = min(len(moof.raw)+len(mdat.raw), maxStreamSamples) // no real sample takes less than a byte
+	s.samplesLeft = min(len(moof.raw)+len(mdat.raw), maxStreamSamples) // no real sample takes less than a byte
 	if err := s.indexFragment(moof, s.events); err != nil {
 		return err
 	}
-	fragment := &window{moof, mdat}
+	fragment := &fragmentReader{moof, mdat}
 	first, unclaimed := len(s.ready), len(mdat.body)
 	for index, t := range s.traks {
 		if len(t.entries) == 0 {
@@ -263,12 +259,12 @@ func (s *Stream) producerTimes(t *trak, shift int64) (own []media.ProducerTime) 
 	return own
 }
 
-// window reads by stream offset from the boxes of one fragment.
-type window [2]box
+// fragmentReader reads by stream offset from the boxes of one fragment.
+type fragmentReader [2]box
 
 var errOutsideFragment = errors.New("a fragment's samples are not all in its mdat box")
 
-func (w *window) ReadAt(p []byte, offset int64) (int, error) {
+func (w *fragmentReader) ReadAt(p []byte, offset int64) (int, error) {
 	for _, b := range w {
 		if at := offset - b.offset; at >= 0 && at <= int64(len(b.raw)-len(p)) {
 			return copy(p, b.raw[at:]), nil

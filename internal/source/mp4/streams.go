@@ -10,8 +10,8 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-// OpenStreams returns the live.Input.Open for fragmented MP4. Where one stream follows
-// another, as from an encoder that a script restarts, each is a source.
+// OpenStreams returns a function that opens the next fragmented MP4 stream in r, and returns
+// io.EOF after the last. Streams follow one another when a script restarts the encoder.
 func OpenStreams(r io.Reader, log *slog.Logger) func() (media.Source, error) {
 	input, first := bufio.NewReaderSize(r, 32<<10), true
 	return func() (media.Source, error) {
@@ -23,8 +23,8 @@ func OpenStreams(r io.Reader, log *slog.Logger) func() (media.Source, error) {
 	}
 }
 
-// oneStream reads up to the ftyp box that begins the next stream. It leaves
-// everything that is wrong with a box for Stream to find.
+// oneStream reads up to the ftyp box that begins the next stream. It passes
+// damaged boxes on, for Stream to report.
 type oneStream struct {
 	input *bufio.Reader
 	left  uint64 // of the current box

@@ -14,10 +14,10 @@ const maxMediaTime = 1 << 61
 
 // reserve counts samples against the limit before they are allocated.
 func (m *movie) reserve(samples int) error {
-	if samples > m.room {
-		return fmt.Errorf("it lists %d samples where there is room for %d", samples, m.room)
+	if samples > m.samplesLeft {
+		return fmt.Errorf("it lists %d samples where there is room for %d", samples, m.samplesLeft)
 	}
-	m.room -= samples
+	m.samplesLeft -= samples
 	return nil
 }
 
@@ -82,7 +82,7 @@ func chunkOffsets(d *decoder, stbl box) []uint64 {
 	return offsets
 }
 
-// setTimes lets the last duration go on where the table ends early.
+// setTimes repeats the last duration if the stts table ends early.
 func (t *trak) setTimes(stts *mp4.SttsBox, ctts *mp4.CttsBox) {
 	var run int
 	var left, duration uint32
@@ -121,7 +121,7 @@ func (t *trak) setOffsets(stsc *mp4.StscBox, chunks []uint64) ([]int, error) {
 		for run+1 < len(stsc.Entries) && int64(stsc.Entries[run+1].FirstChunk) <= int64(chunk+1) {
 			run++
 		}
-		// mp4ff keeps this for each run, whatever the parameter's name says.
+		// GetSampleDescriptionID takes the number of a run, although its parameter is named for a chunk.
 		description, err := t.descriptionIndex(stsc.GetSampleDescriptionID(run + 1))
 		if err != nil {
 			return nil, err

@@ -15,9 +15,9 @@ import (
 const (
 	// maxUnfinished bounds the stated lengths of all messages that have begun and are not yet whole.
 	maxUnfinished = 32 << 20
-	// maxChunkStreams leaves two for each track.
+	// maxChunkStreams allows two chunk streams for each track.
 	maxChunkStreams = 2 * media.MaxTracks
-	// leastChunkSize is the default, below which the headers would outweigh the data.
+	// leastChunkSize is RTMP's default. With smaller chunks the headers would outweigh the data.
 	leastChunkSize = 128
 )
 
@@ -28,7 +28,7 @@ type rawMessage struct {
 	body      []byte
 }
 
-// A chunkStream has what later chunks leave out of their headers.
+// A chunkStream remembers the fields that later chunks leave out of their headers.
 type chunkStream struct {
 	rawMessage // its body is nil between messages
 	length     int
@@ -49,15 +49,16 @@ func newChunkReader(r io.Reader) *chunkReader {
 	return &chunkReader{input: bufio.NewReader(r), chunkSize: leastChunkSize, streams: map[uint32]*chunkStream{}}
 }
 
-// read returns the next message, and obeys it if it is about chunks (section 5.4).
+// read returns the next message. It also applies the messages that control chunking (section 5.4).
 func (r *chunkReader) read() (m rawMessage, err error) {
 	for m.body == nil && err == nil {
 		m, err = r.readChunk()
 	}
 	if errors.Is(err, io.EOF) {
-		return m, io.ErrUnexpectedEOF // a publisher says when it is done
+		return m, io.ErrUnexpectedEOF // a clean end is a command, not the end of the connection
 	}
-	switch value := (&tagReader{rest: m.body}).number(4); m.kind {
+	value := (&tagReader{rest: m.body}).number(4)
+	switch m.kind {
 	case message.TypeSetChunkSize:
 		r.chunkSize = int(value &^ (1 << 31))
 		if r.chunkSize < leastChunkSize {
@@ -99,7 +100,7 @@ func (r *chunkReader) finish(s *chunkStream) rawMessage {
 	return m
 }
 
-// readHeader returns the chunk's stream, brought up to date.
+// readHeader reads a chunk's header into the state of its chunk stream, and returns that stream.
 func (r *chunkReader) readHeader() (*chunkStream, error) {
 	const full, sameStream, none = 0, 1, 3 // types of header; 2 has only the time
 	first := r.number(1)
@@ -133,17 +134,18 @@ func (r *chunkReader) readHeader() (*chunkStream, error) {
 	}
 	if headerType == full {
 		r.number(4)     // the message stream, of which a publisher has one
-		s.timestamp = 0 // its time is the delta too, for a next message with no header
+		s.timestamp = 0 // the time stays in delta, which a next message without a header adds again
 	}
 	if s.extended {
-		if time := r.number(4); headerType != none {
+		time := r.number(4)
+		if headerType != none {
 			s.delta = time
 		}
 	}
 	return s, r.err
 }
 
-// number gives zeros after an error.
+// number reads a big-endian integer of size bytes. After an error it reads zeros.
 func (r *chunkReader) number(size int) (n uint32) {
 	for ; size > 0 && r.err == nil; size-- {
 		var b byte

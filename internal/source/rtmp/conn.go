@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// maxGreeting is how many bytes a peer may send before it is let in.
+	// maxGreeting is how many bytes a peer may send before Admit.
 	maxGreeting = 64 << 10
 	// maxAMF bounds a command's size, and so its nesting.
 	maxAMF    = 16 << 10
@@ -32,7 +32,7 @@ const (
 	mediaStream = 1 << 24
 )
 
-// errNotRTMP is all that is said about a failed greeting, whose bytes may hold a key.
+// errNotRTMP replaces every error of Greet, since the others could quote bytes that hold a key.
 var errNotRTMP = errors.New("the peer did not ask to publish over RTMP")
 
 // A Conn is a connection that has asked to publish. It is not safe for concurrent use.
@@ -44,11 +44,11 @@ type Conn struct {
 	received *bytecounter.Reader
 	reader   *chunkReader
 	writer   *message.Writer
-	// The peer wants an acknowledgement for each window of bytes, unless that is 0.
+	// The peer wants an acknowledgement after every window bytes, unless window is 0.
 	window, acknowledged uint64
 }
 
-// Greet reads up to the publish command, which Admit or Refuse then answers.
+// Greet does the handshake and reads up to the publish command. Answer that with Admit or Refuse.
 func Greet(rw io.ReadWriter) (_ *Conn, err error) {
 	defer func() {
 		if recover() != nil || err != nil {
@@ -106,14 +106,14 @@ func (c *Conn) awaitPublish() error {
 	}
 }
 
-// What enhanced RTMP's capsEx says that we can read.
+// These flags of enhanced RTMP's capsEx tell the publisher what we can read.
 const (
 	capsMultitrack = 0x02
 	capsModEx      = 0x04
 )
 
-// parseAddress joins the halves into which a client has split its URL's path.
-// Either may have the query.
+// parseAddress joins the two parts into which a client splits its URL's path.
+// Either part may have the query.
 func parseAddress(app, stream string) (name, key string) {
 	for _, half := range []string{app, stream} {
 		path, query, _ := strings.Cut(half, "?")
@@ -136,7 +136,7 @@ func (c *Conn) Admit() error {
 
 // Refuse tells the publisher why it cannot start or go on.
 func (c *Conn) Refuse(why string) {
-	_ = c.report("error", "NetStream.Publish.BadName", why) // it may have gone
+	_ = c.report("error", "NetStream.Publish.BadName", why) // the publisher may have gone
 }
 
 func (c *Conn) report(level, code, description string) error {
@@ -149,7 +149,7 @@ func status(level, code, description string) amf0.Object {
 	return amf0.Object{{Key: "level", Value: level}, {Key: "code", Value: code}, {Key: "description", Value: description}}
 }
 
-// read returns the next message, and acknowledges what has come.
+// read returns the next message, and acknowledges the received bytes when that is due.
 func (c *Conn) read() (rawMessage, error) {
 	m, err := c.reader.read()
 	if m.kind == message.TypeSetWindowAckSize {
@@ -163,7 +163,7 @@ func (c *Conn) read() (rawMessage, error) {
 	return m, err
 }
 
-// decodeAMF returns nothing for what is too large or cannot be read.
+// decodeAMF returns nil for a body that is too large or malformed.
 func decodeAMF(body []byte) amf0.Data {
 	if len(body) > maxAMF {
 		return nil

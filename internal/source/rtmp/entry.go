@@ -15,7 +15,7 @@ import (
 // maxConfig is the most bytes in a sequence header.
 const maxConfig = 16 << 10
 
-// checkCodec says what to set in place of a codec that is not carried.
+// checkCodec refuses a codec that is not carried, and says what to send instead.
 func checkCodec(p *packet) error {
 	switch {
 	case p.kind == media.Video && !p.hasOffset() && p.codec != "av01" && p.codec != "vp09":
@@ -26,8 +26,9 @@ func checkCodec(p *packet) error {
 	return nil
 }
 
-// sampleEntry takes a track's sequence header and first frame. The header may be
-// missing where keyframes say it all, and for AV1 and VP9 lacks the picture's size.
+// sampleEntry builds a track's sample entry from its sequence header and first
+// frame. Video falls back on the keyframe when there is no header. AV1 and VP9
+// always use the keyframe, because their headers lack the picture's size.
 func sampleEntry(p *packet, config []byte) (mp4.Box, error) {
 	switch {
 	case p.codec == "mp4a":

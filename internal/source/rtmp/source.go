@@ -16,8 +16,8 @@ import (
 	"github.com/playahead/playahead/internal/source/timeline"
 )
 
-// The first frames are held for shortestProbe, to learn the tracks and their
-// frame rates, and up to the limits while a track that was announced has none.
+// The first frames are held for shortestProbe, to learn the tracks and their frame
+// rates. If an announced track has no frame yet, they are held up to the other limits.
 const (
 	shortestProbe  = 250 * time.Millisecond
 	longestProbe   = 2 * time.Second
@@ -25,11 +25,12 @@ const (
 	maxProbeBytes  = 64 << 20
 )
 
-// Open reads until the tracks are known. The source ends when the stream does or
-// a further track begins, and Open is then called again, until it gives io.EOF.
+// Open reads until the tracks are known. The source ends when the stream ends
+// or a new track begins. Call Open again then, until it returns io.EOF.
 func (s *Stream) Open() (media.Source, error) {
 	described := map[trackID]bool{}
-	for bytes, counted := 0, 0; ; {
+	var bytes, counted int
+	for {
 		for ; counted < len(s.frames); counted++ {
 			f := &s.frames[counted]
 			bytes += len(f.data)
@@ -38,9 +39,11 @@ func (s *Stream) Open() (media.Source, error) {
 		if s.probed(described) || len(s.frames) >= maxProbeFrames || bytes >= maxProbeBytes {
 			break
 		}
-		if err := s.read(); errors.Is(err, io.EOF) {
+		err := s.read()
+		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -72,7 +75,7 @@ func (f *frame) canStart() bool {
 	return f.kind == media.Audio || f.keyframe || f.hasOffset() && len(f.config) > 0
 }
 
-// A source is the stream for as long as it has the same tracks.
+// A source is the part of a Stream during which the set of tracks stays the same.
 type source struct {
 	stream *Stream
 	tracks []media.Track
@@ -81,11 +84,11 @@ type source struct {
 }
 
 type input struct {
-	index  int
-	codec  string
-	config []byte
-	clock  *timeline.Rounded
-	check  *codec.SyncChecker
+	index   int
+	codec   string
+	config  []byte
+	rounded *timeline.Rounded
+	check   *codec.SyncChecker
 }
 
 func (s *Stream) newSource() (*source, error) {
@@ -115,7 +118,7 @@ func (s *Stream) newSource() (*source, error) {
 		if err := in.configure(&first, times, max(s.stated("framerate"), s.stated("fps"))); err != nil {
 			return nil, err
 		}
-		t := in.clock.Track
+		t := in.rounded.Track
 		t.AvgBitrate = s.statedBitrate(t.Kind)
 		t.PeakBitrate, t.BitrateGuessed = t.AvgBitrate, t.AvgBitrate == 0
 		if t.Kind == media.Audio && first.number > 0 {
@@ -134,7 +137,7 @@ func (s *Stream) newSource() (*source, error) {
 func (in *input) configure(f *frame, times []time.Duration, frameRate float64) error {
 	entry, err := sampleEntry(&f.packet, f.config)
 	if err == nil {
-		in.clock, err = timeline.NewRounded(entry, f.data, times, frameRate)
+		in.rounded, err = timeline.NewRounded(entry, f.data, times, frameRate)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.trackID, err)
@@ -182,16 +185,17 @@ func (src *source) Next(ctx context.Context) (media.Sample, error) {
 func (src *source) take(in *input, f *frame) error {
 	sample := media.Sample{Track: in.index, Sync: f.keyframe, Data: frameData(&f.packet)}
 	if (f.codec != in.codec || !bytes.Equal(f.config, in.config)) && (f.keyframe || f.kind == media.Audio) {
-		before := in.clock.Track
+		before := in.rounded.Track
 		if err := in.configure(f, nil, before.FrameRate); err != nil {
 			return err
 		}
-		if t := in.clock.Track; !bytes.Equal(t.Header, before.Header) {
+		if t := in.rounded.Track; !bytes.Equal(t.Header, before.Header) {
 			t.Name, t.Label = src.tracks[in.index].Name, src.tracks[in.index].Label
-			sample.Changed, in.check = &t, codec.NewSyncChecker(t, src.stream.log)
+			sample.Changed = &t
+			in.check = codec.NewSyncChecker(t, src.stream.log)
 		}
 	}
-	src.ready = in.clock.Append(src.ready, sample, f.at, f.at+f.offset)
+	src.ready = in.rounded.Append(src.ready, sample, f.at, f.at+f.offset)
 	for i := range src.ready {
 		in.check.Check(&src.ready[i])
 	}

@@ -15,11 +15,6 @@ import (
 	"github.com/playahead/playahead/internal/media"
 )
 
-const (
-	// A step in time beyond these is a jump, which is closed.
-	mostBack, mostForward = 5 * time.Second, 30 * time.Second
-)
-
 // A Stream is what a publisher sends once it is admitted.
 type Stream struct {
 	conn     *Conn
@@ -32,14 +27,14 @@ type Stream struct {
 
 	timed     bool
 	timestamp uint32        // the latest frame's
-	time      time.Duration // the same without wraps and jumps
+	time      time.Duration // timestamp, without wraps and jumps
 }
 
 // A track is what the sequence headers have said so far.
 type track struct {
 	codec   string
 	config  []byte
-	keyed   bool // it has had a frame to start from
+	started bool // the track has had a frame that decoding can start at
 	leftOut bool
 	warned  bool
 }
@@ -55,7 +50,7 @@ func NewStream(c *Conn, log *slog.Logger) *Stream {
 	return &Stream{conn: c, log: log, tracks: map[trackID]*track{}}
 }
 
-// read takes one message. It returns io.EOF once the publisher has said that it is done.
+// read handles one message. It returns io.EOF once the publisher has said that it is done.
 func (s *Stream) read() error {
 	if s.ended {
 		return io.EOF
@@ -85,7 +80,7 @@ func (s *Stream) takeTag(kind media.Kind, timestamp uint32, body []byte) error {
 	packets, err := parseTag(kind, body)
 	for _, p := range packets {
 		if len(p.data) < len(body)/2 {
-			p.data = bytes.Clone(p.data) // queues count a frame's bytes, not its message's
+			p.data = bytes.Clone(p.data) // a queued frame must not keep a much larger message in memory
 		}
 		if err == nil {
 			err = s.takePacket(p, timestamp)
@@ -117,15 +112,17 @@ func (s *Stream) takePacket(p packet, timestamp uint32) error {
 		return fmt.Errorf("a sequence header has %d bytes, over the limit of %d", len(p.data), maxConfig)
 	case p.isConfig:
 		t.config = bytes.Clone(p.data)
-	case len(p.data) > 0 && (t.keyed || p.keyframe || p.codec == "Opus" || p.codec == "mp4a" && len(t.config) > 0):
-		t.keyed = true
+	case len(p.data) > 0 && (t.started || p.keyframe || p.codec == "Opus" || p.codec == "mp4a" && len(t.config) > 0):
+		t.started = true
 		s.frames = append(s.frames, frame{p, s.timeOf(timestamp), t.config})
 	}
 	return nil
 }
 
-// timeOf takes the timestamps of all tracks' frames, which wrap after 49 days.
+// timeOf turns the timestamps of all tracks, which wrap after 49 days, into a
+// continuous time. It replaces a jump with the length of a usual frame.
 func (s *Stream) timeOf(timestamp uint32) time.Duration {
+	const mostBack, mostForward = 5 * time.Second, 30 * time.Second
 	const usualStep = 40 * time.Millisecond
 	switch step := time.Duration(int32(timestamp-s.timestamp)) * time.Millisecond; {
 	case !s.timed:
@@ -138,13 +135,13 @@ func (s *Stream) timeOf(timestamp uint32) time.Duration {
 	return s.time
 }
 
-// stated returns a figure of the metadata, or 0.
+// stated returns a number from the stream's metadata, or 0.
 func (s *Stream) stated(name string) float64 {
 	value, _ := s.metadata.GetFloat64(name)
 	return value
 }
 
-// statedBitrate returns that of a kind's only track, or 0.
+// statedBitrate returns the metadata's bitrate for a kind, or 0 if the kind has several tracks.
 func (s *Stream) statedBitrate(kind media.Kind) int {
 	kbits := s.stated(string(kind) + "datarate")
 	for id := range s.tracks {

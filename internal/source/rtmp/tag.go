@@ -11,8 +11,8 @@ import (
 // A packet is one track's part of an audio or video message.
 type packet struct {
 	trackID
-	codec    string // a FourCC, or the name of an old codec
-	isConfig bool   // the sequence header, and otherwise a frame
+	codec    string // a FourCC, or the name of a legacy FLV codec
+	isConfig bool   // data is a sequence header, not a frame
 	keyframe bool
 	offset   time.Duration // of the presentation time
 	data     []byte
@@ -25,7 +25,7 @@ type trackID struct {
 
 func (id trackID) String() string { return fmt.Sprintf("%s %d", id.kind, id.number) }
 
-// Packet types. Audio's are the same, but for multitrack.
+// Packet types. Audio and video share them, except for multitrack.
 const (
 	sequenceStart   = 0
 	codedFrames     = 1
@@ -45,11 +45,11 @@ var (
 	errShortTag = errors.New("an audio or video message is cut short")
 
 	// Codec 12 is not in the FLV specification, but is widely used.
-	oldVideoCodecs = map[uint32]string{2: "Sorenson H.263", 7: "avc1", 12: "hvc1"}
-	oldAudioCodecs = map[uint32]string{0: "PCM", 2: "MP3", 3: "PCM", 7: "G.711", 8: "G.711", 10: "mp4a", 11: "Speex", 14: "MP3"}
+	legacyVideoCodecs = map[uint32]string{2: "Sorenson H.263", 7: "avc1", 12: "hvc1"}
+	legacyAudioCodecs = map[uint32]string{0: "PCM", 2: "MP3", 3: "PCM", 7: "G.711", 8: "G.711", 10: "mp4a", 11: "Speex", 14: "MP3"}
 )
 
-// tagReader gives zeros after the end, and remembers that it did.
+// tagReader reads zeros past the end of its bytes, and then sets short.
 type tagReader struct {
 	rest  []byte
 	short bool
@@ -94,12 +94,12 @@ func parseTag(kind media.Kind, body []byte) (packets []packet, err error) {
 	case kind == media.Audio && high == exAudio:
 		packets = r.enhanced(p, low, audioMultitrack)
 	case kind == media.Audio:
-		packets = r.old(p, oldAudioCodecs, high)
+		packets = r.legacy(p, legacyAudioCodecs, high)
 	case kind == media.Video && high&^exVideo == command:
 	case kind == media.Video && high&exVideo != 0:
 		packets = r.enhanced(p, low, videoMultitrack)
 	case kind == media.Video:
-		packets = r.old(p, oldVideoCodecs, low)
+		packets = r.legacy(p, legacyVideoCodecs, low)
 	}
 	if r.short {
 		return nil, errShortTag
@@ -107,7 +107,7 @@ func parseTag(kind media.Kind, body []byte) (packets []packet, err error) {
 	return packets, nil
 }
 
-func (r *tagReader) old(p packet, codecs map[uint32]string, id uint32) []packet {
+func (r *tagReader) legacy(p packet, codecs map[uint32]string, id uint32) []packet {
 	p.codec = codecs[id]
 	if p.codec == "" {
 		p.codec = fmt.Sprintf("FLV codec %d", id)
@@ -129,7 +129,8 @@ func (r *tagReader) old(p packet, codecs map[uint32]string, id uint32) []packet 
 func (p *packet) hasOffset() bool { return p.codec == "avc1" || p.codec == "hvc1" }
 
 func (r *tagReader) enhanced(p packet, packetType, multitrack uint32) (packets []packet) {
-	// The one modifier so far adds nanoseconds to the time, which the frame grid makes up for.
+	// Modifiers are skipped. The only one defined adds nanoseconds, which
+	// timeline.Rounded restores anyway.
 	for packetType == modEx {
 		size := r.number(1) + 1
 		if size == 256 {

@@ -1,10 +1,11 @@
 package timeline
 
 const (
-	// GridTimescale gives every one of standardFrames a whole number of ticks.
+	// GridTimescale makes a frame a whole number of ticks at every common frame rate.
 	GridTimescale = 120000
+	// GridTolerance, 1.5 ms, is how far rounding to milliseconds can move a time from a frame boundary.
 	GridTolerance = GridTimescale * 3 / 2000
 )
 
-// OffGrid is how far a time that is not negative lies past the nearest multiple of frame.
+// OffGrid returns at minus the nearest multiple of frame. The time at must not be negative.
 func OffGrid(at, frame int64) int64 { return (at+frame/2)%frame - frame/2 }

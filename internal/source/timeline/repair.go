@@ -11,11 +11,11 @@ import (
 )
 
 const (
-	// longestGOP is where waiting for a keyframe is given up: nobody could join meanwhile.
+	// longestGOP is how long the video may go without a keyframe, during which nobody can join.
 	longestGOP = time.Minute
-	// longestBridge is the longest hole before a keyframe that is closed.
-	longestBridge = time.Second
-	// Each change of a track's format sends every viewer a catalog and makes a new track.
+	// longestClosedGap is the longest gap before a keyframe that is closed.
+	longestClosedGap = time.Second
+	// Changes of format are limited, because each makes a new track and sends every viewer a catalog.
 	mostChanges   = 20
 	changesWindow = 10 * time.Second
 )
@@ -63,7 +63,7 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 	}
 	switch r.Track.Kind {
 	case media.Video:
-		r.abut(s)
+		r.closeGap(s)
 	case media.Audio:
 		switch late := r.Track.Time(s.DecodeTime - r.end); {
 		case s.Changed != nil:
@@ -76,7 +76,8 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 	}
 	r.end = s.DecodeTime + int64(s.Duration)
 
-	if at := r.Track.Time(s.DecodeTime); s.Sync {
+	at := r.Track.Time(s.DecodeTime)
+	if s.Sync {
 		r.syncedAt = at
 	} else if at-r.syncedAt > longestGOP {
 		return false, fmt.Errorf("the video has had no keyframe for %v; in OBS set Keyframe Interval to 1 s, in ffmpeg use -g", longestGOP)
@@ -84,12 +85,12 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 	return true, nil
 }
 
-// abut has a frame decoded where the one before it ends, and shown when it was
-// meant to be. At a hole, as after a dropped frame, MSE would wait for a keyframe.
-func (r *Repairer) abut(s *media.Sample) {
+// closeGap makes a frame's decode time the end of the previous frame, and keeps its presentation
+// time. At a gap in decode times, as after a dropped frame, MSE would wait for a keyframe.
+func (r *Repairer) closeGap(s *media.Sample) {
 	late := s.DecodeTime - r.end
 	offset, duration := int64(s.CompositionOffset)+late, max(int64(s.Duration)+late, 1)
-	if s.Sync && r.Track.Time(late) > longestBridge || max(offset, duration) > math.MaxInt32 {
+	if s.Sync && r.Track.Time(late) > longestClosedGap || max(offset, duration) > math.MaxInt32 {
 		return
 	}
 	s.DecodeTime, s.Duration, s.CompositionOffset = r.end, uint32(duration), int32(max(offset, math.MinInt32))

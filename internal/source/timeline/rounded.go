@@ -12,29 +12,27 @@ import (
 )
 
 const (
-	// audioSlack is how far sound may stray from its timestamps, which a capture device makes unsteady.
+	// audioSlack is how far audio may drift from its timestamps, which capture devices make unsteady.
 	audioSlack = 40 * time.Millisecond
-	// longestSilence is the longest hole in the sound that is filled.
+	// longestSilence is the longest gap in the audio that is filled with silence.
 	longestSilence = 2 * time.Second
 )
 
-// Rounded times the samples of a live track whose timestamps were rounded to
-// milliseconds and come without durations, as in RTMP. It never looks ahead.
-// Frames go back on their grid where they are near it, so that LOCMAF has no
-// times to send.
+// Rounded restores the times of a live track whose timestamps were rounded to
+// milliseconds and come without durations, as in RTMP. It never looks ahead. A time near
+// a frame boundary is moved onto the boundary, so that LOCMAF has no times to send.
 type Rounded struct {
 	Track media.Track
 
 	started bool
-	next    int64 // a point of the video's grid, or where the audio has got to
+	next    int64 // the last video frame's decode time, or the end of the audio so far
 
 	silence         []byte
 	silenceDuration uint32
 }
 
-// NewRounded describes a track given its sample entry, its first
-// frame and the decode times of its first few. A frame rate that the input states
-// counts if those agree with it.
+// NewRounded describes a track from its sample entry, its first frame, and the decode times
+// of its first few frames. It uses the stated frame rate if those times agree with it.
 func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate float64) (*Rounded, error) {
 	described, err := codec.Describe(entry)
 	if err != nil {
@@ -59,7 +57,8 @@ func NewRounded(entry mp4.Box, first []byte, times []time.Duration, statedRate f
 	return r, err
 }
 
-// frameRate cannot tell 29.97 from 30 by a few frames, and then takes the whole number.
+// frameRate measures the rate from a few frames. They cannot tell 29.97 from
+// 30, so it prefers the stated rate, and then a whole number.
 func frameRate(times []time.Duration, stated float64) float64 {
 	const least, most, usual = 0.1, 1000, 30
 	var steps []time.Duration
@@ -69,16 +68,17 @@ func frameRate(times []time.Duration, stated float64) float64 {
 		}
 	}
 	isPlausible := stated >= least && stated <= most
-	if len(steps) == 0 && isPlausible {
+	switch {
+	case len(steps) == 0 && isPlausible:
 		return stated
-	} else if len(steps) == 0 {
+	case len(steps) == 0:
 		return usual
 	}
 	slices.Sort(steps)
 	middle := steps[len(steps)/2]
 	var sum, count float64
 	for _, step := range steps {
-		if media.Abs(step-middle) <= middle/4 {
+		if (step - middle).Abs() <= middle/4 {
 			sum += step.Seconds()
 			count++
 		}
@@ -96,8 +96,8 @@ func frameRate(times []time.Duration, stated float64) float64 {
 	return measured
 }
 
-// Append times a sample and appends it. Sound that has strayed is brought back
-// by leaving the sample out, or by silence before it.
+// Append sets a sample's times and appends it. Where audio has drifted from
+// its timestamps, Append drops the sample or puts silence before it.
 func (r *Rounded) Append(to []media.Sample, s media.Sample, decoded, shown time.Duration) []media.Sample {
 	t := &r.Track
 	at := media.ToTicks(decoded, t.Timescale)
@@ -126,7 +126,7 @@ func (r *Rounded) appendAudio(to []media.Sample, s media.Sample, at int64) []med
 	}
 	switch late := t.Time(at - r.next); {
 	case late < -longestSilence:
-		r.next = at // for whoever closes jumps
+		r.next = at // a jump back in time, which the Repairer handles
 	case late < -audioSlack:
 		return to
 	case late > longestSilence, late > audioSlack && r.silence == nil:

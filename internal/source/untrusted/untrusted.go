@@ -1,4 +1,4 @@
-// Package untrusted keeps input that lies from costing more than its own broadcast.
+// Package untrusted has the guards that sources put around input from strangers.
 package untrusted
 
 import (
@@ -6,10 +6,10 @@ import (
 	"io"
 )
 
-// FirstAllocation is how much room is made for bytes that have not begun to arrive.
+// FirstAllocation is the most that is allocated for bytes that have not begun to arrive.
 const FirstAllocation = 16 << 10
 
-// ReadMore appends n bytes of r to a buffer that is to have final bytes in the end.
+// ReadMore appends n bytes of r to buffer, whose length will be final in the end.
 // The buffer grows with the bytes that arrive, not with the size that a peer claims.
 func ReadMore(r io.Reader, buffer []byte, n, final int) ([]byte, error) {
 	for end := len(buffer) + n; len(buffer) < end; {
@@ -25,7 +25,7 @@ func ReadMore(r io.Reader, buffer []byte, n, final int) ([]byte, error) {
 	return buffer, nil
 }
 
-// Recover turns a panic, which mp4ff raises on some malformed boxes, into an error.
+// Recover, when deferred, turns a panic into an error. mp4ff panics on some malformed input.
 func Recover(err *error) {
 	if r := recover(); r != nil {
 		*err = fmt.Errorf("malformed MP4 data (%v)", r)

@@ -19,7 +19,7 @@ func AVC(height, framesPerSecond, bitrate int) media.Track {
 	return fakeTrack(codec.Format{Entry: entry, Timescale: timescale, SampleDuration: uint32(timescale / framesPerSecond)}, bitrate)
 }
 
-// Opus is AVC for stereo audio in 20 ms frames. Its timescale is 48000.
+// Opus describes a stereo audio rendition with 20 ms frames. Its timescale is 48000.
 func Opus(bitrate int) media.Track {
 	entry := mp4.CreateAudioSampleEntryBox("Opus", 2, 16, 48000, &mp4.DopsBox{OutputChannelCount: 2, InputSampleRate: 48000})
 	return fakeTrack(codec.Format{Entry: entry, Timescale: 48000, SampleDuration: 960}, bitrate)

@@ -91,5 +91,5 @@ func Deliver(t testing.TB, run Run, o packager.Options) []Received {
 	return received
 }
 
-// Start is a start for packagers in tests.
+// Start is the packager.Options.Start of tests.
 var Start = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)

@@ -28,7 +28,7 @@ type Encoder struct {
 	GOP time.Duration
 	// Turn is how many frames of one track File writes before those of the next, 1 by default.
 	Turn int
-	// Frames is how many it has made, and so the next one's number.
+	// Frames counts the frames made so far, and so is the number of the next frame.
 	Frames int
 }
 
@@ -91,7 +91,8 @@ func (e *Encoder) File(length time.Duration) []byte {
 	return file
 }
 
-// Send writes the next fragments in real time, for that long or until ctx ends or a write fails.
+// Send writes the next fragments in real time. It stops after length, when ctx
+// ends, or when a write fails.
 func (e *Encoder) Send(ctx context.Context, w io.Writer, length time.Duration) error {
 	start := time.Now()
 	for i := range length / FrameTime {

@@ -1,5 +1,5 @@
-// Package mediatest makes clips with ffmpeg, plays them in virtual time, and has
-// ffmpeg judge what comes out. It is for tests only.
+// Package mediatest makes clips with ffmpeg, plays them in virtual time, and
+// checks the output with ffmpeg. It is for tests only.
 package mediatest
 
 import (
@@ -16,7 +16,7 @@ import (
 	"github.com/playahead/playahead/internal/source/mp4"
 )
 
-// Run is what a source gave.
+// Run is everything that a source yielded and logged.
 type Run struct {
 	Tracks   []media.Track
 	InOrder  []media.Sample
@@ -24,7 +24,7 @@ type Run struct {
 	Warnings []string         // lines of the log
 }
 
-// Play loops a file or folder in virtual time, for the samples decoded before length.
+// Play loops a file or folder in virtual time, and collects the samples decoded before length.
 func Play(t *testing.T, path string, length time.Duration) Run {
 	t.Helper()
 	return play(t, length, func(log *slog.Logger) (media.Source, error) { return mp4.Open(path, log) })

@@ -87,20 +87,20 @@ func parseFrames(t testing.TB, listing string) (frames Frames) {
 // roundingSlack allows for sources that keep their times in milliseconds.
 const roundingSlack = 2 * time.Millisecond
 
-// CheckLoop fails the test unless got is a stretch of source, over and over and at
-// least twice: every picture is the source's next, at the source's pace; and the
-// sound has no gap, is within one of its frames of where the source has it, and
-// is silence only where the source has none. It returns the pictures in a round.
+// CheckLoop fails the test unless got repeats one part of source at least twice. The
+// pictures must come in the source's order and at its pace. The audio must have no
+// gap, stay within one frame of its place in the source, and be silence only where
+// the source has no audio. CheckLoop returns the number of pictures in a round.
 func CheckLoop(t testing.TB, source, got Frames) (pictures int) {
 	t.Helper()
-	leader, original := got.Video, source.Video
+	received, original := got.Video, source.Video
 	if len(source.Video) == 0 {
-		leader, original = got.Audio, source.Audio
+		received, original = got.Audio, source.Audio
 	}
-	if len(leader) == 0 {
+	if len(received) == 0 {
 		t.Fatal("nothing was received")
 	}
-	first := slices.IndexFunc(original, func(f Frame) bool { return f.Hash == leader[0].Hash })
+	first := slices.IndexFunc(original, func(f Frame) bool { return f.Hash == received[0].Hash })
 	if first < 0 {
 		t.Fatal("the first frame is not a frame of the source")
 	}
@@ -108,7 +108,7 @@ func CheckLoop(t testing.TB, source, got Frames) (pictures int) {
 	next := first
 	// The run may have stopped among reordered frames.
 	const reordering = 4
-	for n, f := range leader[:max(len(leader)-reordering, 0)] {
+	for n, f := range received[:max(len(received)-reordering, 0)] {
 		if n == 0 || next == len(original) || f.Hash != original[next].Hash {
 			if n > 0 && pictures != 0 && pictures != next-first || f.Hash != original[first].Hash {
 				t.Fatalf("frame %d is neither the source's frame %d nor the start of a round", n, next)
@@ -145,7 +145,7 @@ func checkGapless(t testing.TB, sound []Frame) {
 	}
 }
 
-// checkSound looks at the whole rounds, each of which starts at origin in the source.
+// checkSound checks the audio of the complete rounds, each of which starts at origin in the source.
 func checkSound(t testing.TB, source, got []Frame, rounds []time.Duration, origin time.Duration) {
 	t.Helper()
 	const largestSilence = 24
@@ -169,7 +169,7 @@ func checkSound(t testing.TB, source, got []Frame, rounds []time.Duration, origi
 			}
 			return false
 		}
-		// A frame at the seam may belong to either round.
+		// A frame at the boundary between two rounds may belong to either.
 		before, _ := slices.BinarySearch(rounds, f.At-frame/2)
 		after, _ := slices.BinarySearch(rounds, f.At+frame)
 		if !fits(rounds[max(before-1, 0)]) && !fits(rounds[after-1]) {
