@@ -51,7 +51,7 @@ func TestDemoHasTwoByteHeadersInTheSteadyState(t *testing.T) {
 		r := p.Renditions()[i]
 		steadyFrom := 1
 		if r.Kind == media.Video {
-			steadyFrom = 2 // the frame after a keyframe takes back its flags
+			steadyFrom = 2 // the frame after a keyframe still sends its flags, which differ from the keyframe's
 		}
 		for _, encoding := range r.Encodings {
 			var encode packager.Encoder

@@ -128,7 +128,7 @@ func TestMisalignedRenditionsSkipGroupsAndWarnOnce(t *testing.T) {
 	}
 }
 
-func TestRenditionsStayTogetherAcrossASkipThatBreaksAPromise(t *testing.T) {
+func TestRenditionsStayTogetherWhenTheSourceSkipsPastAnAnnouncedKeyframe(t *testing.T) {
 	before := video(0, 0, 30, 30)
 	before[29].BeforeSync = true
 	samples := slices.Concat(before, video(1, 0, 29, 30), video(0, 300, 301, 30), video(1, 300, 301, 30))

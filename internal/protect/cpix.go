@@ -147,7 +147,7 @@ func (c *CPIX) addSystem(e *element) error {
 	if err != nil {
 		return err
 	}
-	if hasSystem(key.systems, s.SystemID) {
+	if indexOfSystem(key.systems, s.SystemID) >= 0 {
 		return fmt.Errorf("%s is listed twice for one key", systemName(s.SystemID))
 	}
 	key.addSystem(s)

@@ -2,6 +2,7 @@ package protect
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -94,18 +95,15 @@ func (p *Protector) describe(header []byte, moov *mp4.MoovBox, scheme string) (*
 
 // mergeSystem adds a system from a header to the operator's systems. The operator's values win.
 func mergeSystem(systems []system, fromHeader system) []system {
-	for i := range systems {
-		if s := &systems[i]; s.SystemID == fromHeader.SystemID {
-			if s.PSSH == nil {
-				s.PSSH = fromHeader.PSSH
-			}
-			if s.LicenseURL == nil {
-				s.LicenseURL = fromHeader.LicenseURL
-			}
-			return systems
-		}
+	i := indexOfSystem(systems, fromHeader.SystemID)
+	if i < 0 {
+		return append(systems, fromHeader)
 	}
-	return append(systems, fromHeader)
+	if systems[i].PSSH == nil {
+		systems[i].PSSH = fromHeader.PSSH
+	}
+	systems[i].LicenseURL = cmp.Or(systems[i].LicenseURL, fromHeader.LicenseURL)
+	return systems
 }
 
 func sinfOf(entry mp4.Box) *mp4.SinfBox {

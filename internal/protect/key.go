@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -45,10 +44,8 @@ func ParseKey(text string) (Key, error) {
 // String names the key by its ID.
 func (k Key) String() string { return "key " + k.id.String() }
 
+// newKey takes a secret of blockSize bytes.
 func newKey(id keyID, secret []byte) (Key, error) {
-	if len(secret) != blockSize {
-		return Key{}, fmt.Errorf("a content key must be 16 bytes, not %d", len(secret))
-	}
 	if bytes.Equal(id[:], secret) {
 		return Key{}, errors.New("a content key must differ from its KID, which every viewer sees")
 	}

@@ -65,8 +65,8 @@ func usable(systems []system, scheme string) []system {
 	return slices.DeleteFunc(slices.Clone(systems), func(s system) bool { return unusable(s, scheme) != "" })
 }
 
-func hasSystem(systems []system, id string) bool {
-	return slices.ContainsFunc(systems, func(s system) bool { return s.SystemID == id })
+func indexOfSystem(systems []system, id string) int {
+	return slices.IndexFunc(systems, func(s system) bool { return s.SystemID == id })
 }
 
 func (k *contentKey) warnings(scheme string) (warnings []string) {

@@ -9,8 +9,8 @@ import (
 	"github.com/playahead/playahead/internal/parse/textenc"
 )
 
-// element is an XML element. Its methods match names without regard to prefix
-// or case, which vary between vendors, and treat a nil element as an empty one.
+// element is an XML element. Its methods match names without regard to prefix or case,
+// which vary between vendors. The nil that descendant may return acts as an empty element.
 type element struct {
 	XMLName    xml.Name
 	Attributes []xml.Attr `xml:",any,attr"`
@@ -66,9 +66,6 @@ func (e *element) attribute(name string) string {
 
 // all returns the children with a name.
 func (e *element) all(name string) (found []*element) {
-	if e == nil {
-		return nil
-	}
 	for _, child := range e.Children {
 		if child.is(name) {
 			found = append(found, child)

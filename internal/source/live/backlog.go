@@ -14,12 +14,12 @@ type queued struct {
 	serial int // in order of arrival
 }
 
-// A backlog has samples by time, and those of each track in the order that they came.
+// A backlog orders samples by time, but never reorders the samples of one track.
 type backlog struct {
 	samples byTime
 	bytes   int
 	serial  int
-	latest  time.Duration // of those in samples
+	latest  time.Duration // the latest time in samples
 	// reached has the time of each track's last sample.
 	reached map[int]time.Duration
 }
@@ -40,7 +40,7 @@ func (b *backlog) add(s media.Sample, at time.Duration) {
 	heap.Push(&b.samples, &queued{s, at, b.serial})
 }
 
-// first returns nil if there is none.
+// first returns the earliest sample, or nil.
 func (b *backlog) first() *queued {
 	if len(b.samples) == 0 {
 		return nil

@@ -10,17 +10,17 @@ import (
 const (
 	// bitrateProbe is how long the first samples wait where a bitrate has to be guessed.
 	bitrateProbe = 250 * time.Millisecond
-	// assumedGOP is what a keyframe's size is spread over.
+	// assumedGOP is the time over which a keyframe's size is spread.
 	assumedGOP = 2 * time.Second
-	// The floors keep a start in black or in silence from passing for a tiny bitrate.
+	// The lower limits keep a black or silent start from giving a tiny bitrate.
 	leastBitsPerPixel = 0.02
 	leastBitrate      = 6000
 	mostBitrate       = 2e9
 )
 
-// guessBitrates sets those that the input did not state. The figures are rough,
-// but a larger picture always gets a larger one, which is what orders a ladder.
-// Delivery goes by measured rates after the first group.
+// guessBitrates sets the bitrates that the input did not state. The guesses
+// are rough, but a larger picture always gets a higher bitrate, so the ladder
+// is in the right order. After the first group, delivery uses measured rates.
 func guessBitrates(tracks []media.Track, first []*queued) {
 	for i := range tracks {
 		if t := &tracks[i]; t.BitrateGuessed {
@@ -58,7 +58,8 @@ func measure(t *media.Track, index int, first []*queued) int {
 
 func pixels(t *media.Track) int { return t.Width * t.Height }
 
-// keepOrder raises each guess above those of smaller pictures, and then lowers it below those of larger ones.
+// keepOrder raises each guess above the bitrates of smaller pictures, and then
+// lowers it below the bitrates of larger pictures.
 func keepOrder(tracks []media.Track) {
 	ladder := make([]*media.Track, len(tracks))
 	for i := range tracks {

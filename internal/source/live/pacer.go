@@ -5,20 +5,20 @@ import "time"
 const (
 	// firstAllowance is how far any source may run ahead of the clock.
 	firstAllowance = time.Second
-	// A source whose greatest lead grows by less than steadyGrowth in a
-	// steadyWindow keeps time itself, and is allowed that lead and headroom.
+	// If a source's greatest lead grows by less than steadyGrowth in a steadyWindow,
+	// the source is pacing itself. Its allowance then becomes that lead plus headroom.
 	steadyWindow = 2 * time.Second
 	steadyGrowth = 40 * time.Millisecond
 	headroom     = 500 * time.Millisecond
 )
 
-// A pacer says when samples may go out. A live encoder's go at once, even if it
-// began with a burst or its clock is fast; holding those would add delay for
-// good. A file that is pushed as fast as it can be read goes at its own speed.
+// A pacer decides when samples may be sent. A live encoder's samples are sent at once,
+// even if it began with a burst or its clock is fast, because holding them would add
+// lasting delay. A file that is pushed as fast as it can be read is slowed to real time.
 type pacer struct {
 	start     time.Time     // when the first sample came
 	origin    time.Duration // its media time
-	allowance time.Duration
+	allowance time.Duration // how far the source may lead the clock
 	// outrunning is set while the source is known to be faster than the clock.
 	outrunning bool
 
@@ -45,7 +45,7 @@ func (p *pacer) lead(now time.Time, at time.Duration) time.Duration {
 	return at - p.origin - now.Sub(p.start)
 }
 
-// wait is how long a sample must still be held, if that is positive.
+// wait returns how long a sample must still be held. The sample is due if the result is not positive.
 func (p *pacer) wait(now time.Time, at time.Duration) time.Duration {
 	return p.lead(now, at) - p.allowance
 }

@@ -9,11 +9,13 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 
 	"github.com/Eyevinn/mp4ff/bits"
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/parse/bitstream"
+	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/source/untrusted"
 )
 
@@ -90,16 +92,14 @@ func (b box) bodyOffset() int64 { return b.offset + int64(len(b.raw)-len(b.body)
 // children yields the boxes that begin skip bytes into the body. It stops at a box that does not fit.
 func (b box) children(skip int) iter.Seq[box] {
 	return func(yield func(box) bool) {
-		for at := int64(skip); at < int64(len(b.body)); {
-			rest := b.body[at:]
-			h, err := parseBoxHeader(rest)
-			if err != nil || h.size == 0 || h.size > int64(len(rest)) {
+		rest := b.body[min(skip, len(b.body)):]
+		for {
+			offset := b.bodyOffset() + int64(len(b.body)-len(rest))
+			var raw bmff.Box
+			raw, rest = bmff.Next(rest)
+			if raw == nil || !yield(box{string(raw[4:8]), slices.Clip(raw), slices.Clip(raw.Body()), offset}) {
 				return
 			}
-			if !yield(box{h.name, rest[:h.size:h.size], rest[h.length:h.size:h.size], b.bodyOffset() + at}) {
-				return
-			}
-			at += h.size
 		}
 	}
 }

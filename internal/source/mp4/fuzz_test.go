@@ -67,7 +67,7 @@ func pack(t *testing.T, source media.Source, most int, each func(n int, s media.
 					object, _ = encoding.NewEncoder()(object[:0], piece.Chunk)
 				}
 			}
-			return err != nil // which ends a broadcast
+			return err != nil // an error would end the broadcast
 		})
 	}
 }

@@ -77,7 +77,7 @@ func checkWarnings(t *testing.T, run mediatest.Run, phrases ...string) {
 	}
 }
 
-// checkContiguous holds a run to what MSE needs: each sample starts where the last ended.
+// checkContiguous checks that each sample starts where the previous sample ends, as MSE requires.
 func checkContiguous(t *testing.T, run mediatest.Run) {
 	t.Helper()
 	for i, samples := range run.Samples {

@@ -50,12 +50,13 @@ func videoEntry(name string, children ...[]byte) []byte {
 	return boxOf(name, make([]byte, 24), words(64<<16|36), make([]byte, 50), slices.Concat(children...))
 }
 
-// avcEntry has one SPS of that size.
+// avcEntry returns a sample entry with one SPS of the given size.
 func avcEntry(size int) []byte {
 	return videoEntry("avc1", boxOf("avcC", []byte{1, 66, 0, 30, 0xff, 0xe1, byte(size >> 8), byte(size)}, make([]byte, size+1)))
 }
 
-// trafOf has runs of that many samples, each of 40 ms and that size. Its data follows that of the traf before it.
+// trafOf returns a traf box with one run for each count in runs. Every sample lasts
+// 40 ms and has the given size. The data follows the data of the previous traf box.
 func trafOf(id, size int, runs ...int) []byte {
 	const durationAndSize = 0x18
 	traf := boxOf("tfhd", words(durationAndSize, id, 40, size))
@@ -73,7 +74,7 @@ func fragmentOf(data []byte, trafs ...[]byte) []byte {
 	return slices.Concat(moof(len(moof(0))+8), boxOf("mdat", []byte{0}, data))
 }
 
-// nestedEsds has each decoder configuration inside the one before.
+// nestedEsds returns a sample entry whose decoder configurations are nested to the given depth.
 func nestedEsds(depth int) []byte {
 	descriptor := func(tag byte, size int) []byte {
 		return []byte{tag, 0x80 | byte(size>>21), 0x80 | byte(size>>14), 0x80 | byte(size>>7), byte(size) & 0x7f}
@@ -86,7 +87,8 @@ func nestedEsds(depth int) []byte {
 	return boxOf("mp4a", make([]byte, 28), boxOf("esds", words(0), body, []byte{0}))
 }
 
-// excesses are small inputs that ask for much, by a phrase of their error.
+// excesses returns small inputs that ask for much memory, keyed by a phrase of
+// the error that each must get.
 func excesses() map[string][]byte {
 	plain := trakOf(1, "vide", avcEntry(4))
 	hollow := boxOf("hvcC", []byte{1}, make([]byte, 20), []byte{3, 1, 33, 0xff, 0xff})

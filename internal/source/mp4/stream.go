@@ -1,6 +1,7 @@
 package mp4
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -53,10 +54,27 @@ type readySample struct {
 	parameterSets []byte
 }
 
+// OpenStreams returns a function that opens the next stream in r, and returns io.EOF after
+// the last. Streams follow one another when a script restarts the encoder.
+func OpenStreams(r io.Reader, log *slog.Logger) func() (media.Source, error) {
+	input, first := bufio.NewReaderSize(r, 32<<10), true
+	return func() (media.Source, error) {
+		if _, err := input.Peek(1); err != nil && (!first || !errors.Is(err, io.EOF)) {
+			return nil, err
+		}
+		first = false
+		return newStream(boxReader{input: input, endsAtFtyp: true}, log)
+	}
+}
+
 // NewStream reads until it has the header and a few samples of each track. A
 // track's bitrate comes from the header, or is guessed from those first samples.
 func NewStream(r io.Reader, log *slog.Logger) (*Stream, error) {
-	s := &Stream{boxReader: boxReader{input: r}}
+	return newStream(boxReader{input: bufio.NewReader(r)}, log)
+}
+
+func newStream(boxes boxReader, log *slog.Logger) (*Stream, error) {
+	s := &Stream{boxReader: boxes}
 	for s.movie == nil || s.lacksSamples() {
 		err := s.readFragment()
 		if errors.Is(err, io.EOF) {

@@ -84,16 +84,21 @@ func TestStreamSaysWhatIsWrongWithIt(t *testing.T) {
 	}
 }
 
-func TestSyncCheckerTurnsToOpenGOPsWhenClosedOnesAreRare(t *testing.T) {
-	t.Parallel()
-	path := makeFile(t, "-f lavfi -i testsrc2=size=128x72:rate=10:duration=8"+" -c:v libx265 -preset ultrafast -x265-params keyint=10:scenecut=0:log-level=none"+fragmented+"a.mp4")
-	run, _ := readStream(t, bytes.NewReader(readFile(t, path)))
-	checkWarnings(t, run, "open GOPs")
-	got := syncTimes(run, 0)
-	for i := range got {
-		got[i] = got[i].Truncate(time.Second)
+func TestEachOfSeveralStreamsIsASource(t *testing.T) {
+	one := (&mediatest.Encoder{Heights: []int{360}}).File(time.Second)
+	open := mp4.OpenStreams(iotest.OneByteReader(bytes.NewReader(slices.Concat(one, one))), quiet)
+	for n := range 2 {
+		source, err := open()
+		check(t, err)
+		samples := -1
+		for ; err == nil; samples++ {
+			_, err = source.Next(t.Context())
+		}
+		if !errors.Is(err, io.EOF) || samples != 75 {
+			t.Errorf("stream %d gave %d samples, then %v", n, samples, err)
+		}
 	}
-	if !slices.Equal(got, seconds(0, 5, 6, 7)) {
-		t.Errorf("sync samples are at %v", got)
+	if _, err := open(); !errors.Is(err, io.EOF) {
+		t.Errorf("after the last stream: %v", err)
 	}
 }

@@ -21,7 +21,8 @@ import (
 // opening is the first chunk of a video message of 129 bytes on chunk stream 4.
 var opening = "04 000001 000081 09 01000000" + strings.Repeat("00", 128)
 
-// chunks has messages as kind@timestamp:length, and then the error if it is not the end of the input.
+// chunks lists the messages as kind@timestamp:length, followed by any error
+// other than the end of the input.
 var chunks = []struct{ name, sent, want string }{
 	{"each type of header", "04 0003e8 000001 08 01000000 aa  44 000014 000002 09 aabb  84 00000a aabb  c4 aabb", "8@1000:1 9@1020:2 9@1030:2 9@1040:2 "},
 	{"no header after a full one", "04 000014 000001 08 01000000 aa  c4 bb", "8@20:1 8@40:1 "},

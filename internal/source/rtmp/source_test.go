@@ -29,7 +29,7 @@ func (s *script) opus(from, until time.Duration) {
 	}
 }
 
-// flv sends the tags of an FLV file, later by an offset.
+// flv sends the tags of an FLV file, with an offset added to their timestamps.
 func (s *script) flv(file []byte, offset time.Duration) {
 	for r := (tagReader{rest: file[13:]}); len(r.rest) > 0; r.bytes(4) {
 		kind, size, at := r.number(1), r.number(3), r.number(3)
@@ -111,7 +111,7 @@ func TestLOCMAFAddsTwoBytesToAFrame(t *testing.T) {
 			if pieces[0].First {
 				encode, inGroup = p.Renditions()[0].Encodings[0].NewEncoder(), 0
 			}
-			// The frame after a keyframe has to undo its flags.
+			// The frame after a keyframe is larger, because its flags differ from the keyframe's.
 			if object, err := encode(nil, pieces[0].Chunk); err != nil || inGroup > 1 && len(object) != len(sample.Data)+2 {
 				t.Fatalf("object %d of a group of %s has %d bytes for a sample of %d (%v)", inGroup, track.Name, len(object), len(sample.Data), err)
 			}
@@ -161,7 +161,7 @@ func encodeRung(t testing.TB, size, encoder string) rung {
 	return r
 }
 
-// enhanced sends the rungs as tracks, each message with one of them or with all.
+// enhanced sends the rungs as tracks. Each message carries either one track or all of them.
 func (s *script) enhanced(rungs []rung, together bool) {
 	u24 := func(n int) []byte { return []byte{byte(n >> 16), byte(n >> 8), byte(n)} }
 	send := func(at time.Duration, key bool, packetType byte, body func(rung) []byte) {
