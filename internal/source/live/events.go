@@ -46,6 +46,6 @@ func (e *events) take(s *media.Sample, at time.Duration) {
 
 // give attaches to a sample the events that wait for its track.
 func (e *events) give(s *media.Sample) {
-s.Events = e.waiting[s.Track]
-e.waiting[s.Track] = nil
+	s.Events = e.waiting[s.Track]
+	e.waiting[s.Track] = nil
 }

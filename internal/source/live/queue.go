@@ -14,7 +14,7 @@ import (
 	"github.com/playahead/playahead/internal/source/timeline"
 )
 
-// A queue stops reading, which holds back the sender, at any of these.
+// At any of these limits a queue stops reading, which slows the sender down.
 const (
 	maxQueuedTime    = 12 * time.Second
 	maxQueuedBytes   = 64 << 20
@@ -22,16 +22,17 @@ const (
 )
 
 const (
-	// burstTime lets in all that a source had read before it knew its tracks.
+	// burstTime is long enough to queue the samples that a source read while finding its tracks.
 	burstTime = 10 * time.Millisecond
 	// longestHold is how far in the future a sample may lie.
 	longestHold = time.Minute
-	// shortestSource keeps a run of tiny streams from flooding viewers with catalogs.
+	// shortestSource is the least time between sources, so that tiny streams
+	// cannot flood viewers with catalogs.
 	shortestSource = 200 * time.Millisecond
 )
 
-// A queue is the Source that a publisher runs. Its goroutine reads the real one
-// a little ahead, which is how the pacer tells a live encoder from a file.
+// A queue is the media.Source that a publisher runs. Its goroutine reads the input's
+// source a little ahead, which lets the pacer tell a live encoder from a file.
 type queue struct {
 	input         Input
 	stop          context.CancelFunc
@@ -41,10 +42,10 @@ type queue struct {
 	mu       sync.Mutex
 	tracks   []media.Track // nil until the source is open
 	waiting  backlog
-	err      error // what follows the samples
+	err      error // returned after the queued samples
 	pacer    pacer
-	activeAt time.Time     // when a sample last came or went
-	latest   time.Duration // the time of the last that went
+	activeAt time.Time     // when a sample was last added or taken
+	latest   time.Duration // the media time of the last sample taken
 }
 
 func startQueue(ctx context.Context, in Input) *queue {
@@ -58,7 +59,7 @@ func startQueue(ctx context.Context, in Input) *queue {
 		err := q.fill(ctx)
 		switch isWrapped := errors.Unwrap(err) != nil; {
 		case errors.Is(err, io.EOF) && isWrapped:
-			err = errors.New(err.Error()) // it is a box that ended early, not the source
+			err = errors.New(err.Error()) // a box ended early, which must not pass for a clean end
 		case errors.Is(err, io.ErrUnexpectedEOF) && !isWrapped:
 			err = errCut
 		}
@@ -133,8 +134,8 @@ func (q *queue) isFull() bool {
 	return full
 }
 
-// await calls try, with the lock, whenever something has changed or the time
-// that it last returned has passed, until it returns none or an error.
+// await calls try under the lock until try returns an error or no time to
+// wait. Between calls it waits for that time, or until the queue changes.
 func (q *queue) await(ctx context.Context, try func(now time.Time) (time.Duration, error)) error {
 	for {
 		q.mu.Lock()
@@ -152,7 +153,7 @@ func (q *queue) await(ctx context.Context, try func(now time.Time) (time.Duratio
 	}
 }
 
-// awaitInput is what try returns while there are no samples.
+// awaitInput returns how long await should wait while the queue is empty, or why the input has ended.
 func (q *queue) awaitInput(now time.Time) (time.Duration, error) {
 	if q.err != nil || q.input.Interrupt == nil {
 		return patience, q.err
@@ -187,8 +188,8 @@ func (q *queue) awaitTracks(ctx context.Context) error {
 	})
 }
 
-// headStart is how much of the queued media will go out at once. Counting that as
-// past keeps every source's media time equally near the clock, and players steady.
+// headStart returns how much of the queued media will be sent at once. Treating that media as
+// past keeps every source's media time equally close to the clock, which keeps players steady.
 func (q *queue) headStart() time.Duration {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -198,7 +199,8 @@ func (q *queue) headStart() time.Duration {
 // Tracks is valid after awaitTracks.
 func (q *queue) Tracks() []media.Track { return q.tracks }
 
-// Next gives up the samples that are not yet due when the source fails.
+// Next blocks until the earliest sample is due. If the source has failed, Next
+// drops the samples that are not yet due.
 func (q *queue) Next(ctx context.Context) (sample media.Sample, err error) {
 	err = q.await(ctx, func(now time.Time) (time.Duration, error) {
 		first := q.waiting.first()
@@ -226,7 +228,8 @@ func (q *queue) take(now time.Time) media.Sample {
 	q.activeAt, q.latest = now, s.at
 	signal(q.room)
 	if t := s.Changed; t != nil {
-		// It has no samples to judge by, so it keeps its place in the ladder.
+		// The new format has no samples to measure yet, so it keeps the old bitrates
+		// and its place in the ladder.
 		t.AvgBitrate, t.PeakBitrate, t.BitrateGuessed = q.tracks[s.Track].AvgBitrate, q.tracks[s.Track].PeakBitrate, true
 		q.tracks[s.Track] = *t
 		naming.Arrange(q.tracks)
@@ -235,8 +238,8 @@ func (q *queue) take(now time.Time) media.Sample {
 	return s.Sample
 }
 
-// awaitClock lets the clock catch up on what a file was allowed, so that the
-// allowances of one stream after another do not add up.
+// awaitClock waits until the clock has caught up with a source that ran ahead.
+// Otherwise the leads of consecutive streams would add up.
 func (q *queue) awaitClock(ctx context.Context) error {
 	return q.await(ctx, func(now time.Time) (time.Duration, error) {
 		if q.pacer.allowance > firstAllowance {

@@ -3,7 +3,7 @@ package timeline
 const (
 	// GridTimescale makes a frame a whole number of ticks at every common frame rate.
 	GridTimescale = 120000
-	// GridTolerance, 1.5 ms, is how far rounding to milliseconds can move a time from a frame boundary.
+	// GridTolerance is how far rounding to milliseconds can move a time from a frame boundary: 1.5 ms.
 	GridTolerance = GridTimescale * 3 / 2000
 )
 

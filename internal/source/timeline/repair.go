@@ -20,7 +20,7 @@ const (
 	changesWindow = 10 * time.Second
 )
 
-// A Repairer makes one track's samples fit to publish. Its zero value needs only a Track.
+// A Repairer makes one track's samples fit to publish. Set Track before the first call of Repair.
 type Repairer struct {
 	// Track follows the changes of format that the samples bring.
 	Track media.Track
@@ -53,7 +53,8 @@ func (r *Repairer) Repair(s *media.Sample) (keep bool, err error) {
 		}
 	}
 	if !r.started {
-		r.started, r.end, r.syncedAt = true, s.DecodeTime, r.Track.Time(s.DecodeTime)
+		r.started = true
+		r.end, r.syncedAt = s.DecodeTime, r.Track.Time(s.DecodeTime)
 	}
 	if s.Duration == 0 {
 		s.Duration = max(r.Track.SampleDuration, 1)

@@ -25,7 +25,7 @@ func ReadMore(r io.Reader, buffer []byte, n, final int) ([]byte, error) {
 	return buffer, nil
 }
 
-// Recover, when deferred, turns a panic into an error. mp4ff panics on some malformed input.
+// Recover turns a panic into an error, when it is deferred. mp4ff panics on some malformed input.
 func Recover(err *error) {
 	if r := recover(); r != nil {
 		*err = fmt.Errorf("malformed MP4 data (%v)", r)
