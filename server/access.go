@@ -11,16 +11,13 @@ import (
 type grantKey struct{}
 
 // needsToken lets a request through only with a valid bearer token, if the
-// server has a secret. What the token covers is for next to ask, with sees.
+// server has a secret. The next handler asks what the token covers, with sees or watches.
 func (s *Server) needsToken(next http.Handler) http.Handler {
 	if s.access == nil {
 		return next
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
-			token = ""
-		}
+		token, _ := access.Bearer(r)
 		grant, refusal := s.access.Verify(strings.TrimSpace(token))
 		if refusal != nil {
 			refuseToken(w, refusal)
@@ -30,7 +27,7 @@ func (s *Server) needsToken(next http.Handler) http.Handler {
 	})
 }
 
-// needsOperator is needsToken for what is not of one broadcast.
+// needsOperator is needsToken for a route that is not about one broadcast.
 func (s *Server) needsOperator(next http.Handler) http.Handler {
 	return s.needsToken(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if s.access != nil && !grantOf(r).Operator {

@@ -52,7 +52,7 @@ func (p *tokenPeer) close() {
 }
 
 func (p *tokenPeer) videoTrack() wire.Track {
-	return wire.Track{Namespace: wire.Namespace{"live"}, Name: p.sim.server.broadcasts.Find("live").MediaTracks()[0].Name}
+	return wire.Track{Namespace: wire.Namespace{"live"}, Name: p.sim.server.find("live").TrackNames()[0]}
 }
 
 func (p *tokenPeer) subscribe(token string) *call {

@@ -176,7 +176,7 @@ func TestADeepQueueIsNotFilled(t *testing.T) {
 // bulkFlow sends as fast as QUIC allows, the same way as the media, and counts what arrives.
 func (s *sim) bulkFlow() (received func() uint64) {
 	from, to := s.network.ServerSocket(), s.network.ClientSocket()
-	certificate, _ := s.server.certificate.get()
+	certificate, _ := s.server.certificate.Get()
 	listener, err := quic.Listen(to, &tls.Config{Certificates: []tls.Certificate{*certificate}, NextProtos: []string{"bulk"}}, nil)
 	if err != nil {
 		s.Fatal(err)

@@ -32,7 +32,8 @@ var loadAssets = sync.OnceValue(func() map[string]*asset {
 		name, isGzipped := strings.CutSuffix(entry.Name(), ".gz")
 		sum := sha256.Sum256(content)
 		a := &asset{name: name, etag: fmt.Sprintf("%x", sum[:12])}
-		if stored := func() []byte { return content }; isGzipped {
+		stored := func() []byte { return content }
+		if isGzipped {
 			a.gzipped, a.plain = stored, sync.OnceValue(func() []byte { return must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(content))))) })
 		} else {
 			a.plain, a.gzipped = stored, sync.OnceValue(func() []byte { return compress(content) })

@@ -24,7 +24,7 @@ func (s *Server) addDemo(name, ownScheme string) error {
 	if err != nil {
 		return err
 	}
-	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
+	p, err := s.ingest.Reserve(s.sourcesCtx, name)
 	if err != nil {
 		return errors.Join(err, source.Close())
 	}

@@ -11,7 +11,7 @@ func TestTheProtectedDemoNeverHandsOutTheOperatorsKey(t *testing.T) {
 	if err := s.AddDemo(); err != nil {
 		t.Fatal(err)
 	}
-	if s.broadcasts.Find("demo-protected") == nil {
+	if s.find("demo-protected") == nil {
 		t.Fatal("there is no protected demo")
 	}
 	if w := askWithToken(s.routes(), "POST", "/clearkey", ""); w.Code == http.StatusOK {

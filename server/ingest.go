@@ -12,13 +12,15 @@ import (
 
 	"github.com/gorilla/mux"
 
+	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/source/live"
 	"github.com/playahead/playahead/internal/source/mp4"
 )
 
-// farewell is how long a publisher that is turned away has to read why.
-const farewell = time.Second
+// refusalTime is how long a publisher that is turned away has to read why.
+const refusalTime = time.Second
 
 var errClosing = errors.New("the server is shutting down")
 
@@ -26,35 +28,35 @@ var errClosing = errors.New("the server is shutting down")
 // which appears with its first sample and ends with r. Close does not wait for
 // a Read that blocks.
 func (s *Server) AddStream(name string, r io.Reader) error {
-	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
+	p, err := s.ingest.Reserve(s.sourcesCtx, name)
 	if err != nil {
 		return err
 	}
 	s.sources.Go(func() {
-		_ = s.publish(p, name, "pipe", live.Input{Open: mp4.OpenStreams(r, s.log.With("broadcast", name))}) // it is logged
+		_ = s.publish(p, name, "pipe", live.Input{Open: mp4.OpenStreams(r, s.log.With("broadcast", name))}) // The error is logged.
 	})
 	return nil
 }
 
-// claim returns the publisher for an applicant that may have the name.
-func (s *Server) claim(ctx context.Context, name string, a applicant) (*broadcast.Publisher, error) {
-	if err := s.checkPublisher(a); err != nil {
+// claim returns the publisher for a client that may have the name.
+func (s *Server) claim(ctx context.Context, name string, c access.Client) (*ingest.Publisher, error) {
+	if err := s.sessions.PublishKey.Check(c); err != nil {
 		// The name stays out of the log: it is where people put a key by mistake.
-		s.repeats.warn("refused a publisher", "from", a.address, "why", err.Error())
+		s.warnings.Warn("refused a publisher", "from", c.Address, "why", err.Error())
 		return nil, err
 	}
-	p, err := s.broadcasts.Claim(ctx, name)
+	p, err := s.ingest.Claim(ctx, name)
 	if err != nil {
-		s.repeats.warn("refused a publisher", "from", a.address, "broadcast", fmt.Sprintf("%.256s", name), "why", err.Error())
+		s.warnings.Warn("refused a publisher", "from", c.Address, "broadcast", fmt.Sprintf("%.256s", name), "why", err.Error())
 	}
 	return p, err
 }
 
 // publish runs a live input, and logs how it begins and ends.
-func (s *Server) publish(p *broadcast.Publisher, name, from string, in live.Input) error {
+func (s *Server) publish(p *ingest.Publisher, name, from string, in live.Input) error {
 	defer context.AfterFunc(s.sourcesCtx, p.Leave)()
 	log := s.log.With("broadcast", name, "from", from)
-	err := live.Publish(p, in, s.packaging(name), func() { log.Info("a broadcast is live", "watch", WatchPath(name)) })
+	err := p.RunLive(in, s.packaging(name), func() { log.Info("a broadcast is live", "watch", WatchPath(name)) })
 	switch {
 	case err == nil:
 		log.Info("the broadcast has ended")
@@ -81,8 +83,8 @@ func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
 	}
 	name, connection := mux.Vars(r)["name"], http.NewResponseController(w)
 	// An upload has no end to wait for. It is given up when its samples stop.
-	_ = errors.Join(connection.SetReadDeadline(time.Time{}), connection.SetWriteDeadline(time.Time{})) // the first read fails too
-	p, err := s.claim(ctx, name, httpApplicant(r))
+	_ = errors.Join(connection.SetReadDeadline(time.Time{}), connection.SetWriteDeadline(time.Time{})) // If this fails, so does the first read.
+	p, err := s.claim(ctx, name, access.HTTPClient(r))
 	if err == nil {
 		err = s.publish(p, name, r.RemoteAddr, live.Input{
 			Open:      mp4.OpenStreams(r.Body, s.log.With("broadcast", name)),
@@ -95,8 +97,8 @@ func (s *Server) serveIngest(w http.ResponseWriter, r *http.Request) {
 	}
 	// Otherwise net/http would first read more of a body that may never end.
 	w.Header().Set("Connection", "close")
-	_ = connection.SetReadDeadline(time.Now().Add(farewell))
-	if errors.Is(err, errWrongKey) {
+	_ = connection.SetReadDeadline(time.Now().Add(refusalTime))
+	if errors.Is(err, access.ErrWrongKey) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	http.Error(w, err.Error(), ingestStatus(err))
@@ -107,9 +109,9 @@ func ingestStatus(err error) int {
 		return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
 	}
 	switch {
-	case is(errWrongKey):
+	case is(access.ErrWrongKey):
 		return http.StatusUnauthorized
-	case is(errNeedsKey, errOtherOrigin, errOtherHost):
+	case is(access.ErrNeedsKey, access.ErrOtherOrigin, access.ErrOtherHost):
 		return http.StatusForbidden
 	case is(live.ErrIdle):
 		return http.StatusRequestTimeout

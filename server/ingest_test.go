@@ -55,7 +55,7 @@ func newStation(t testing.TB, config Config) *station {
 }
 
 func (s *station) awaitCam() {
-	for deadline := time.Now().Add(30 * time.Second); s.broadcasts.Find("cam") == nil; time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(30 * time.Second); s.find("cam") == nil; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			s.Fatal("the broadcast has not appeared")
 		}

@@ -93,7 +93,7 @@ func TestAConnectionWithoutASessionIsClosed(t *testing.T) {
 		case <-s.dialHTTP3().Context().Done():
 		case <-time.After(time.Minute):
 		}
-		if took := s.elapsed(); took < sessionPatience || took > sessionPatience+time.Second {
+		if took := s.elapsed(); took < 10*time.Second || took > 11*time.Second {
 			s.Errorf("it lasted %v", took)
 		}
 	})
@@ -107,7 +107,7 @@ func TestAConnectionCarriesOneSessionAtATime(t *testing.T) {
 		if err != nil {
 			s.Fatal(err)
 		}
-		url := "https://" + s.address + moqPath
+		url := "https://" + s.address + transport.URLPath
 		_, first, err := client.Dial(s.ctx, url, nil)
 		if err != nil {
 			s.Fatal(err)
@@ -143,8 +143,9 @@ func TestQlogIsWrittenBesideTheServersOwnTracing(t *testing.T) {
 }
 
 func TestConnectionsBeyondTheLimitAreRefusedInTheHandshake(t *testing.T) {
-	simulate(t, smallSetup(Config{}), func(s *sim) {
-		s.server.admission.open.Add(s.server.admission.limit - 2)
+	c := smallSetup(Config{})
+	c.maxConnections = 2
+	simulate(t, c, func(s *sim) {
 		first, second := s.newPeer(wire.Setup{}), s.newPeer(wire.Setup{})
 		socket := s.network.ClientSocket()
 		defer socket.Close()
@@ -199,8 +200,8 @@ func TestAConfigThatCannotWorkIsRefusedAtOnce(t *testing.T) {
 func TestAnOversizedCONNECTIsRefused(t *testing.T) {
 	simulate(t, smallSetup(Config{}), func(s *sim) {
 		client := must((&webtransport.Transport{ApplicationProtocols: wire.Protocols()}).NewClientConn(s.dialHTTP3()))
-		header := http.Header{"Padding": {strings.Repeat("x", maxConnectHeader)}}
-		if response, _, err := client.Dial(s.ctx, "https://"+s.address+moqPath, header); response == nil || response.StatusCode != http.StatusRequestHeaderFieldsTooLarge {
+		header := http.Header{"Padding": {strings.Repeat("x", 16<<10)}}
+		if response, _, err := client.Dial(s.ctx, "https://"+s.address+transport.URLPath, header); response == nil || response.StatusCode != http.StatusRequestHeaderFieldsTooLarge {
 			s.Errorf("got %v, %v", response, err)
 		}
 	})
@@ -232,13 +233,14 @@ func (f *firstStream) OpenUni() moqt.Stream {
 }
 
 func TestFromHalfTheLimitAClientMustFirstProveItsAddress(t *testing.T) {
-	simulate(t, smallSetup(Config{}), func(s *sim) {
+	c := smallSetup(Config{})
+	c.maxConnections = 2
+	simulate(t, c, func(s *sim) {
 		connect := func() time.Duration {
 			began := time.Now()
 			s.newPeer(wire.Setup{})
 			return time.Since(began)
 		}
-		s.server.admission.open.Add(s.server.admission.limit/2 - 1)
 		if below, above := connect(), connect(); above-below < 45*time.Millisecond {
 			s.Errorf("connecting takes %v, and then %v, which has no round trip for a Retry", below, above)
 		}

@@ -23,7 +23,8 @@ func Listen(address string) (net.Listener, net.PacketConn, error) {
 		if err == nil {
 			return tcp, udp, nil
 		}
-		if tcp.Close(); port != "0" || attempt == 10 {
+		tcp.Close()
+		if port != "0" || attempt == 10 {
 			return nil, nil, listenError("UDP", address, err)
 		}
 	}

@@ -19,14 +19,14 @@ type metrics struct {
 	switches, drops                                  *prometheus.CounterVec
 }
 
-func newMetrics(open *viewers, cache *broadcast.Cache) *metrics {
+func newMetrics(sessions func() int, cache *broadcast.Cache) *metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(prometheus.WrapRegistererWithPrefix("playahead_", registry))
 	histogram := func(name, help string, buckets []float64) prometheus.Histogram {
 		return with.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets})
 	}
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "sessions", Help: "Open sessions."}, func() float64 { return float64(len(open.list())) })
+	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "sessions", Help: "Open sessions."}, func() float64 { return float64(sessions()) })
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "cache_bytes", Help: "Recent media kept for viewers."}, func() float64 { return float64(cache.Held()) })
 	bitrates := prometheus.ExponentialBuckets(32e3, 2, 12)
 	return &metrics{

@@ -137,7 +137,7 @@ func (v *simViewer) wantWhole(s *sim, set, bitrate int, since time.Duration) {
 func TestPublishedBroadcastPlaysAndGetsInputFeedback(t *testing.T) {
 	eachRoute(t, setup{link: wide}, func(s *sim) {
 		p := s.uplink(20*mbit).publish("", publishedRungs...)
-		if list := s.server.broadcasts.List(); len(list) != 1 || len(list[0].MediaTracks()) != 8 || len(s.server.Sessions()) != 0 {
+		if list := s.server.broadcasts.List(); len(list) != 1 || len(list[0].TrackNames()) != 8 || len(s.server.Sessions()) != 0 {
 			s.Fatalf("the server lists %v, and the viewers %v", list, s.server.Sessions())
 		}
 		v := s.watch(ladder(0, 3), ladder(0, 1), withMMF)
@@ -204,7 +204,7 @@ func TestMOQTPublisherNeedsTheKey(t *testing.T) {
 				s.Errorf("with the key %q: %v", key, err)
 			}
 		}
-		if up.publish("sesame", 300*kbit); s.server.broadcasts.Find("live") == nil {
+		if up.publish("sesame", 300*kbit); s.server.find("live") == nil {
 			s.Error("the right key was not let in")
 		}
 	})
@@ -226,7 +226,7 @@ func TestSecondMOQTPublisherIsRefusedEvenIfNobodyWatches(t *testing.T) {
 		if err := up.publish("", 300*kbit).result(); err == nil || !strings.Contains(err.Error(), "another publisher is live") {
 			s.Errorf("the second ended with %v", err)
 		}
-		if _, err := s.server.broadcasts.Claim(s.ctx, "live"); err == nil || errors.Is(err, context.Canceled) {
+		if _, err := s.server.ingest.Claim(s.ctx, "live"); err == nil || errors.Is(err, context.Canceled) {
 			s.Errorf("a publisher of another kind got %v", err)
 		}
 	})

@@ -287,7 +287,7 @@ func TestRelayTakesATrackThatIsPushed(t *testing.T) {
 		publisher.say(pushed, 0, "hello")
 		pushed.Done(wire.TrackEnded, "")
 		settle(publisher, viewer)
-		if s.wantHeard(downstream, "hello"); !downstream.ended || len(publisher.asked) > 0 || s.server.broadcasts.Find(chatRoom.String()) != nil {
+		if s.wantHeard(downstream, "hello"); !downstream.ended || len(publisher.asked) > 0 || s.server.find(chatRoom.String()) != nil {
 			s.Errorf("ended: %v; the publisher was asked %v; the name must be free", downstream.ended, publisher.asked)
 		}
 	})

@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/playahead/playahead/internal/logging"
 )
 
 func TestAWarningThatPeersRepeatIsFolded(t *testing.T) {
@@ -13,7 +15,7 @@ func TestAWarningThatPeersRepeatIsFolded(t *testing.T) {
 		}
 		time.Sleep(time.Minute)
 		s.upload(180).status()
-		if lines := s.log.with("refused a publisher"); len(lines) != repeatsPerMinute+1 || !strings.Contains(lines[repeatsPerMinute], "skipped=90") {
+		if lines := s.log.with("refused a publisher"); len(lines) != logging.PerMinute+1 || !strings.Contains(lines[logging.PerMinute], "skipped=90") {
 			s.Errorf("the log has %q", lines)
 		}
 	})

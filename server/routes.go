@@ -1,7 +1,6 @@
 package server
 
 import (
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -63,16 +62,16 @@ func anyOrigin(next http.Handler) http.Handler {
 }
 
 func (s *Server) serveFingerprint(w http.ResponseWriter, _ *http.Request) {
-	if s.certificate.supplied != nil {
+	if !s.certificate.SelfSigned() {
 		http.Error(w, "This server's certificate is checked by its chain, not by a fingerprint.", http.StatusNotFound)
 		return
 	}
-	c, err := s.certificate.get()
+	sum, err := s.certificate.Fingerprint()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
-	fmt.Fprintf(w, "%x", sha256.Sum256(c.Certificate[0]))
+	fmt.Fprintf(w, "%x", sum)
 }
 
 func (s *Server) serveBroadcasts(w http.ResponseWriter, r *http.Request) {
@@ -83,34 +82,24 @@ func (s *Server) serveBroadcasts(w http.ResponseWriter, r *http.Request) {
 		Tracks  []string `json:"tracks"`
 	}
 	viewers := map[string]int{}
-	for _, v := range s.viewers.list() {
+	for _, v := range s.sessions.Viewers("") {
 		viewers[v.Status().Broadcast]++
 	}
 	entries := []entry{}
 	for _, b := range s.broadcasts.List() {
-		if !s.sees(r, b.Name) {
-			continue
+		if s.sees(r, b.Name) {
+			entries = append(entries, entry{b.Name, WatchPath(b.Name), viewers[b.Name], append([]string{}, b.TrackNames()...)})
 		}
-		e := entry{b.Name, WatchPath(b.Name), viewers[b.Name], []string{}}
-		for _, t := range b.MediaTracks() {
-			e.Tracks = append(e.Tracks, t.Name)
-		}
-		entries = append(entries, e)
 	}
 	writeJSON(w, entries)
 }
 
 func (s *Server) serveSessions(w http.ResponseWriter, r *http.Request) {
-	var viewers []*viewer
-	if label := r.URL.Query().Get("viewer"); label != "" {
-		viewers = s.viewers.find(handle{label: label})
-	} else {
-		viewers = s.viewers.list()
-	}
-	writeJSON(w, slices.DeleteFunc(snapshots(viewers), func(v Session) bool { return !s.sees(r, v.Broadcast) }))
+	sessions := s.snapshots(r.URL.Query().Get("viewer"))
+	writeJSON(w, slices.DeleteFunc(sessions, func(v Session) bool { return !s.sees(r, v.Broadcast) }))
 }
 
 func writeJSON(w http.ResponseWriter, v any) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(v) // it fails only if the client has gone
+	_ = json.NewEncoder(w).Encode(v) // It fails only if the client has gone.
 }

@@ -61,9 +61,10 @@ func TestRoutesOfAServerWithTheDemo(t *testing.T) {
 
 func TestTheCertificateSuitsBrowsersAndIsRotatedInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
+		const day = 24 * time.Hour
 		s, fingerprints := emptyServer(t), map[string]bool{}
 		for range 30 * 4 {
-			der := must(s.certificate.get()).Certificate[0]
+			der := must(s.certificate.Get()).Certificate[0]
 			c := must(x509.ParseCertificate(der))
 			_, isECDSA := c.PublicKey.(*ecdsa.PublicKey)
 			if !isECDSA || len(c.Extensions) == 0 || c.NotAfter.Sub(c.NotBefore) > 14*day || time.Until(c.NotAfter) < day || time.Since(c.NotBefore) < day {

@@ -5,6 +5,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,11 +20,15 @@ import (
 	"github.com/playahead/playahead/internal/access"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/delivery"
+	"github.com/playahead/playahead/internal/ingest"
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
 	"github.com/playahead/playahead/internal/protect"
+	"github.com/playahead/playahead/internal/session"
 	"github.com/playahead/playahead/internal/source/mp4"
+	"github.com/playahead/playahead/internal/transport/certificate"
+	"github.com/playahead/playahead/internal/transport/quic"
 	"github.com/playahead/playahead/internal/transport/throttle"
 )
 
@@ -38,15 +43,15 @@ const (
 type Server struct {
 	config      Config
 	log         *slog.Logger
-	repeats     repeats
+	warnings    *logging.Limiter
 	protection  *protect.Service
 	access      *access.Authority // nil if anyone may watch
-	certificate certificate
+	certificate *certificate.Source
 	metrics     *metrics
 	broadcasts  broadcast.Registry
-	viewers     viewers
-	seats       delivery.Seats
-	admission   admission
+	ingest      ingest.Service
+	sessions    *session.Service
+	listener    *quic.Listener
 	upstream    *client.Peer // nil unless it is an edge
 	throttle    throttle.Throttle
 
@@ -61,12 +66,11 @@ func New(config Config) (*Server, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	s.repeats.log, s.repeats.byMessage = s.log, map[string]*tally{}
-	s.admission.limit, s.admission.repeats = connectionLimit(config.MaxViewers), &s.repeats
-	s.broadcasts.Cache.Size, s.broadcasts.Cache.Cut = config.CacheBytes, func(name, why string) {
-		s.repeats.warn("viewers miss the rest of a group", "broadcast", name, "why", why)
+	s.warnings = logging.NewLimiter(s.log)
+	s.broadcasts.Cache.Size = config.CacheBytes
+	s.broadcasts.Cache.Cut = func(name, why string) {
+		s.warnings.Warn("viewers miss the rest of a group", "broadcast", name, "why", why)
 	}
-	s.seats.Max, s.seats.Refused = config.MaxViewers, s.refusedViewer
 	if config.QlogDir != "" {
 		if err := os.MkdirAll(config.QlogDir, 0o700); err != nil {
 			return nil, fmt.Errorf("cannot make the folder for qlogs: %w", err)
@@ -79,14 +83,16 @@ func New(config Config) (*Server, error) {
 	for _, warning := range s.protection.Warnings() {
 		s.log.Warn(warning)
 	}
-	if s.certificate.supplied, err = loadKeyPair(config.CertFile, config.KeyFile, s.log); err != nil {
+	if s.certificate, err = certificate.Load(config.CertFile, config.KeyFile, s.log); err != nil {
 		return nil, err
 	}
-	if s.access = access.New(config.TokenSecret); s.access != nil && len(config.TokenSecret) < access.SafeSecretLength {
+	s.access = access.New(config.TokenSecret)
+	if s.access != nil && len(config.TokenSecret) < access.SafeSecretLength {
 		s.log.Warn("the token secret is under 32 bytes, so a viewer may guess it from a token; make one with: openssl rand -hex 32")
 	}
-	s.broadcasts.Protection = s.protection
-	s.metrics = newMetrics(&s.viewers, &s.broadcasts.Cache)
+	s.ingest = ingest.Service{Broadcasts: &s.broadcasts, Protection: s.protection}
+	s.metrics = newMetrics(func() int { return len(s.sessions.Viewers("")) }, &s.broadcasts.Cache)
+	s.setUpSessions()
 	s.sourcesCtx, s.stopSources = context.WithCancel(context.Background())
 	if err := s.useUpstream(); err != nil {
 		s.stopSources()
@@ -108,7 +114,7 @@ func (s *Server) AddFile(name, path string) (string, error) {
 
 // add takes over the source.
 func (s *Server) add(name string, source media.Source) error {
-	p, err := s.broadcasts.Reserve(s.sourcesCtx, name)
+	p, err := s.ingest.Reserve(s.sourcesCtx, name)
 	if err != nil {
 		return errors.Join(err, source.Close())
 	}
@@ -116,7 +122,7 @@ func (s *Server) add(name string, source media.Source) error {
 }
 
 // run takes over the publisher too. The packagings apply unless the config names some.
-func (s *Server) run(p *broadcast.Publisher, name string, source media.Source, packagings ...packager.Packaging) error {
+func (s *Server) run(p *ingest.Publisher, name string, source media.Source, packagings ...packager.Packaging) error {
 	if err := p.Attach(source, s.packaging(name, packagings...)); err != nil {
 		p.End()
 		return errors.Join(err, source.Close())
@@ -158,7 +164,10 @@ func (s *Server) serveHTTP(ctx context.Context, tcp net.Listener) error {
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug), BaseContext: withServing(ctx),
 	}
 	defer context.AfterFunc(ctx, func() { web.Close() })()
-	if err := web.Serve(s.certificate.secure(tcp)); !errors.Is(err, http.ErrServerClosed) {
+	if !s.certificate.SelfSigned() {
+		tcp = tls.NewListener(tcp, s.certificate.TLSConfig())
+	}
+	if err := web.Serve(tcp); !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("serving HTTP: %w", err)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/delivery"
+	"github.com/playahead/playahead/internal/session"
 	"github.com/playahead/playahead/mmf"
 )
 
@@ -95,20 +96,19 @@ type Feedback struct {
 }
 
 // Sessions returns the open sessions, oldest first.
-func (s *Server) Sessions() []Session { return snapshots(s.viewers.list()) }
+func (s *Server) Sessions() []Session { return s.snapshots("") }
 
-func snapshots(viewers []*viewer) []Session {
+func (s *Server) snapshots(label string) []Session {
 	sessions := []Session{}
-	for _, v := range viewers {
-		sessions = append(sessions, v.session())
+	for _, v := range s.sessions.Viewers(label) {
+		sessions = append(sessions, snapshot(v, new(v.Status())))
 	}
 	return sessions
 }
 
-func (v *viewer) session() Session {
-	status := v.Status()
+func snapshot(v *session.Session, status *delivery.Status) Session {
 	s := Session{
-		ID: v.id, Viewer: v.label, Broadcast: status.Broadcast, CanThrottle: v.link != nil,
+		ID: v.ID, Viewer: v.Label, Broadcast: status.Broadcast, CanThrottle: v.Throttled,
 		Tracks: append([]string{}, status.Tracks...), Sending: append([]string{}, status.Sending...),
 		PlayoutAheadMs: known(status.PlayoutAhead()), RTTMs: milliseconds(status.RTT), CongestionWindowBytes: status.Window,
 		Switches: status.Switches, DroppedGroups: status.DroppedGroups, PaddingBytes: status.PaddingBytes,

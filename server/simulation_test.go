@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/internal/transport"
@@ -88,12 +89,13 @@ func eachRoute(t *testing.T, c setup, run func(*sim)) {
 }
 
 type setup struct {
-	seed         uint64
-	link         netsim.Conditions // RTT and Queue default to 50 and 100 ms
-	video, audio []int
-	gop          int64
-	config       Config
-	via          route
+	seed           uint64
+	link           netsim.Conditions // RTT and Queue default to 50 and 100 ms
+	video, audio   []int
+	gop            int64
+	config         Config
+	via            route
+	maxConnections int64
 }
 
 func simulate(t *testing.T, c setup, run func(*sim)) {
@@ -118,6 +120,7 @@ func simulate(t *testing.T, c setup, run func(*sim)) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		server.listener.MaxConnections = cmp.Or(c.maxConnections, server.listener.MaxConnections)
 		ctx, stop := context.WithCancel(context.Background())
 		s.server, s.network, s.ctx = server, netsim.New(c.seed, c.link), ctx
 		socket := s.network.ServerSocket()
@@ -170,7 +173,7 @@ func dial(ctx context.Context, s *Server, address string, socket net.PacketConn)
 }
 
 func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.PacketConn) (transport.Conn, error) {
-	certificate, err := s.certificate.get()
+	certificate, err := s.certificate.Get()
 	if err != nil {
 		return nil, err
 	}
@@ -180,3 +183,13 @@ func (r route) dial(ctx context.Context, s *Server, endpoint string, socket net.
 }
 
 func (s *sim) session() Session { return s.server.Sessions()[0] }
+
+// find returns a broadcast that viewers can see, or nil.
+func (s *Server) find(name string) *broadcast.Broadcast {
+	for _, b := range s.broadcasts.List() {
+		if b.Name == name {
+			return b
+		}
+	}
+	return nil
+}

@@ -1,12 +1,9 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/playahead/playahead/internal/access"
@@ -17,15 +14,8 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-const (
-	// edgeTokenLife is that of the tokens an edge makes for itself. A track is asked for again when one ends.
-	edgeTokenLife = 24 * time.Hour
-
-	licenseTimeout = 5 * time.Second
-	maxLicense     = 64 << 10
-	// maxHops ends a licence request that goes round a ring of edges.
-	maxHops = 8
-)
+// edgeTokenLife is that of the tokens that an edge makes for itself. When one expires, the edge asks for its track again.
+const edgeTokenLife = 24 * time.Hour
 
 // useUpstream makes the server an edge, if its config says so.
 func (s *Server) useUpstream() (err error) {
@@ -46,15 +36,16 @@ func (s *Server) useUpstream() (err error) {
 }
 
 func (s *Server) pullFrom(peer *client.Peer, dial func(context.Context) (transport.Conn, error)) {
-	run := relay.Edge{
+	edge := &relay.Edge{
 		Broadcasts: &s.broadcasts, Dial: dial, Log: s.log.With("upstream", peer.String()),
 		Address: func(t wire.Track) (wire.Track, []wire.Token) {
 			if t.Namespace.String() == peer.Namespace.String() {
-				t.Namespace = peer.Namespace // its fields may have slashes
+				t.Namespace = peer.Namespace // Its fields may have slashes.
 			}
 			return t, s.upstreamTokens(peer, t.Namespace.String())
 		},
-	}.Start()
+	}
+	run := edge.Start()
 	s.sources.Go(func() { run(s.sourcesCtx) })
 }
 
@@ -62,7 +53,7 @@ func (s *Server) pullFrom(peer *client.Peer, dial func(context.Context) (transpo
 func (s *Server) upstreamTokens(peer *client.Peer, broadcast string) []wire.Token {
 	token := peer.Token
 	if token == "" && s.access != nil {
-		token, _ = s.access.Sign(access.Grant{Broadcast: broadcast, Expires: time.Now().Add(edgeTokenLife)}) // without one, the upstream says what is missing
+		token, _ = s.access.Sign(access.Grant{Broadcast: broadcast, Expires: time.Now().Add(edgeTokenLife)}) // Without a token, the upstream says what is missing.
 	}
 	if token == "" {
 		return nil
@@ -71,67 +62,11 @@ func (s *Server) upstreamTokens(peer *client.Peer, broadcast string) []wire.Toke
 }
 
 // licenses answers for the server's own keys. An edge passes catalogs on as they
-// are, so their relative licence URL leads here, and it hands the rest to its
-// upstream with the viewer's token, never its own.
+// are, so their relative licence URL leads here too, and the edge asks its upstream.
 func (s *Server) licenses() http.Handler {
 	own := s.protection.ClearKeyHandler(s.watches)
 	if s.upstream == nil || s.upstream.Web == "" {
 		return own
 	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var body bytes.Buffer
-		r.Body = io.NopCloser(io.TeeReader(r.Body, &body)) // own reads no more than its limit
-		held := &unlessNotFound{ResponseWriter: w}
-		if own.ServeHTTP(held, r); held.notFound {
-			s.forwardLicense(w, r, &body)
-		}
-	})
-}
-
-func (s *Server) forwardLicense(w http.ResponseWriter, r *http.Request, body io.Reader) {
-	hops := r.Header.Values("Via")
-	if len(hops) >= maxHops {
-		http.Error(w, "The licence request has passed too many servers.", http.StatusLoopDetected)
-		return
-	}
-	ctx, cancel := context.WithTimeout(r.Context(), licenseTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.upstream.Web+protect.ClearKeyPath, body)
-	var response *http.Response
-	if err == nil {
-		request.Header = http.Header{"Authorization": r.Header.Values("Authorization"), "Via": append(slices.Clone(hops), "1.1 playahead")}
-		response, err = (&http.Transport{DisableKeepAlives: true}).RoundTrip(request) // with no proxy and no redirect
-	}
-	if err != nil {
-		http.Error(w, "The server that has the keys does not answer.", http.StatusBadGateway)
-		return
-	}
-	defer response.Body.Close()
-	if response.StatusCode == http.StatusOK {
-		w.Header().Set("Content-Type", "application/json")
-	}
-	if challenge := response.Header.Get("WWW-Authenticate"); challenge != "" {
-		w.Header().Set("WWW-Authenticate", challenge)
-	}
-	w.WriteHeader(response.StatusCode)
-	_, _ = io.Copy(w, io.LimitReader(response.Body, maxLicense)) // the viewer may be gone
-}
-
-// unlessNotFound passes on any answer but 404.
-type unlessNotFound struct {
-	http.ResponseWriter
-	notFound bool
-}
-
-func (w *unlessNotFound) WriteHeader(status int) {
-	if w.notFound = status == http.StatusNotFound; !w.notFound {
-		w.ResponseWriter.WriteHeader(status)
-	}
-}
-
-func (w *unlessNotFound) Write(b []byte) (int, error) {
-	if w.notFound {
-		return len(b), nil
-	}
-	return w.ResponseWriter.Write(b)
+	return relay.LicenseProxy(own, s.upstream.Web+protect.ClearKeyPath)
 }

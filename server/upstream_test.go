@@ -156,7 +156,7 @@ func TestEdgePassesEncryptedObjectsUnchangedWithItsOwnToken(t *testing.T) {
 			s.Errorf("the catalog is %+v, %v", c, err)
 		}
 		for i, at := range sound.objects {
-			g, _ := origin.broadcasts.Find("live").Track("audio-opus-64k").GroupFrom(at.Group)
+			g, _ := origin.find("live").Track("audio-opus-64k").GroupFrom(at.Group)
 			if o, _ := g.Object(at.Object); !bytes.Equal(o.Payload, sound.payloads[i]) {
 				s.Fatalf("object %v differs from the origin's", at)
 			}
@@ -205,7 +205,7 @@ func TestEdgeHandsLicenceRequestsToItsOrigin(t *testing.T) {
 		"no token, though the edge has one": {request, "", 0, http.StatusUnauthorized},
 		"an unknown key":                    {strings.Replace(request, "AQ", "Ag", 1), token, 0, http.StatusNotFound},
 		"too large":                         {request + strings.Repeat(" ", 9000), token, 0, http.StatusRequestEntityTooLarge},
-		"a ring of edges":                   {request, token, maxHops, http.StatusLoopDetected},
+		"a ring of edges":                   {request, token, 8, http.StatusLoopDetected},
 	} {
 		if status, body := ask(c.body, c.token, c.hops); status != c.status {
 			t.Errorf("%s: got %d %s", name, status, body)

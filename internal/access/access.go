@@ -1,5 +1,5 @@
 // Package access signs and checks the tokens that let people watch a broadcast
-// or read the API. A token is a JWT signed with HS256. No error of this package
+// or read the API, and decides who may publish. A token is a JWT signed with HS256. No error of this package
 // quotes any part of one, so all of them are safe to log and to send.
 package access
 
@@ -60,7 +60,8 @@ func New(secret string) *Authority {
 // Sign returns a token for a grant. Its expiry is rounded down to a second.
 func (a *Authority) Sign(g Grant) (string, error) {
 	c := claims{Broadcast: g.Broadcast}
-	if c.ExpiresAt = jwt.NewNumericDate(g.Expires); g.Operator {
+	c.ExpiresAt = jwt.NewNumericDate(g.Expires)
+	if g.Operator {
 		c.Scope = operatorScope
 	}
 	return jwt.NewWithClaims(jwt.SigningMethodHS256, c).SignedString(a.secret())

@@ -10,23 +10,23 @@ import (
 const (
 	// defaultCacheSize holds 10 s of about 250 Mbit/s, with two packagings watched.
 	defaultCacheSize = 1 << 30
-	// keepingCost is counted for each object, so that empty ones add up too.
-	keepingCost = 512
+	// objectCost is counted for each object, so that empty ones add up too.
+	objectCost = 512
 )
 
 // A Cache bounds the memory of the groups that all broadcasts keep, in every
-// packaging. When it is full, the broadcast that holds most gives way, so one
-// that is within an equal share loses nothing. Its zero value is ready.
+// packaging. When it is full, it drops groups of the broadcast that holds most.
+// A broadcast within an equal share thus loses nothing. Its zero value is ready.
 type Cache struct {
 	// Size is in bytes; 0 is 1 GiB.
 	Size int64
-	// Cut, unless nil, hears that viewers will miss the rest of a group.
+	// Cut, unless nil, is called when viewers will miss the rest of a group.
 	Cut func(broadcast, why string)
 
 	held     atomic.Int64
-	relieved sync.Mutex // taken before any feed's mu
+	evicting sync.Mutex // taken before any store's mu
 	mu       sync.Mutex // taken after
-	feeds    map[*feed]bool
+	stores   map[*Store]bool
 }
 
 // Held returns how many bytes are kept.
@@ -36,10 +36,10 @@ func (c *Cache) size() int64 { return cmp.Or(c.Size, defaultCacheSize) }
 
 func (c *Cache) excess() int64 { return c.held.Load() - c.size() }
 
-// count notes that a feed holds more or less. The caller holds f.mu.
-func (c *Cache) count(f *feed, change int64) {
+// count notes that a store holds more or less. The caller holds s.mu.
+func (c *Cache) count(s *Store, change int64) {
 	c.held.Add(change)
-	held := f.held.Add(change)
+	held := s.held.Add(change)
 	if held != 0 && held != change {
 		return
 	}
@@ -47,84 +47,85 @@ func (c *Cache) count(f *feed, change int64) {
 	defer c.mu.Unlock()
 	switch {
 	case held == 0:
-		delete(c.feeds, f)
-	case c.feeds == nil:
-		c.feeds = map[*feed]bool{f: true}
+		delete(c.stores, s)
+	case c.stores == nil:
+		c.stores = map[*Store]bool{s: true}
 	default:
-		c.feeds[f] = true
+		c.stores[s] = true
 	}
 }
 
-// relieve drops groups until all fit. The caller holds no feed's mu.
-func (c *Cache) relieve() {
+// evict drops groups until all fit. The caller holds no store's mu.
+func (c *Cache) evict() {
 	if c.excess() <= 0 {
 		return
 	}
-	c.relieved.Lock()
-	defer c.relieved.Unlock()
+	c.evicting.Lock()
+	defer c.evicting.Unlock()
 	for c.excess() > 0 {
-		f := c.heaviest()
-		if f == nil {
+		s := c.largest()
+		if s == nil {
 			return
 		}
-		if f.shed() {
-			c.cut(f, fmt.Sprintf("the cache of %d MiB is full, and this broadcast holds the most", c.size()>>20))
+		cutShort := s.evictOldest()
+		if cutShort {
+			c.cut(s, fmt.Sprintf("the cache of %d MiB is full, and this broadcast holds the most", c.size()>>20))
 		}
 	}
 }
 
-// heaviest returns the largest feed of the largest broadcast.
-func (c *Cache) heaviest() (heaviest *feed) {
+// largest returns the largest store of the largest broadcast.
+func (c *Cache) largest() (largest *Store) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	totals := map[*Broadcast]int64{}
-	for f := range c.feeds {
-		totals[f.owner] += f.held.Load()
+	for s := range c.stores {
+		totals[s.broadcast] += s.held.Load()
 	}
-	for f := range c.feeds {
-		if heaviest == nil || cmp.Or(cmp.Compare(totals[f.owner], totals[heaviest.owner]), cmp.Compare(f.held.Load(), heaviest.held.Load())) > 0 {
-			heaviest = f
+	for s := range c.stores {
+		if largest == nil || cmp.Or(cmp.Compare(totals[s.broadcast], totals[largest.broadcast]), cmp.Compare(s.held.Load(), largest.held.Load())) > 0 {
+			largest = s
 		}
 	}
-	return heaviest
+	return largest
 }
 
-func (c *Cache) cut(f *feed, why string) {
+func (c *Cache) cut(s *Store, why string) {
 	if c.Cut != nil {
-		c.Cut(f.owner.Name, why)
+		c.Cut(s.broadcast.Name, why)
 	}
 }
 
 // charge counts bytes that a group has gained. The caller holds mu, as for refund.
-func (f *feed) charge(g *group, bytes int) {
-	if f.cached && !g.dropped && !f.ended {
+func (s *Store) charge(g *subgroup, bytes int) {
+	if s.cached && !g.dropped && !s.ended {
 		g.held += bytes
-		f.owner.cache.count(f, int64(bytes))
+		s.broadcast.cache.count(s, int64(bytes))
 	}
 }
 
-func (f *feed) refund(g *group) {
+func (s *Store) refund(g *subgroup) {
 	if g.held > 0 {
-		f.owner.cache.count(f, -int64(g.held))
+		s.broadcast.cache.count(s, -int64(g.held))
 		g.held = 0
 	}
 }
 
-// shed drops the oldest groups, and reports whether the newest went unfinished.
-// It frees an eighth of the feed, so that small groups do not each cost a search.
-func (f *feed) shed() (cut bool) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if len(f.groups) == 1 {
-		cut = !f.groups[0].closed
-		f.dropOldest(1)
-		f.wake()
+// evictOldest drops the oldest groups, and reports whether that cut the newest one short.
+// It frees an eighth of the store, so that small groups do not each cost a search.
+func (s *Store) evictOldest() (cut bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.subgroups) == 1 {
+		cut = s.subgroups[0].writer != nil
+		s.dropOldest(1)
+		wake(s.watchers...)
 		return cut
 	}
 	n := 0
-	for wanted := f.held.Load() / 8; n < len(f.groups)-1 && wanted >= 0; n++ {
-		wanted -= int64(f.groups[n].held)
+	for wanted := s.held.Load() / 8; n < len(s.subgroups)-1 && wanted >= 0; n++ {
+		wanted -= int64(s.subgroups[n].held)
 	}
-	f.dropOldest(n)
+	s.dropOldest(n)
 	return false
 }

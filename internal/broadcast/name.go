@@ -27,7 +27,7 @@ func checkName(name string) error {
 	return nil
 }
 
-// upsetsLine holds for what ends a line of text, or turns the rest of it around.
+// upsetsLine reports whether r ends a line of text or changes its direction.
 func upsetsLine(r rune) bool {
 	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) || '\u202a' <= r && r <= '\u202e' || '\u2066' <= r && r <= '\u2069'
 }

@@ -14,7 +14,7 @@ func TestNamesWorkAsNamespacesAndPaths(t *testing.T) {
 		strings.Repeat("a", 257): false, strings.Repeat("a/", 32) + "a": false,
 	} {
 		var r Registry
-		if _, err := r.Claim(t.Context(), name); (err == nil) != valid {
+		if _, err := r.Claim(t.Context(), name, nobody{}); (err == nil) != valid {
 			t.Errorf("%q: %v", name, err)
 		} else if err != nil && strings.ContainsAny(err.Error(), "\n\x00") {
 			t.Errorf("the error repeats a control character: %q", err)

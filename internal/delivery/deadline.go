@@ -1,58 +1,69 @@
 package delivery
 
-import "time"
+import (
+	"time"
 
-const (
-	// slowReader is how far a session without MMF may fall behind.
-	slowReader = 2 * time.Second
-	// lateVideo is how late a frame may be and still beat a frozen picture.
-	lateVideo = 250 * time.Millisecond
-	// lateAudio is longer: a gap of up to a group is the alternative.
-	lateAudio = 700 * time.Millisecond
-	// defaultBudget stands in for a viewer's budget until its reports give it.
-	defaultBudget = 400 * time.Millisecond
-	minBudget     = 100 * time.Millisecond
+	"github.com/playahead/playahead/internal/media"
 )
 
-// patience is how old an object may be when it is sent and still be of use.
-func (l *lane) patience() time.Duration {
-	loop := l.viewer.loop
-	switch {
-	case loop == nil || l.kind == "":
-		return slowReader
-	case loop.adaptsAsVideo(l):
-		return loop.sendBudget() + lateVideo
-	}
-	return loop.sendBudget() + lateAudio
+const (
+	// lateVideo is how late a frame may be and still be better than a frozen picture.
+	lateVideo = 250 * time.Millisecond
+	// lateAudio is longer, because the alternative is a gap of up to a whole group.
+	lateAudio = 700 * time.Millisecond
+	// lateShed is how long the last group of a rendition that is shed may keep an object waiting.
+	lateShed = 100 * time.Millisecond
+	// defaultLatency stands in for a viewer's latency until its reports give that.
+	defaultLatency = 400 * time.Millisecond
+	minLatency     = 100 * time.Millisecond
+)
+
+// sendBudget is how long an object may wait here and still be on time.
+func (a *adaptive) sendBudget() time.Duration {
+	path := a.state.Path
+	return max(a.latency-(path.SmoothedRTT-path.MinRTT/2), a.latency/4)
 }
 
-// tooLate reports whether the rest of the current group is better given up.
-func (l *lane) tooLate() bool {
-	f, sub, now, loop := l.flow, l.sending, l.viewer.now, l.viewer.loop
-	waited := f.waited(now)
-	if sub.objectTimeout > 0 && waited > sub.objectTimeout {
-		return true
-	}
-	successor, superseded := sub.track.GroupFrom(f.group.ID + 1)
-	if superseded && sub.subgroupTimeout > 0 && now.Sub(successor.Began) > sub.subgroupTimeout {
-		return true
-	}
-	if loop == nil || !loop.adaptsAsVideo(l) {
-		return superseded && waited > l.patience()
-	}
-	budget := loop.sendBudget()
+func (a *adaptive) maxAge(set *switchingSet) time.Duration {
 	switch {
-	case f.end == 1:
-		return superseded // a still has its whole group to arrive in
-	case l.isShed():
-		return loop.decision.DropVideo || waited > shedPatience
-	case loop.decision.DropVideo && loop.uplink == nil:
+	case !a.adapts(set.kind):
+		return slowReader
+	case a.video.has(set):
+		return a.sendBudget() + lateVideo
+	}
+	return a.sendBudget() + lateAudio
+}
+
+func (a *adaptive) tooLate(set *switchingSet, waited time.Duration) bool {
+	d, budget := set.current, a.sendBudget()
+	successor, superseded := d.successor()
+	switch {
+	case !a.video.has(set):
+		return superseded && waited > a.maxAge(set)
+	case d.isStill():
+		return superseded // A keyframe alone has its whole group's time to arrive in.
+	case set.dropNow:
 		return true
+	case set.shed:
+		return waited > lateShed
 	case superseded:
 		// The tail must not make the next keyframe late too.
-		keyframeWaited := now.Sub(successor.Began)
-		tail := time.Duration(float64(waited-keyframeWaited) * sub.track.Rates().Cost / loop.decision.PacingRate)
+		keyframeWaited := a.sender.since(successor.Began)
+		tail := time.Duration(float64(waited-keyframeWaited) * cost(d.track) / a.decision.PacingRate)
 		return tail > budget/8 && keyframeWaited+tail > budget/2 || waited > budget
 	}
-	return !l.joining() && waited > max(budget, l.headStart)+lateVideo
+	return !set.joining() && waited > max(budget, set.headStart)+lateVideo
+}
+
+func (a *adaptive) gaveUp(set *switchingSet) {
+	a.abandoned = a.abandoned || !set.joining() && !set.shed
+}
+
+// givesUpJoin holds once the next video group has begun, as that gives the viewer a picture sooner.
+func (a *adaptive) givesUpJoin(f *fetch) bool {
+	if f.stream.track.Kind != media.Video {
+		return false
+	}
+	_, superseded := f.stream.track.GroupFrom(f.end.Group + 1)
+	return superseded && a.sender.since(f.asked) > lateVideo || a.decision.DropVideo
 }

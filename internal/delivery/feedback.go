@@ -8,113 +8,104 @@ import (
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/mmf"
 )
 
 const (
-	// feedbackPriority is below that of media (MMF section 4.4).
-	feedbackPriority = 192
-	// Reports that come closer than this, on one track or in one session, are
-	// ignored, after a burst of what an outage of reportBurst queues up.
+	// Reports that come closer than these gaps, on one track or in one session, are
+	// ignored. The reports that an outage of reportBurst has queued up may come at once.
 	trackReportGap   = 25 * time.Millisecond
 	sessionReportGap = time.Millisecond
 	reportBurst      = 2500 * time.Millisecond
 	// A report that took staleAfter longer than the quickest describes the past.
 	staleAfter = 500 * time.Millisecond
-	// Beyond these a report is absurd, and only shown.
+	// clockDrift is how far the two ends' clocks may drift apart from one report to the next.
+	clockDrift = time.Millisecond
+	// A report with larger values than these is shown, but not acted on.
 	maxAhead   = time.Minute
 	maxObjects = 10000
 	// An object counts as lost once it has existed for lostAfter beyond the round
-	// trip. Before that it is in repair, or the source has not made it yet.
+	// trip. Before that it is being sent again, or the source has not made it yet.
 	lostAfter = 150 * time.Millisecond
+	// After sourceGap, plus the time of two objects, without an object from upstream, a viewer's trouble is the source's.
+	sourceGap = 150 * time.Millisecond
 )
 
-// feedback is the feedback track of one subscription.
-type feedback struct {
-	sub       *subscription
-	report    mmf.Report // the latest
-	parsed    mmf.Report
-	at        time.Time
-	allowance allowance
+// A feedbackTrack receives the reports on one subscription.
+type feedbackTrack struct {
+	sub    *subscription
+	latest mmf.Report
+	parsed mmf.Report // scratch
+	at     time.Time
+	limit  rateLimit
 	// skew is the least difference seen between the two clocks.
 	skew time.Duration
 	FeedbackCounts
 }
 
-func (v *Viewer) acceptFeedback(r *moqt.Request, m *wire.Publish) {
-	direction, media, _ := mmf.ParseTrackName(m.Track.Name)
-	sub := v.findSubscription(func(sub *subscription) bool {
-		return sub.track.Name == media && sub.broadcast.Name == m.Track.Namespace.String()
+func (s *Sender) acceptFeedback(r *moqt.Request, m *wire.Publish) {
+	direction, name, _ := mmf.ParseTrackName(m.Track.Name)
+	sub := s.findSubscription(func(sub *subscription) bool {
+		return sub.track.Name == name && sub.broadcast.Name == m.Track.Namespace.String()
 	})
 	switch {
-	case !v.negotiated.Has(direction) || (direction == mmf.InputFeedback) != (v.announcer != nil):
+	case !s.control.takes(direction):
 		r.Reject(wire.NotSupported, "this feedback was not negotiated in SETUP")
 	case sub == nil:
-		r.Reject(wire.DoesNotExist, fmt.Sprintf("this session has no subscription to %q", media))
+		r.Reject(wire.DoesNotExist, fmt.Sprintf("this session has no subscription to %q", name))
 	default:
-		sub.feedback = &feedback{sub: sub}
+		sub.feedback = &feedbackTrack{sub: sub}
 		r.Value = sub.feedback
-		r.Accept(&wire.RequestOK{Params: wire.Params{Priority: new(uint8(feedbackPriority)), Forward: new(true)}})
+		r.Accept(&wire.RequestOK{Params: wire.Params{Priority: new(uint8(feedback.Priority)), Forward: new(true)}})
 	}
 }
 
-func (f *feedback) receive(payload []byte) {
-	v := f.sub.lane.viewer
-	admitted := f.allowance.take(v.now, trackReportGap) && v.reports.take(v.now, sessionReportGap)
-	if !admitted || len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.report.Sequence {
+func (a *adaptive) takes(direction mmf.Capabilities) bool {
+	return direction == a.direction && a.negotiated.Has(direction)
+}
+
+func (a *adaptive) report(f *feedbackTrack, payload []byte) {
+	s := a.sender
+	withinLimits := f.limit.take(s.now(), trackReportGap) && a.reports.take(s.now(), sessionReportGap)
+	if !withinLimits || !f.parse(payload) {
 		f.Ignored++
 		return
 	}
-	if f.report, f.parsed = f.parsed, f.report; !v.negotiated.Has(mmf.OptionalMetrics) {
-		f.report.Metrics = nil
+	r := &f.latest
+	if !a.negotiated.Has(mmf.OptionalMetrics) {
+		r.Metrics = nil
 	}
-	r := &f.report
-	skew := v.clock(v.now) - r.Timestamp
+	skew := s.endpoint.Elapsed() - r.Timestamp
 	if f.Reports == 0 {
 		f.skew = skew
 	}
-	// Creeping up lets two clocks run at slightly different speeds.
-	f.at, f.skew = v.now, min(skew, f.skew+time.Millisecond)
+	f.skew = min(skew, f.skew+clockDrift)
+	f.at = s.now()
 	f.count(r)
-	if f.sub.lane.describedBy(f.sub, r) && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
-		v.loop.controller.Report(v.clock(v.now), f.digest(r))
+	set := f.sub.set
+	if set.sourceSilent() {
+		set.resumed = max(set.resumed, set.nextGroup)
+	} else if a.isTelling(f.sub, r) && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
+		a.controller.Report(s.endpoint.Elapsed(), a.digest(f.sub.track, r))
 	}
-	if v.config.StatusAtReports {
-		v.publishStatus()
+	if s.config.StatusAtReports {
+		s.publishStatus()
 	}
-	v.config.Observer.Reported(f.sub.track.Name, r)
+	s.config.Observer.Reported(&s.status, f.sub.track.Name, r)
 }
 
-// describedBy reports whether r tells how the lane's unbroken delivery is going.
-func (l *lane) describedBy(sub *subscription, r *mmf.Report) bool {
-	if u := l.viewer.loop.uplink; u != nil && !u.isTop(l) {
+// parse makes a report the latest, unless it is malformed or out of sequence.
+func (f *feedbackTrack) parse(payload []byte) (ok bool) {
+	if len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.latest.Sequence {
 		return false
 	}
-	if l.sourceSilent() {
-		l.resumed = max(l.resumed, l.nextGroup)
-		return false
-	}
-	group, named := r.Metric(mmf.MetricGroup)
-	pastHole := l.nextGroup > l.resumed+1 && (!named || group > l.resumed)
-	return l.sending == sub && l.reduced == 0 && (l.kind != media.Video || pastHole)
-}
-
-// An allowance limits the rate of reports. Its zero value has a whole burst left.
-type allowance struct{ next time.Time }
-
-func (a *allowance) take(now time.Time, gap time.Duration) bool {
-	if earliest := now.Add(-reportBurst); a.next.Before(earliest) {
-		a.next = earliest
-	}
-	if a.next.After(now) {
-		return false
-	}
-	a.next = a.next.Add(gap)
+	f.latest, f.parsed = f.parsed, f.latest
 	return true
 }
 
-func (f *feedback) count(r *mmf.Report) {
+func (f *feedbackTrack) count(r *mmf.Report) {
 	f.Reports++
 	f.Late += min(r.Summary.Late, maxObjects)
 	f.Lost += min(r.Summary.Lost, maxObjects)
@@ -123,9 +114,28 @@ func (f *feedback) count(r *mmf.Report) {
 	}
 }
 
+// sourceSilent reports whether nothing is coming from upstream on the track that the set sends.
+func (set *switchingSet) sourceSilent() bool {
+	if set.sending == nil || !set.sending.track.Relayed {
+		return false
+	}
+	t := set.sending.track
+	return set.sender.since(t.WrittenAt()) > sourceGap+time.Duration(2*float64(time.Second)/max(t.Rates().Objects, 1))
+}
+
+// isTelling reports whether r is about unbroken delivery. Just after a hole, reports on video describe the hole.
+func (a *adaptive) isTelling(sub *subscription, r *mmf.Report) bool {
+	set := sub.set
+	if set.sending != sub || set.reduced < 0 {
+		return false
+	}
+	group, named := r.Metric(mmf.MetricGroup)
+	pastHole := set.nextGroup > set.resumed+1 && (!named || group > set.resumed)
+	return a.audio.leads(set) || a.video.leads(set) && pastHole
+}
+
 // digest reads a report against what was published and when.
-func (f *feedback) digest(r *mmf.Report) abr.Report {
-	v, track := f.sub.lane.viewer, f.sub.track
+func (a *adaptive) digest(track *broadcast.Track, r *mmf.Report) abr.Report {
 	d := abr.Report{
 		Video: track.Kind == media.Video, OnTime: int(r.Summary.Received), Late: int(r.Summary.Late), Lost: int(r.Summary.Lost),
 		Drift: r.Summary.InterArrivalDelta.Seconds() * track.Rates().Objects,
@@ -146,25 +156,23 @@ func (f *feedback) digest(r *mmf.Report) abr.Report {
 	if !retained || group.ID != id {
 		return d
 	}
-	rtt, gaps := v.loop.state.Path.SmoothedRTT, false
 	var newest broadcast.Object
+	var arrival time.Duration
+	var gaps bool
 	for _, e := range r.Entries {
-		o, exists := objectOf(group, e.ObjectID)
-		switch {
-		case !exists:
-		case e.Status == mmf.Received && v.loop.uplink != nil:
-			d.Playing, d.Ahead = true, v.loop.uplink.ahead(v.clock(o.Published), e)
+		switch o, exists := objectOf(group, e.ObjectID); {
+		case !exists, e.Status == mmf.ReceivedLate:
 		case e.Status == mmf.Received:
-			newest = o
-		case e.Status != mmf.ReceivedLate:
-			if gaps = true; v.now.Sub(o.Published) > rtt+lostAfter {
+			newest, arrival = o, e.Arrival
+		default:
+			gaps = true
+			if a.sender.since(o.Published) > a.state.Path.SmoothedRTT+lostAfter {
 				d.Lost++
 			}
 		}
 	}
-	if d.Ahead > 0 && !gaps && newest.Payload != nil {
-		budget := v.now.Sub(newest.Published) - v.loop.state.Path.MinRTT/2 + d.Ahead - newest.Duration
-		v.loop.budget += (max(budget, minBudget) - v.loop.budget) / 8
+	if !newest.Published.IsZero() {
+		a.readBuffer(&d, &newest, arrival, gaps)
 	}
 	return d
 }
@@ -176,5 +184,19 @@ func objectOf(g broadcast.Group, id uint64) (broadcast.Object, bool) {
 		return broadcast.Object{}, false
 	}
 	o, err := g.Object(index)
-	return o, err == nil && (o.Header == nil || o.Header.Object == id)
+	return o, err == nil && o.Header.Object == id
+}
+
+// A rateLimit spaces reports. Its zero value has a whole reportBurst left.
+type rateLimit struct{ next time.Time }
+
+func (l *rateLimit) take(now time.Time, gap time.Duration) bool {
+	if earliest := now.Add(-reportBurst); l.next.Before(earliest) {
+		l.next = earliest
+	}
+	if l.next.After(now) {
+		return false
+	}
+	l.next = l.next.Add(gap)
+	return true
 }

@@ -12,30 +12,28 @@ import (
 // statusInterval is how old a Status may get while media flows.
 const statusInterval = 250 * time.Millisecond
 
-// An Observer hears of a viewer's events, on its goroutine.
+// An Observer hears of a Sender's events, on the session's goroutine. The arguments are valid until it returns.
 type Observer interface {
-	// Reported follows each report, which is valid until it returns.
-	Reported(track string, r *mmf.Report)
+	// Reported follows each report.
+	Reported(s *Status, track string, r *mmf.Report)
 	// Decided follows each change of the renditions to send.
-	Decided()
+	Decided(*Status)
 	// Sampled comes once a second.
 	Sampled(*Status)
 	Switched(kind media.Kind, up bool)
 	Dropped(kind media.Kind)
 }
 
-// Status is a snapshot of a viewer.
+// Status is a snapshot of a Sender.
 type Status struct {
 	Broadcast       string
 	Tracks, Sending []string // subscribed, and chosen among those
-	Whole           []string // those of Tracks of which all is to be sent
+	Whole           []string // the tracks that are to be sent in full
 	Feedback        []FeedbackStatus
 	Counts
-	// OnlyPublishes says that the peer is a publisher and no viewer.
-	OnlyPublishes bool
 
 	RTT    time.Duration
-	Window int // QUIC's congestion window, in bytes
+	Window int // the congestion window, in bytes
 
 	// Decision is nil without MMF. Video and Audio name its rungs.
 	Decision     *abr.Decision
@@ -72,54 +70,42 @@ func (s *Status) PlayoutAhead() (ms uint64, known bool) {
 }
 
 // Status may be called from any goroutine. The caller must not change its slices.
-func (v *Viewer) Status() Status {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return v.status
+func (s *Sender) Status() Status {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.status
 }
 
-func (v *Viewer) publishStatus() {
-	stats := v.conn.Stats()
-	s := Status{Counts: v.counts, OnlyPublishes: v.ingress != nil && len(v.lanes) == 0, RTT: stats.SmoothedRTT, Window: stats.Window}
-	for _, l := range v.lanes {
-		s.addLane(l)
-	}
-	if l := v.loop; l != nil {
-		s.Decision, s.Video, s.Audio, s.Keyframe = new(l.decision), l.video.choice(), l.audio.choice(), l.sends.keyframe
-	}
-	v.statusAt = v.now
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.status = s
-}
-
-func (s *Status) addLane(l *lane) {
-	if s.Broadcast = l.chosen.broadcast.Name; l.kind == "" {
-		return
-	}
-	for _, sub := range l.members {
-		if s.Tracks = append(s.Tracks, sub.track.Name); sub == l.sending && sub.forward && l.reduced != abr.Off {
-			s.Sending = append(s.Sending, sub.track.Name)
+func (s *Sender) publishStatus() {
+	stats := s.endpoint.Conn.Stats()
+	status := Status{Counts: s.counts, RTT: stats.SmoothedRTT, Window: stats.Window}
+	for _, set := range s.sets {
+		status.Broadcast = set.chosen.broadcast.Name
+		if set.kind != "" {
+			status.addSet(set)
 		}
-		if sub == l.chosen && l.reduced == 0 {
-			s.Whole = append(s.Whole, sub.track.Name)
+	}
+	s.control.describe(&status)
+	s.statusAt = s.now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.status = status
+}
+
+func (s *Status) addSet(set *switchingSet) {
+	for _, sub := range set.members {
+		name := sub.track.Name
+		s.Tracks = append(s.Tracks, name)
+		if sub == set.sending && sub.forward && set.reduced != abr.Off {
+			s.Sending = append(s.Sending, name)
+		}
+		if sub == set.chosen && set.reduced == 0 {
+			s.Whole = append(s.Whole, name)
 		}
 		if f := sub.feedback; f != nil {
-			latest := f.report
+			latest := f.latest
 			latest.Entries, latest.Metrics = slices.Clone(latest.Entries), slices.Clone(latest.Metrics)
-			s.Feedback = append(s.Feedback, FeedbackStatus{sub.track.Name, f.FeedbackCounts, latest, f.at})
+			s.Feedback = append(s.Feedback, FeedbackStatus{name, f.FeedbackCounts, latest, f.at})
 		}
 	}
-}
-
-func (l *lane) choice() string {
-	switch {
-	case l == nil:
-		return ""
-	case l.reduced == abr.Stills:
-		return "keyframes only"
-	case l.reduced == abr.Off:
-		return "off"
-	}
-	return l.chosen.track.Name
 }

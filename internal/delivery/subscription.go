@@ -7,27 +7,26 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// catalogGrace is how long a subscriber to the catalog has to send its joining
-// FETCH. One that sends none gets the current catalog on the subscription.
-const catalogGrace = 100 * time.Millisecond
-
-// maxTimeout bounds any that a peer gives, as a timer keeps its stream and connection in memory.
-const maxTimeout = time.Minute
+const (
+	// catalogGrace is how long a subscriber to the catalog has to send its joining
+	// FETCH. A subscriber that sends none gets the current catalog on the subscription.
+	catalogGrace = 100 * time.Millisecond
+	// maxTimeout bounds the timeouts that a peer gives, as a timer keeps its stream and connection in memory.
+	maxTimeout = time.Minute
+)
 
 type subscription struct {
 	request   *moqt.Request
 	broadcast *broadcast.Broadcast
 	track     *broadcast.Track
-	lane      *lane
+	set       *switchingSet
+	permit    Permit
 	unwatch   func()
-	feedback  *feedback
-	mirror    *mirror   // nil unless the track is relayed
-	expires   time.Time // of its token, on a server that demands one
+	feedback  *feedbackTrack // nil until the subscriber publishes one
 
 	from     wire.Location
 	endGroup uint64
@@ -37,50 +36,60 @@ type subscription struct {
 	objectTimeout, subgroupTimeout time.Duration
 
 	joining   *wire.Location // where a joining FETCH ends; nil if the track was empty
-	catalogAt time.Time      // see catalogGrace; zero once that is settled
+	catalogAt time.Time      // when catalogGrace ends; zero once that is settled
+
+	serial  uint64            // of the track's last subgroup that has been looked at
+	waiting []broadcast.Group // subgroups that cannot be sent or passed over yet
 }
 
-func largestOf(track *broadcast.Track) (p wire.Params) {
-	if largest, exists := track.Largest(); exists {
-		p.Largest = &largest
-	}
-	return p
-}
-
-func (v *Viewer) subscribe(r *moqt.Request, m *wire.Subscribe, b *broadcast.Broadcast, track *broadcast.Track, largest *wire.Location) {
-	reply := wire.Params{Largest: largest}
+func (s *Sender) subscribe(r *moqt.Request, permit Permit, b *broadcast.Broadcast, track *broadcast.Track, largest *wire.Location) {
 	sub := &subscription{
-		request: r, broadcast: b, track: track, joining: reply.Largest,
-		from: after(reply.Largest), endGroup: math.MaxUint64, forward: true, priority: wire.DefaultPriority,
+		request: r, broadcast: b, track: track, permit: permit, joining: largest,
+		from: after(largest), endGroup: math.MaxUint64, forward: true, priority: wire.DefaultPriority,
 	}
-	if sub.apply(&m.Params, reply.Largest); reply.Largest != nil && sub.endGroup < reply.Largest.Group {
+	sub.apply(&r.Message.Head().Params, largest)
+	if largest != nil && sub.endGroup < largest.Group {
 		r.Reject(wire.InvalidRange, "the filter ends with a group that is already over")
 		return
 	}
 	if track.Name == catalog.TrackName {
-		sub.catalogAt = v.now.Add(catalogGrace)
+		sub.catalogAt = s.now().Add(catalogGrace)
 	}
-	if track.Relayed() {
-		sub.mirror = &mirror{sub: sub}
-	}
-	r.Value, sub.unwatch = sub, track.Watch(v.wake)
-	v.laneFor(sub).add(sub)
-	reply.Expires = sub.lease(v, m.Params.Tokens)
-	r.Accept(&wire.SubscribeOK{Params: reply, Properties: track.Upstream().Properties})
+	r.Value = sub
+	sub.unwatch = track.Watch(s.endpoint.Conn.Wakeups())
+	s.setFor(sub).add(sub)
+	r.Accept(&wire.SubscribeOK{Params: sub.reply(largest), Properties: track.Status().Properties})
 }
 
-func after(largest *wire.Location) wire.Location {
-	if largest == nil {
-		return wire.Location{}
+func (sub *subscription) update(p *wire.Params, permit Permit) {
+	largest, wasForward := largestOf(sub.track), sub.forward
+	sub.apply(p, largest)
+	if sub.forward && !wasForward {
+		sub.joining = largest
+		sub.from = later(sub.from, after(largest))
+		sub.rewind() // The rest of the subgroups that were passed over is wanted now.
 	}
-	return largest.Next()
+	if !permit.Until.IsZero() {
+		sub.permit = permit
+	}
+	sub.set.cancelUnwanted()
+	sub.request.AcceptUpdate(sub.reply(largest))
+}
+
+func (sub *subscription) reply(largest *wire.Location) wire.Params {
+	p := wire.Params{Largest: largest}
+	if until := sub.permit.Until; !until.IsZero() {
+		p.Expires = new(uint64(max(until.Sub(sub.set.sender.now()).Milliseconds(), 1)))
+	}
+	return p
 }
 
 // apply takes the parameters of SUBSCRIBE or REQUEST_UPDATE. No filter reaches
 // into the past: that is for FETCH.
 func (sub *subscription) apply(p *wire.Params, largest *wire.Location) {
-	sub.forward, sub.priority = valueOr(p.Forward, sub.forward), valueOr(p.Priority, sub.priority)
-	object, subgroup := sub.track.Upstream().Properties.Timeouts()
+	sub.forward = valueOr(p.Forward, sub.forward)
+	sub.priority = valueOr(p.Priority, sub.priority)
+	object, subgroup := sub.track.Status().Properties.Timeouts()
 	sub.objectTimeout = shorter(milliseconds(p.ObjectTimeout, sub.objectTimeout), milliseconds(&object, 0))
 	sub.subgroupTimeout = shorter(milliseconds(p.SubgroupTimeout, sub.subgroupTimeout), milliseconds(&subgroup, 0))
 	f := p.Filter
@@ -98,9 +107,48 @@ func (sub *subscription) apply(p *wire.Params, largest *wire.Location) {
 	} else if next := after(largest); next.Before(sub.from) {
 		sub.from = later(start, next)
 	}
-	if sub.endGroup = math.MaxUint64; f.Type == wire.AbsoluteRange {
+	sub.endGroup = math.MaxUint64
+	if f.Type == wire.AbsoluteRange {
 		sub.endGroup = f.EndGroup
 	}
+}
+
+// rewind has all the track's subgroups looked at again.
+func (sub *subscription) rewind() { sub.serial, sub.waiting = 0, nil }
+
+// wants reports whether the subscription wants any of a group.
+func (sub *subscription) wants(group uint64) bool {
+	return sub.forward && sub.from.Group <= group && group <= sub.endGroup
+}
+
+// firstIn returns the ID of the first object that the subscription wants of a group.
+func (sub *subscription) firstIn(group uint64) uint64 {
+	if group == sub.from.Group {
+		return sub.from.Object
+	}
+	return 0
+}
+
+// end resets the subscription's streams first, as PUBLISH_DONE must follow their end.
+func (sub *subscription) end(code wire.DoneCode, reason string) {
+	if slices.Contains(sub.set.members, sub) {
+		sub.set.remove(sub)
+		sub.request.Done(code, reason)
+	}
+}
+
+func after(largest *wire.Location) wire.Location {
+	if largest == nil {
+		return wire.Location{}
+	}
+	return largest.Next()
+}
+
+func later(a, b wire.Location) wire.Location {
+	if a.Before(b) {
+		return b
+	}
+	return a
 }
 
 // shorter picks between two timeouts, of which 0 is none.
@@ -111,57 +159,9 @@ func shorter(a, b time.Duration) time.Duration {
 	return min(a, b)
 }
 
-func later(a, b wire.Location) wire.Location {
-	if a.Before(b) {
-		return b
-	}
-	return a
-}
-
 func milliseconds(ms *uint64, fallback time.Duration) time.Duration {
 	if ms == nil {
 		return fallback
 	}
 	return time.Duration(min(*ms, uint64(maxTimeout.Milliseconds()))) * time.Millisecond
-}
-
-func (sub *subscription) update(p *wire.Params) {
-	reply, wasForward := largestOf(sub.track), sub.forward
-	if sub.apply(p, reply.Largest); sub.forward && !wasForward {
-		sub.joining, sub.from = reply.Largest, later(sub.from, after(reply.Largest))
-		if sub.mirror != nil {
-			sub.mirror.stop()
-			sub.mirror.serial = 0 // for the rest of the runs that it has passed over
-		}
-	}
-	sub.lane.recheck(sub)
-	reply.Expires = sub.lease(sub.lane.viewer, p.Tokens)
-	sub.request.AcceptUpdate(reply)
-}
-
-// admits reports whether the subscription wants any of a group.
-func (sub *subscription) admits(group uint64) bool {
-	return sub.forward && sub.from.Group <= group && group <= sub.endGroup
-}
-
-// firstIn returns the ID of the first object that it wants of a group.
-func (sub *subscription) firstIn(group uint64) uint64 {
-	if group == sub.from.Group {
-		return sub.from.Object
-	}
-	return 0
-}
-
-// publisherPriority puts the catalog before audio, and audio before video.
-func publisherPriority(t *broadcast.Track) uint8 {
-	return uint8(64 * slices.Index([]media.Kind{"", media.Audio, media.Video}, t.Kind))
-}
-
-func (v *Viewer) findSubscription(matches func(*subscription) bool) *subscription {
-	for _, l := range v.lanes {
-		if i := slices.IndexFunc(l.members, matches); i >= 0 {
-			return l.members[i]
-		}
-	}
-	return nil
 }

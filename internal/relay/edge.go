@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
@@ -14,9 +15,9 @@ import (
 )
 
 const (
-	// An upstream that has tracks to send is provoked after quietFor without a
+	// An upstream that has tracks to send is pinged after pingAfter without a
 	// packet, and given up after lostAfter. QUIC alone would take 15 s.
-	quietFor  = time.Second
+	pingAfter = time.Second
 	lostAfter = 3 * time.Second
 
 	minRedial = 100 * time.Millisecond
@@ -36,111 +37,125 @@ type Edge struct {
 	// Address returns the name and tokens with which to ask the upstream for a track.
 	Address func(wire.Track) (wire.Track, []wire.Token)
 	Log     *slog.Logger
+
+	route   *route
+	current atomic.Pointer[transport.Endpoint]
 }
 
 // Start makes the upstream the registry's fallback. The function that it
 // returns keeps a session with the upstream until ctx ends.
-func (e Edge) Start() (run func(context.Context)) {
-	wake := make(chan struct{}, 1)
-	route := e.Broadcasts.Fallback(wake)
-	return func(ctx context.Context) {
-		renewing := false
-		for wait, logged := minRedial, false; ctx.Err() == nil; wait = min(2*wait, maxRedial) {
-			conn, err := e.Dial(ctx)
-			if began := time.Now(); err == nil {
-				if !renewing {
-					e.Log.Info("connected to the upstream")
-				}
-				if err, logged = e.pull(ctx, conn, route, wake), false; time.Since(began) > maxRedial {
-					wait = minRedial
-				}
+func (e *Edge) Start() (run func(context.Context)) {
+	e.route = newRoute(e.Broadcasts, func() {
+		if endpoint := e.current.Load(); endpoint != nil {
+			endpoint.Wake()
+		}
+	})
+	e.route.announced.Store(true)
+	e.Broadcasts.SetFallback(e.route)
+	return e.run
+}
+
+func (e *Edge) run(ctx context.Context) {
+	// The log gets one line for each change, and none for the renewal of an unused session.
+	var warned, renewing bool
+	for wait := minRedial; ctx.Err() == nil; wait = min(2*wait, maxRedial) {
+		conn, err := e.Dial(ctx)
+		if err == nil {
+			if !renewing {
+				e.Log.Info("connected to the upstream")
 			}
-			if renewing = errors.Is(err, errUnused); !logged && !renewing && ctx.Err() == nil {
-				e.Log.Warn("the upstream is away, and will be tried until it is back", "cause", err.Error())
+			warned = false
+			began := time.Now()
+			err = e.pull(ctx, conn)
+			if time.Since(began) > maxRedial {
+				wait = minRedial
 			}
-			logged = !renewing
-			route.Tracks() // those that have waited too long end
-			select {
-			case <-time.After(wait):
-			case <-ctx.Done():
-			}
+		}
+		renewing = errors.Is(err, errUnused)
+		if !warned && !renewing && ctx.Err() == nil {
+			e.Log.Warn("the upstream is away, and will be tried until it is back", "cause", err.Error())
+			warned = true
+		}
+		e.route.sweep(time.Now()) // This ends the tracks that have waited too long.
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
 		}
 	}
 }
 
-// A link is an edge's session. It offers no MMF, and so gets every track whole.
-type link struct {
+// pull returns why the session has ended.
+func (e *Edge) pull(ctx context.Context, conn transport.Conn) error {
+	u := &upstream{puller: puller{address: e.Address}, ctx: ctx, route: e.route}
+	u.Endpoint = transport.NewEndpoint(conn, moqt.Config{Limits: limits}, u)
+	e.current.Store(u.Endpoint)
+	u.Run(ctx, u)
+	u.dropAll()
+	if u.err != nil {
+		return u.err
+	}
+	return fmt.Errorf("the session has ended: %w", conn.Err())
+}
+
+// An upstream is an edge's session. It offers no MMF, and so gets every track whole.
+type upstream struct {
 	puller
+	ctx              context.Context
+	route            *route
 	ready, goingAway bool
 	sweptAt          time.Time
+	err              error
 }
 
-func (e Edge) pull(ctx context.Context, conn transport.Conn, route *broadcast.Route, wake <-chan struct{}) error {
-	now := time.Now()
-	l := &link{puller: puller{conn: conn, started: now, now: now, heardAt: now, address: e.Address}}
-	l.session = moqt.New(conn, moqt.Config{Draft: conn.Draft(), Setup: wire.Setup{Implementation: "playahead"}, Limits: limits}, l)
-	defer func() {
-		l.dropAll()
-		l.session.Close(wire.NoError, "")
-		<-conn.Done()
-	}()
-	timer := time.NewTimer(sweepInterval)
-	defer timer.Stop()
-	for {
-		select {
-		case in := <-conn.Inputs():
-			l.Handle(time.Now(), in)
-		case <-wake:
-		case <-timer.C:
-		case <-conn.Done():
-			return fmt.Errorf("the session has ended: %w", conn.Err())
-		case <-ctx.Done():
-			return nil
+func (u *upstream) Step() time.Duration {
+	u.Listen()
+	if u.ready && u.sweepIsDue(u.route, u.sweptAt) {
+		u.sweptAt = u.Now
+		if len(u.pulls) == 0 {
+			u.HeardAt = u.Now // A peer that was asked for nothing was right to be silent.
 		}
-		if err := l.check(route); err != nil {
-			return err
-		}
-		timer.Reset(l.step())
+		u.pullNew(u.route.sweep(u.Now))
 	}
+	u.err = u.fault()
+	if u.err != nil {
+		u.dropAll()
+		u.Close(wire.NoError, "")
+	} else if len(u.pulls) > 0 && u.Now.Sub(u.HeardAt) > pingAfter {
+		u.ping(u.pulls[0].track.name.Namespace)
+	}
+	return u.step()
 }
 
-// check returns why the session is of no more use, or nil.
-func (l *link) check(route *broadcast.Route) error {
-	l.now = time.Now()
-	if l.session.Tick(l.clock()); l.ready {
-		l.follow(route, &l.sweptAt)
-	}
-	if len(l.pulls) == 0 {
-		l.heardAt = l.now
-	}
-	switch silence := l.now.Sub(l.heardAt); {
-	case l.session.Err() != nil:
-		return l.session.Err()
-	case l.goingAway && len(l.pulls) == 0:
+// fault returns why the session is of no more use, or nil.
+func (u *upstream) fault() error {
+	switch {
+	case u.ctx.Err() != nil:
+		return u.ctx.Err()
+	case u.Err() != nil:
+		return u.Err()
+	case u.goingAway && len(u.pulls) == 0:
 		return errUnused
-	case l.goingAway:
+	case u.goingAway:
 		return errGoAway
-	case silence > lostAfter:
+	case len(u.pulls) > 0 && u.Now.Sub(u.HeardAt) > lostAfter:
 		return fmt.Errorf("no answer for %v", lostAfter)
-	case silence > quietFor:
-		l.provoke(l.pulls[0].track.FullName().Namespace)
 	}
 	return nil
 }
 
-func (l *link) Ready(*wire.Setup)      { l.ready = true }
-func (l *link) GoingAway(*wire.GoAway) { l.goingAway = true }
+func (u *upstream) Ready(*wire.Setup)      { u.ready = true }
+func (u *upstream) GoingAway(*wire.GoAway) { u.goingAway = true }
 
-func (l *link) Received(r *moqt.Request, m wire.Message) {
+func (u *upstream) Received(r *moqt.Request, m wire.Message) {
 	if _, isUpdate := m.(*wire.RequestUpdate); isUpdate && r.Value == nil {
-		r.AcceptUpdate(wire.Params{}) // of an announcement
+		r.AcceptUpdate(wire.Params{}) // The request is an announcement.
 	}
-	l.puller.Received(r, m)
+	u.puller.Received(r, m)
 }
 
-func (l *link) Requested(r *moqt.Request) {
+func (u *upstream) Requested(r *moqt.Request) {
 	if _, is := r.Message.(*wire.PublishNamespace); is {
-		r.Accept(&wire.RequestOK{}) // some origins expect that before they serve
+		r.Accept(&wire.RequestOK{}) // Some origins expect that before they serve.
 		return
 	}
 	r.Reject(wire.NotSupported, "an edge asks for its tracks itself, and serves none upstream")

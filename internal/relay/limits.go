@@ -18,8 +18,12 @@ const (
 	maxTrackName = 2048
 	// maxProperties leaves room in a control message for what we add to a track's.
 	maxProperties = 16 << 10
-	// maxFetchedRuns bounds the subgroups that are kept of one fetch.
-	maxFetchedRuns = 1024
+	// maxFetchedSubgroups is how many are kept of one fetch.
+	maxFetchedSubgroups = 1024
+	// maxRouted is how many broadcasts may be asked for on one route.
+	maxRouted = 256
+	// maxUnlistedTracks is how many tracks a broadcast may have before only those in its catalog are added.
+	maxUnlistedTracks = 256
 )
 
 // limits are those of a session that brings media. A pull has up to three request streams.

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/playahead/playahead/internal/broadcast"
@@ -15,63 +16,66 @@ import (
 const (
 	// retryInterval is the wait before a track that has viewers is asked for again.
 	retryInterval = 500 * time.Millisecond
-	// duplicateRetry is that after a SUBSCRIBE has overtaken the cancellation of the one before.
+	// duplicateRetry is the wait after a SUBSCRIBE has overtaken the cancellation of the one before.
 	duplicateRetry = 30 * time.Millisecond
-	// joinPatience is how long viewers wait for the start of the current group.
-	joinPatience = 1500 * time.Millisecond
+	// joinTimeout is how long viewers wait for the start of the current group.
+	joinTimeout = 1500 * time.Millisecond
 )
 
-// A pull is the subscription that feeds one track, and those that follow if it fails.
+// A pull is the subscription that feeds one track, and the attempts that follow if it fails.
 type pull struct {
 	*puller
-	track   *broadcast.Track
+	track   *track
 	pushed  bool // by the peer's PUBLISH, so it cannot be asked for again
 	retryAt time.Time
 	attempt
 }
 
 type attempt struct {
-	request  *moqt.Request
-	intake   *broadcast.Intake // nil until accepted
-	runs     map[moqt.Stream]*broadcast.Run
-	feedback *feedback.Track
-	reports  transport.SendStream
-	refusal  *wire.RequestError
-	done     *wire.PublishDone
+	request   *moqt.Request
+	writer    *trackWriter // nil until accepted
+	subgroups map[moqt.Stream]*broadcast.Writer
+	feedback  *feedback.Track
+	reports   transport.SendStream
+	refusal   *wire.RequestError
+	done      *wire.PublishDone
 
 	largest    *wire.Location
 	properties wire.Properties
 	ready      bool
 
-	fetch       *moqt.Request // the joining one, until it ends
-	fetchedAt   time.Time
-	fetchedRuns map[[2]uint64]*broadcast.Run // by group and subgroup
+	fetch     *moqt.Request // the joining one, until it ends
+	fetchedAt time.Time
+	fetched   map[[2]uint64]*broadcast.Writer // by group and subgroup
 }
 
+func (l *pull) kind() media.Kind { return l.track.content.kind(l.track.name.Name) }
+
+// step returns how long nothing will be due. A report that the peer is slow to read is put off, and so covers more.
 func (l *pull) step() time.Duration {
-	if l.request == nil && !l.now.Before(l.retryAt) {
-		if l.track.Kind != "" && l.awaitsCatalog(l.track.FullName().Namespace) {
+	if l.request == nil && !l.Now.Before(l.retryAt) {
+		if l.kind() != "" && l.awaitsCatalog(l.track.name.Namespace) {
 			return sweepInterval
 		}
 		l.subscribe()
 	}
-	if l.fetch != nil && l.now.Sub(l.fetchedAt) > joinPatience {
+	if l.fetch != nil && l.Now.Sub(l.fetchedAt) > joinTimeout {
 		l.endFetch()
 	}
 	switch {
 	case l.request == nil:
-		return l.retryAt.Sub(l.now)
-	case l.feedback != nil && (l.reports == nil || l.clock() < l.feedback.NextDue() || !l.reports.Busy()):
-		return l.feedback.Tick(l.clock()) - l.clock()
+		return l.retryAt.Sub(l.Now)
+	case l.feedback != nil && (l.reports == nil || l.Elapsed() < l.feedback.NextDue() || !l.reports.Busy()):
+		return l.feedback.Tick(l.Elapsed()) - l.Elapsed()
 	}
 	return sweepInterval
 }
 
 func (l *pull) subscribe() {
 	m := new(wire.Subscribe)
-	m.Track, m.Params.Tokens = l.address(l.track.FullName())
+	m.Track, m.Params.Tokens = l.address(l.track.name)
 	m.Params.Filter = &wire.Filter{Type: wire.LargestObject}
-	l.request = l.session.Request(m)
+	l.request = l.Request(m)
 	l.request.Value = l
 }
 
@@ -99,13 +103,14 @@ func (l *pull) received(r *moqt.Request, m wire.Message) {
 // begin takes an established subscription. It joins only now, and only if there
 // is anything to join, because not every publisher knows FETCH.
 func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
-	l.intake, l.runs = l.track.Intake(), map[moqt.Stream]*broadcast.Run{}
+	l.writer = l.track.newWriter()
+	l.subgroups = map[moqt.Stream]*broadcast.Writer{}
 	l.largest, l.properties = largest, properties
-	if l.track.Kind == media.Video || l.track.Kind == media.Audio {
-		l.feedback = feedback.NewTrack(l.clock(), feedback.Config{
-			Session: l.session, Meter: &l.meter, Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.FullName(),
+	if kind := l.kind(); kind == media.Video || kind == media.Audio {
+		l.feedback = feedback.NewTrack(l.Elapsed(), feedback.Config{
+			Session: l.Session, Meter: &l.meter, Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.name,
 			OpenUni: func() moqt.Stream {
-				l.reports = l.conn.OpenSend()
+				l.reports = l.Conn.OpenSend()
 				return l.reports
 			},
 		})
@@ -118,7 +123,8 @@ func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 		l.endFetch()
 		return
 	}
-	l.fetch, l.fetchedAt, l.fetchedRuns = l.session.Join(l.request), l.now, map[[2]uint64]*broadcast.Run{}
+	l.fetch, l.fetchedAt = l.Join(l.request), l.Now
+	l.fetched = map[[2]uint64]*broadcast.Writer{}
 	l.fetch.Value = l
 }
 
@@ -126,18 +132,19 @@ func (l *pull) endFetch() {
 	if l.fetch != nil {
 		l.fetch.Cancel(wire.Cancelled)
 	}
-	for _, run := range l.fetchedRuns {
-		run.Close(true)
+	for _, subgroup := range l.fetched {
+		subgroup.Close(true)
 	}
-	l.fetch, l.fetchedRuns, l.ready = nil, nil, true
-	l.intake.Ready(broadcast.Upstream{Joined: l.largest, Properties: l.properties, QUICVarints: l.conn.Draft().QUICVarints()})
+	l.fetch, l.fetched = nil, nil
+	l.ready = true
+	l.writer.ready(broadcast.Status{Joined: l.largest, Properties: l.properties, QUICVarints: l.Conn.Draft().QUICVarints()})
 }
 
 func (l *pull) data(r *moqt.Request, d *moqt.Data) {
 	if l.feedback != nil {
-		l.feedback.Note(l.clock(), r == l.fetch, d)
+		l.feedback.Note(l.Elapsed(), r == l.fetch, d)
 		if d.Kind == moqt.ObjectArrived && d.Object.Status == wire.Normal {
-			l.feedback.ObjectArrived(l.clock(), d.Object.Group, d.Object.Object, mmf.Media{})
+			l.feedback.ObjectArrived(l.Elapsed(), d.Object.Group, d.Object.Object, mmf.Media{})
 		}
 	}
 	switch {
@@ -146,25 +153,27 @@ func (l *pull) data(r *moqt.Request, d *moqt.Data) {
 			l.addFetched(d)
 		}
 	case d.Kind == moqt.StreamBegan:
-		l.runs[d.Stream] = l.intake.Run(*d.Header, false)
+		l.subgroups[d.Stream] = l.track.NewWriter(*d.Header, true)
 	case d.Kind == moqt.ObjectArrived:
-		l.runs[d.Stream].Add(d.Object, d.Payload)
+		header := d.Object
+		header.Priority = *cmp.Or(d.Header.Priority, new(uint8(wire.DefaultPriority)))
+		l.writer.add(l.subgroups[d.Stream], header, d.Payload)
 	case d.Kind != moqt.ObjectBegan:
-		l.runs[d.Stream].Close(d.Kind == moqt.StreamFinished)
-		delete(l.runs, d.Stream)
+		l.subgroups[d.Stream].Close(d.Kind == moqt.StreamFinished)
+		delete(l.subgroups, d.Stream)
 	}
 }
 
 func (l *pull) addFetched(d *moqt.Data) {
 	o := d.Object
 	key := [2]uint64{o.Group, o.Subgroup}
-	if l.fetchedRuns[key] == nil {
-		if len(l.fetchedRuns) == maxFetchedRuns {
+	if l.fetched[key] == nil {
+		if len(l.fetched) == maxFetchedSubgroups {
 			return
 		}
-		l.fetchedRuns[key] = l.intake.Run(wire.StreamHeader{Group: o.Group, Priority: &o.Priority, HasProperties: true, FirstObject: true}, true)
+		l.fetched[key] = l.track.NewWriter(wire.StreamHeader{Group: o.Group, Priority: &o.Priority, HasProperties: true, FirstObject: true}, false)
 	}
-	l.fetchedRuns[key].Add(o, d.Payload)
+	l.writer.add(l.fetched[key], o, d.Payload)
 }
 
 func (l *pull) ended(r *moqt.Request) {
@@ -172,20 +181,21 @@ func (l *pull) ended(r *moqt.Request) {
 		l.endFetch()
 		return
 	}
-	l.retryAt = l.now.Add(retryInterval)
+	l.retryAt = l.Now.Add(retryInterval)
 	switch {
-	case l.intake != nil:
-		if l.endFetch(); l.pushed || l.done != nil && (l.done.Code == wire.TrackEnded || l.done.Code == wire.SubscriptionEnded) {
-			l.intake.End()
+	case l.writer != nil:
+		l.endFetch()
+		if l.pushed || l.done != nil && (l.done.Code == wire.TrackEnded || l.done.Code == wire.SubscriptionEnded) {
+			l.writer.end()
 		}
 	case l.refusal == nil:
-		l.track.Refuse(&wire.RequestError{Code: wire.RequestInternalError, Reason: "The track's publisher gave no answer."})
+		l.track.refuse(&wire.RequestError{Code: wire.RequestInternalError, Reason: "The track's publisher gave no answer."})
 	case l.refusal.Code == wire.DuplicateSubscription:
-		l.retryAt = l.now.Add(duplicateRetry)
+		l.retryAt = l.Now.Add(duplicateRetry)
 	case l.refusal.Code == wire.Redirected:
-		l.track.Refuse(&wire.RequestError{Code: wire.DoesNotExist, Reason: "The track has moved to another server."})
+		l.track.refuse(&wire.RequestError{Code: wire.DoesNotExist, Reason: "The track has moved to another server."})
 	default:
-		l.track.Refuse(l.refusal)
+		l.track.refuse(l.refusal)
 	}
 	l.drop()
 }
@@ -193,15 +203,15 @@ func (l *pull) ended(r *moqt.Request) {
 // drop ends the present attempt.
 func (l *pull) drop() {
 	if l.feedback != nil {
-		l.feedback.Finish(l.clock())
+		l.feedback.Finish(l.Elapsed())
 	}
 	for _, r := range []*moqt.Request{l.fetch, l.request} {
 		if r != nil {
 			r.Cancel(wire.Cancelled)
 		}
 	}
-	if l.intake != nil {
-		l.intake.Leave()
+	if l.writer != nil {
+		l.writer.leave()
 	}
 	l.attempt = attempt{}
 }

@@ -1,6 +1,7 @@
 // Package relay brings tracks from a MOQT peer into broadcasts: from a publisher
 // that has come to our server, or from the upstream of an edge. Each track is
-// subscribed to once, while somebody watches it, and its objects stay as they came.
+// subscribed to once, while somebody watches it. Its objects, numbers and name
+// stay as they came.
 package relay
 
 import (
@@ -8,7 +9,6 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/catalog"
-	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -25,10 +25,7 @@ const (
 
 // A puller keeps a session's subscriptions in line with what its routes want.
 type puller struct {
-	conn    transport.Conn
-	session *moqt.Session
-	started time.Time
-	now     time.Time
+	*transport.Endpoint
 	// address returns the name and tokens with which to ask for a track.
 	address func(wire.Track) (wire.Track, []wire.Token)
 
@@ -36,32 +33,32 @@ type puller struct {
 	meter      feedback.Meter
 	pulls      []*pull
 
-	packets           uint64
-	heardAt, pingedAt time.Time
-	ping              *moqt.Request
+	lastPing *moqt.Request
+	pingedAt time.Time
 }
 
-func (p *puller) clock() time.Duration { return p.now.Sub(p.started) }
-
-// Handle passes an input to the session.
-func (p *puller) Handle(now time.Time, in moqt.Input) {
-	p.now = now
-	p.meter.Handle(p.session, p.clock(), in)
-}
-
-// follow starts to pull those of a route's tracks that are new.
-func (p *puller) follow(route *broadcast.Route, sweptAt *time.Time) {
-	if !route.Changed() && p.now.Sub(*sweptAt) < sweepInterval {
-		return
+// Input implements transport.Driver. It measures the bandwidth while anything is pulled.
+func (p *puller) Input(in moqt.Input) {
+	if len(p.pulls) == 0 {
+		p.Handle(p.Elapsed(), in)
+	} else {
+		p.meter.Handle(p.Session, p.Elapsed(), in)
 	}
-	*sweptAt = p.now
-	for _, t := range route.Tracks() {
+}
+
+func (p *puller) sweepIsDue(r *route, sweptAt time.Time) bool {
+	return r.changed.Swap(false) || p.Now.Sub(sweptAt) >= sweepInterval
+}
+
+// pullNew starts to pull those of the tracks that are not being pulled.
+func (p *puller) pullNew(tracks []*track) {
+	for _, t := range tracks {
 		switch {
-		case slices.ContainsFunc(p.pulls, func(l *pull) bool { return l.track.Same(t) }):
-		case len(t.Name) > maxTrackName:
-			t.Refuse(nameTooLong)
+		case slices.ContainsFunc(p.pulls, func(l *pull) bool { return l.track == t }):
+		case len(t.name.Name) > maxTrackName:
+			t.refuse(nameTooLong)
 		case len(p.pulls) >= maxPulls:
-			t.Refuse(tooManyPulls)
+			t.refuse(tooManyPulls)
 		default:
 			p.pulls = append(p.pulls, &pull{puller: p, track: t})
 		}
@@ -72,36 +69,36 @@ func (p *puller) follow(route *broadcast.Route, sweptAt *time.Time) {
 // catalog may say that the tracks are no longer what they were.
 func (p *puller) awaitsCatalog(namespace wire.Namespace) bool {
 	name := wire.Track{Namespace: namespace, Name: catalog.TrackName}
-	return slices.ContainsFunc(p.pulls, func(l *pull) bool { return !l.ready && l.track.FullName().Equal(name) })
+	return slices.ContainsFunc(p.pulls, func(l *pull) bool { return !l.ready && l.track.name.Equal(name) })
 }
 
 // step does what is due, and returns how long nothing else will be.
 func (p *puller) step() time.Duration {
-	if packets := p.conn.Stats().PacketsReceived; packets != p.packets {
-		p.packets, p.heardAt = packets, p.now
+	for _, l := range p.pulls {
+		l.track.expire(p.Now)
 	}
+	p.dropWhere(func(l *pull) bool { return l.track.Ended() })
 	wait := sweepInterval
-	p.dropWhere(func(l *pull) bool { return l.track.Over(p.now) })
 	for _, l := range p.pulls {
 		wait = min(wait, l.step())
 	}
 	return max(wait, time.Millisecond)
 }
 
-// provoke makes a peer that is alive send something, if only an acknowledgement.
-func (p *puller) provoke(namespace wire.Namespace) {
-	if p.now.Sub(p.pingedAt) < pingInterval {
+// ping makes a peer that is alive send something, if only an acknowledgement.
+func (p *puller) ping(namespace wire.Namespace) {
+	if p.Now.Sub(p.pingedAt) < pingInterval {
 		return
 	}
-	if p.ping != nil {
-		p.ping.Cancel(wire.Cancelled)
+	if p.lastPing != nil {
+		p.lastPing.Cancel(wire.Cancelled)
 	}
 	m := new(wire.TrackStatus)
 	m.Track, m.Params.Tokens = p.address(wire.Track{Namespace: namespace, Name: catalog.TrackName})
-	p.ping, p.pingedAt = p.session.Request(m), p.now
+	p.lastPing, p.pingedAt = p.Request(m), p.Now
 }
 
-// Received is moqt.Handler's. Like Data and Ended, it ignores requests that are not its own.
+// Received is that of moqt.Handler. Like Data and Ended, it ignores requests that are not its own.
 func (p *puller) Received(r *moqt.Request, m wire.Message) {
 	switch owner := r.Value.(type) {
 	case *pull:
@@ -111,21 +108,21 @@ func (p *puller) Received(r *moqt.Request, m wire.Message) {
 	}
 }
 
-// Data is moqt.Handler's.
+// Data is that of moqt.Handler.
 func (p *puller) Data(r *moqt.Request, d *moqt.Data) {
 	if l, is := r.Value.(*pull); is {
-		p.meter.Data(p.clock(), d)
+		p.meter.Data(p.Elapsed(), d)
 		l.data(r, d)
 	}
 }
 
-// Ended is moqt.Handler's.
+// Ended is that of moqt.Handler.
 func (p *puller) Ended(r *moqt.Request) {
 	switch owner := r.Value.(type) {
 	case *pull:
 		owner.ended(r)
 	case *feedback.Track:
-		owner.Ended(p.clock())
+		owner.Ended(p.Elapsed())
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt"
+	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
 // MaxIdle is the longest that an Endpoint goes without a step.
@@ -86,4 +87,13 @@ func (e *Endpoint) Run(ctx context.Context, driver Driver) {
 		timer.Reset(min(driver.Step(), MaxIdle))
 	}
 	<-done
+}
+
+// Fault returns the protocol error for which we closed the session, if any.
+// A peer that outstays its GOAWAY, or only ends its control stream, is not at fault.
+func (e *Endpoint) Fault() error {
+	if err := e.Err(); err != nil && err.Code != wire.NoError && err.Code != wire.GoAwayTimeout && err != moqt.ErrControlClosed {
+		return err
+	}
+	return nil
 }

@@ -9,8 +9,12 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// MaxStreams is how many streams of each kind a peer may have open.
-const MaxStreams = 256
+const (
+	// URLPath is where a server takes sessions.
+	URLPath = "/moq"
+	// MaxStreams is how many streams of each kind a peer may have open.
+	MaxStreams = 256
+)
 
 // A Conn carries one session. Its input comes on a channel and its writes never
 // block, so that one goroutine can own the whole session.

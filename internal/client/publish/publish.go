@@ -1,6 +1,6 @@
 // Package publish sends a file or a live stream to a MOQT server or relay. It
 // packages the media into a broadcast of its own, and serves that with the
-// server as its viewer, so a lost connection never holds up the source.
+// server as its subscriber, so a lost connection never holds up the source.
 package publish
 
 import (
@@ -15,6 +15,7 @@ import (
 
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/delivery"
+	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/packager"
@@ -53,12 +54,12 @@ func Run(ctx context.Context, o Options) error {
 	registry := new(broadcast.Registry)
 	source, stopSource := context.WithCancel(ctx)
 	defer stopSource()
-	p, err := registry.Reserve(source, o.Namespace.String())
+	p, err := (&ingest.Service{Broadcasts: registry}).Reserve(source, o.Namespace.String())
 	if err != nil {
 		return err
 	}
 	begun := make(chan struct{})
-	going, end := context.WithCancel(context.Background())
+	publishing, end := context.WithCancel(context.Background())
 	var sourceErr error
 	go func() {
 		defer end()
@@ -68,23 +69,23 @@ func Run(ctx context.Context, o Options) error {
 	}()
 	select {
 	case <-begun:
-		err = o.send(going, registry)
-	case <-going.Done():
+		err = o.send(publishing, registry)
+	case <-publishing.Done():
 		err = errNeverTaken
 	}
 	stopSource()
-	<-going.Done()
+	<-publishing.Done()
 	if errors.Is(err, errNeverTaken) && ctx.Err() != nil {
 		return nil
 	}
 	return cmp.Or(sourceErr, err)
 }
 
-func (o *Options) play(p *broadcast.Publisher, began func()) error {
+func (o *Options) play(p *ingest.Publisher, began func()) error {
 	defer p.End()
 	packaging := packager.Options{Packagings: o.Packagings, Log: o.Log}
 	if o.Stream != nil {
-		return live.Publish(p, live.Input{Open: mp4.OpenStreams(o.Stream, o.Log)}, packaging, began)
+		return p.RunLive(live.Input{Open: mp4.OpenStreams(o.Stream, o.Log)}, packaging, began)
 	}
 	if err := p.Attach(o.Source, packaging); err != nil {
 		return err
@@ -96,23 +97,24 @@ func (o *Options) play(p *broadcast.Publisher, began func()) error {
 // send keeps a session with the server until ctx ends.
 func (o *Options) send(ctx context.Context, registry *broadcast.Registry) error {
 	var everTaken, away bool
-	announcement := delivery.Announcement{Namespace: o.Namespace, Accepted: func() {
+	accepted := func() {
 		if away {
 			o.Log.Info("the server has the broadcast again")
 		} else if o.Accepted != nil {
 			o.Accepted()
 		}
 		everTaken, away = true, false
-	}}
+	}
+	offer := wire.PublishNamespace{Namespace: o.Namespace}
 	if o.Key != "" {
-		announcement.Tokens = []wire.Token{{Value: o.Key}}
+		offer.Params.Tokens = []wire.Token{{Value: o.Key}}
 	}
 	for {
 		conn, err := o.Dial(ctx)
 		if err == nil {
-			watcher := &observer{options: o}
-			watcher.viewer = delivery.NewViewer(conn, delivery.Config{Broadcasts: registry, Probing: true, Observer: watcher})
-			if err = watcher.viewer.Announce(ctx, announcement); err != nil && !mayPass(err) {
+			s := &session{ctx: ctx, offer: new(offer), accepted: accepted}
+			err = s.run(conn, delivery.Config{Broadcasts: registry, Probing: true, Observer: observer{o}})
+			if err != nil && !isTemporary(err) {
 				return err
 			}
 		}
@@ -135,28 +137,24 @@ func (o *Options) send(ctx context.Context, registry *broadcast.Registry) error 
 	}
 }
 
-func mayPass(err error) bool {
-	refusal, refused := errors.AsType[delivery.RefusedError](err)
-	return errors.Is(err, delivery.ErrLost) || refused && (refusal.Retry > 0 || refusal.Code == wire.GoingAway)
+func isTemporary(err error) bool {
+	refusal, refused := errors.AsType[refusedError](err)
+	return errors.Is(err, errLost) || refused && (refusal.Retry > 0 || refusal.Code == wire.GoingAway)
 }
 
 // An observer logs what is shed and restored.
-type observer struct {
-	options *Options
-	viewer  *delivery.Viewer
+type observer struct{ *Options }
+
+func (o observer) Decided(s *delivery.Status) {
+	o.Log.Info("changed what is sent", "whole", strings.Join(s.Whole, ","), "reason", s.Decision.Reason)
 }
 
-func (w *observer) Decided() {
-	status := w.viewer.Status()
-	w.options.Log.Info("changed what is sent", "whole", strings.Join(status.Whole, ","), "reason", status.Decision.Reason)
-}
-
-func (w *observer) Reported(track string, r *mmf.Report) {
-	if w.options.Reported != nil {
-		w.options.Reported(track, r)
+func (o observer) Reported(_ *delivery.Status, track string, r *mmf.Report) {
+	if o.Options.Reported != nil {
+		o.Options.Reported(track, r)
 	}
 }
 
-func (*observer) Sampled(*delivery.Status)  {}
-func (*observer) Switched(media.Kind, bool) {}
-func (*observer) Dropped(media.Kind)        {}
+func (observer) Sampled(*delivery.Status)  {}
+func (observer) Switched(media.Kind, bool) {}
+func (observer) Dropped(media.Kind)        {}

@@ -1,18 +1,17 @@
-// Package live runs an encoder's stream as a broadcast. It stands between a
-// source, which yields samples as they arrive, and a broadcast.Publisher: it
+// Package live makes an encoder's stream fit to publish. It wraps a source that
+// yields samples as they arrive: it
 // repairs timestamps, notices new parameter sets, guesses bitrates, holds back a
 // source that runs faster than the clock, and gives up on one that has stopped.
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"time"
 
-	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
-	"github.com/playahead/playahead/internal/packager"
 )
 
 // patience is how long a network input may take to bring its next sample.
@@ -32,44 +31,35 @@ type Input struct {
 	// io.EOF, and gives io.EOF itself once the input has ended as it should.
 	Open func() (media.Source, error)
 	// Interrupt makes a blocked read fail. An input without it, such as standard
-	// input, may be silent for ever, and Publish does not wait for its last read.
+	// input, may be silent for ever, and Play does not wait for its last read.
 	Interrupt func()
 }
 
-// Publish runs the input, and finishes the publisher: a clean end, which gives
-// nil, ends the broadcast, and any other leaves it waiting for the next. It
-// calls began each time that it has published a source's catalog.
-func Publish(p *broadcast.Publisher, in Input, options packager.Options, began func()) (err error) {
-	defer p.Leave()
+// Play hands each source of the input to publish, with the time at which its
+// first sample was live. It returns nil once the input has ended as it should.
+func Play(ctx context.Context, in Input, publish func(source media.Source, start time.Time) error) (err error) {
 	defer recoverAsError(&err)
-	for {
-		switch err := publishSource(p, in, options, began); {
-		case errors.Is(err, errEnded):
-			p.End()
-			return nil
-		case err != nil:
-			return err
-		}
+	for err == nil {
+		err = playSource(ctx, in, publish)
 	}
+	if errors.Is(err, errEnded) {
+		return nil
+	}
+	return err
 }
 
-func publishSource(p *broadcast.Publisher, in Input, options packager.Options, began func()) error {
-	q := startQueue(p.Context(), in)
+func playSource(ctx context.Context, in Input, publish func(media.Source, time.Time) error) error {
+	q := startQueue(ctx, in)
 	defer q.Close()
-	if err := q.awaitTracks(p.Context()); errors.Is(err, io.EOF) {
+	if err := q.awaitTracks(ctx); errors.Is(err, io.EOF) {
 		return errEnded
 	} else if err != nil {
 		return err
 	}
-	options.Start = time.Now().Add(-q.headStart())
-	if err := p.Attach(q, options); err != nil {
+	if err := publish(q, time.Now().Add(-q.headStart())); err != nil {
 		return err
 	}
-	began()
-	if err := p.Run(); err != nil {
-		return err
-	}
-	return q.awaitClock(p.Context())
+	return q.awaitClock(ctx)
 }
 
 // recoverAsError keeps a library's panic on bad media from harming anything but this input.

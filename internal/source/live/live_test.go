@@ -1,4 +1,4 @@
-package live
+package live_test
 
 import (
 	"bytes"
@@ -16,8 +16,10 @@ import (
 	"github.com/Eyevinn/mp4ff/mp4"
 
 	"github.com/playahead/playahead/internal/broadcast"
+	"github.com/playahead/playahead/internal/ingest"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/packager"
+	"github.com/playahead/playahead/internal/source/live"
 	mp4source "github.com/playahead/playahead/internal/source/mp4"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/internal/testkit/memtest"
@@ -28,31 +30,33 @@ var quiet = slog.New(slog.DiscardHandler)
 // A run is one input published as "cam".
 type run struct {
 	registry broadcast.Registry
+	service  ingest.Service
 	catalogs [][]*broadcast.Track // the tracks of each source
 	result   chan error
 }
 
-func start(t testing.TB, in Input) *run {
+func start(t testing.TB, in live.Input) *run {
 	r := &run{result: make(chan error, 1)}
-	p, err := r.registry.Claim(context.WithoutCancel(t.Context()), "cam")
+	r.service.Broadcasts = &r.registry
+	p, err := r.service.Claim(context.WithoutCancel(t.Context()), "cam")
 	if err != nil {
 		t.Fatal(err)
 	}
 	options := packager.Options{Packagings: []packager.Packaging{packager.LOCMAF, packager.LOCMAF02, packager.CMAF}}
 	go func() {
-		r.result <- Publish(p, in, options, func() { r.catalogs = append(r.catalogs, r.registry.Find("cam").MediaTracks()) })
+		r.result <- p.RunLive(in, options, func() { r.catalogs = append(r.catalogs, r.mediaTracks()) })
 	}()
 	return r
 }
 
 func startReading(t testing.TB, r io.Reader) *run {
-	return start(t, Input{Open: mp4source.OpenStreams(r, quiet)})
+	return start(t, live.Input{Open: mp4source.OpenStreams(r, quiet)})
 }
 
 // startUpload returns the sender's end of a connection that has no buffer.
 func startUpload(t testing.TB) (*run, *io.PipeWriter) {
 	r, w := io.Pipe()
-	return start(t, Input{Open: mp4source.OpenStreams(r, quiet), Interrupt: func() { r.Close() }}), w
+	return start(t, live.Input{Open: mp4source.OpenStreams(r, quiet), Interrupt: func() { r.Close() }}), w
 }
 
 func write(t testing.TB, w io.Writer, data []byte) {
@@ -112,7 +116,7 @@ func TestLiveSamplesAreNeverHeld(t *testing.T) {
 					}
 					time.Sleep(time.Duration(float64(c.burst) * float64(mediatest.FrameTime) / c.speed))
 				}
-				if w.Close(); <-r.result != nil || r.registry.Find("cam") != nil {
+				if w.Close(); <-r.result != nil || len(r.registry.List()) > 0 {
 					t.Error("it did not end cleanly")
 				}
 			})
@@ -137,10 +141,10 @@ func TestFileThatIsPushedTooFastPlaysAtItsOwnSpeed(t *testing.T) {
 				t.Error("it did not end cleanly")
 			}
 			frames, _ := objects(r.catalogs[0][0])
-			if ended := frames[len(frames)-1].Published.Sub(began); (length - firstAllowance - ended).Abs() > 2*mediatest.FrameTime {
+			if ended := frames[len(frames)-1].Published.Sub(began); (length - live.FirstAllowance - ended).Abs() > 2*mediatest.FrameTime {
 				t.Errorf("with a frame every %v, the last went out after %v", step, ended)
 			}
-			if lead > firstAllowance+maxQueuedTime+3*mediatest.FrameTime {
+			if lead > live.FirstAllowance+live.MaxQueuedTime+3*mediatest.FrameTime {
 				t.Errorf("the sender got %v ahead", lead)
 			}
 		})
@@ -155,10 +159,10 @@ func TestQueueHoldsBackLargeSamplesByTheirSize(t *testing.T) {
 		for began := time.Now(); time.Since(began) == 0; {
 			write(t, w, e.Next())
 		}
-		if allowed := int(firstAllowance/mediatest.FrameTime) + maxQueuedBytes>>20 + 3; e.Frames > allowed {
+		if allowed := int(live.FirstAllowance/mediatest.FrameTime) + live.MaxQueuedBytes>>20 + 3; e.Frames > allowed {
 			t.Errorf("it took %d frames of a megabyte at once", e.Frames)
 		}
-		if w.CloseWithError(io.ErrUnexpectedEOF); !errors.Is(<-r.result, errCut) {
+		if w.CloseWithError(io.ErrUnexpectedEOF); !errors.Is(<-r.result, live.ErrCut) {
 			t.Error("it did not end as cut off")
 		}
 	})
@@ -180,7 +184,7 @@ func TestIdleAndSlowUploadsAreGivenUp(t *testing.T) {
 						time.Sleep(3 * time.Second)
 					}
 				}()
-				if err := <-r.result; !errors.Is(err, ErrIdle) || time.Since(began).Round(time.Second) != patience {
+				if err := <-r.result; !errors.Is(err, live.ErrIdle) || time.Since(began).Round(time.Second) != live.IdleTimeout {
 					t.Errorf("%s: %v after %v", name, err, time.Since(began))
 				}
 				time.Sleep(time.Minute)
@@ -208,7 +212,7 @@ func TestUploadThatIsCutAnywhereLeavesTheBroadcastWaiting(t *testing.T) {
 	for cut := range len(last) / 7 {
 		synctest.Test(t, func(t *testing.T) {
 			r := startReading(t, io.MultiReader(bytes.NewReader(whole), bytes.NewReader(last[:7*cut]), iotest.ErrReader(io.ErrUnexpectedEOF)))
-			if err := <-r.result; err == nil || r.registry.Find("cam") == nil {
+			if err := <-r.result; err == nil || len(r.registry.List()) == 0 {
 				t.Fatalf("cut at %d, it ended with %v", 7*cut, err)
 			}
 			if frames, _ := objects(r.catalogs[0][0]); len(frames) < 25 {
@@ -258,11 +262,11 @@ func TestTimestampsThatJumpDoNotStopTheStream(t *testing.T) {
 }
 
 func TestPanicEndsOnlyThatInput(t *testing.T) {
-	r := start(t, Input{Open: func() (media.Source, error) { panic("index out of range") }})
+	r := start(t, live.Input{Open: func() (media.Source, error) { panic("index out of range") }})
 	if err := <-r.result; err == nil || !strings.Contains(err.Error(), "malformed") {
 		t.Errorf("it ended with %v", err)
 	}
-	if _, err := r.registry.Reserve(t.Context(), "cam"); err != nil {
+	if _, err := r.service.Reserve(t.Context(), "cam"); err != nil {
 		t.Errorf("the name is not free: %v", err)
 	}
 }
@@ -279,7 +283,7 @@ func FuzzPublishMP4(f *testing.F) {
 			var r *run
 			var err error
 			memtest.CheckAllocation(t, len(input), func() {
-				r = start(t, Input{Open: mp4source.OpenStreams(bytes.NewReader(input), quiet), Interrupt: func() {}})
+				r = start(t, live.Input{Open: mp4source.OpenStreams(bytes.NewReader(input), quiet), Interrupt: func() {}})
 				err = <-r.result
 			})
 			if err != nil && strings.Contains(err.Error(), "the media is malformed") {
@@ -292,4 +296,12 @@ func FuzzPublishMP4(f *testing.F) {
 			}
 		})
 	})
+}
+
+func (r *run) mediaTracks() (tracks []*broadcast.Track) {
+	b := r.registry.List()[0]
+	for _, name := range b.TrackNames() {
+		tracks = append(tracks, b.Track(name))
+	}
+	return tracks
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"log/slog"
 	"testing"
 	"time"
 
@@ -50,7 +51,7 @@ func packageUnpaced(b *testing.B, upload []byte) (samples int) {
 	ready := make(chan struct{})
 	q := startQueue(b.Context(), Input{Open: func() (media.Source, error) {
 		<-ready
-		return mp4.OpenStreams(bytes.NewReader(upload), quiet)()
+		return mp4.OpenStreams(bytes.NewReader(upload), slog.New(slog.DiscardHandler))()
 	}})
 	defer q.Close()
 	q.update(func() { q.pacer = pacer{start: time.Now().Add(-time.Second), allowance: time.Hour} })

@@ -13,8 +13,8 @@ import (
 	"github.com/quic-go/quic-go/qlogwriter"
 )
 
-// WriteQlog makes each connection of a traced config also write a file in dir.
-func WriteQlog(config *quic.Config, dir string, log *slog.Logger) {
+// writeQlog makes each connection of a traced config also write a file in dir.
+func writeQlog(config *quic.Config, dir string, log *slog.Logger) {
 	config.Tracer = func(_ context.Context, isClient bool, id quic.ConnectionID) qlogwriter.Trace {
 		t := tracer{Trace: &Trace{}}
 		// The peer chooses the ID, so it must not be able to replace a file.

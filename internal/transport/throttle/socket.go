@@ -33,6 +33,7 @@ var (
 type Throttle struct {
 	mu    sync.RWMutex
 	links map[netip.AddrPort]*link
+	keys  keys
 }
 
 // Wrap returns a socket that sends through the throttle. Receiving is left alone.

@@ -1,0 +1,10 @@
+package live
+
+const (
+	FirstAllowance = firstAllowance
+	MaxQueuedTime  = maxQueuedTime
+	MaxQueuedBytes = maxQueuedBytes
+	IdleTimeout    = patience
+)
+
+var ErrCut = errCut
