@@ -27,25 +27,30 @@ type Conditions struct {
 	Queue  time.Duration // tail drop beyond this much at Rate, and at least two packets
 	Loss   float64       // at random
 	Jitter time.Duration // each packet is delayed by up to this, but none overtakes another
+
+	// Recording, unless nil, replaces Rate and Queue towards the clients, with a queue of QueueBytes.
+	Recording  Recording
+	QueueBytes int
 }
 
 // A Network joins servers to clients through the bottleneck.
 type Network struct {
-	mu          sync.Mutex
-	conditions  Conditions
-	random      *rand.Rand
-	nodes       map[string]simnet.PacketReceiver
-	sockets     int // ever made
-	down, up    direction
-	pausedUntil time.Time
-	clientsIP   net.IP // as servers see it
-	stop        context.CancelFunc
-	running     sync.WaitGroup
+	mu                 sync.Mutex
+	conditions         Conditions
+	random             *rand.Rand
+	nodes              map[string]simnet.PacketReceiver
+	sockets            int // ever made
+	down, up           direction
+	began, pausedUntil time.Time
+	clientsIP          net.IP // as servers see it
+	stop               context.CancelFunc
+	running            sync.WaitGroup
 }
 
 type direction struct {
 	waiting, travelling chan packet
-	queued              int // bytes in waiting
+	queued              int     // bytes in waiting
+	replay              *Replay // nil unless the direction is a recording
 }
 
 type packet struct {
@@ -56,6 +61,10 @@ type packet struct {
 // New starts a network, which Close stops.
 func New(seed uint64, c Conditions) *Network {
 	n := &Network{conditions: c, random: rand.New(rand.NewPCG(seed, 0)), nodes: map[string]simnet.PacketReceiver{}, clientsIP: localIP}
+	n.began = time.Now()
+	if c.Recording != nil {
+		n.down.replay = &Replay{Recording: c.Recording}
+	}
 	var ctx context.Context
 	ctx, n.stop = context.WithCancel(context.Background())
 	for _, d := range []*direction{&n.down, &n.up} {
@@ -65,6 +74,9 @@ func New(seed uint64, c Conditions) *Network {
 	}
 	return n
 }
+
+// Elapsed returns the time since New, which is the position in the Recording.
+func (n *Network) Elapsed() time.Duration { return time.Since(n.began) }
 
 // Close drops the packets that are under way.
 func (n *Network) Close() {
@@ -157,7 +169,11 @@ func (r router) SendPacket(p simnet.Packet) error {
 	default:
 		return nil
 	}
-	if d.queued+size <= max(int(c.Rate/8*c.Queue.Seconds()), minQueue) && len(d.waiting) < cap(d.waiting) {
+	room := max(int(c.Rate/8*c.Queue.Seconds()), minQueue)
+	if d.replay != nil {
+		room = c.QueueBytes
+	}
+	if d.queued+size <= room && len(d.waiting) < cap(d.waiting) {
 		p.Data = slices.Clone(p.Data)
 		d.queued += size
 		d.waiting <- packet{Packet: p}
@@ -186,8 +202,14 @@ func (n *Network) transmit(d *direction, p packet) {
 	lost, jitter := n.random.Float64() < c.Loss, time.Duration(n.random.Float64()*float64(c.Jitter))
 	pause := max(time.Until(n.pausedUntil), 0)
 	n.mu.Unlock()
-	time.Sleep(pause + time.Duration(float64(size)*8/c.Rate*float64(time.Second)))
-	if p.arrives = time.Now().Add(c.RTT/2 + jitter); !lost && len(d.travelling) < cap(d.travelling) {
+	time.Sleep(pause)
+	if d.replay != nil {
+		time.Sleep(time.Until(n.began.Add(d.replay.Cross(time.Since(n.began), size))))
+	} else {
+		time.Sleep(time.Duration(float64(size) * 8 / c.Rate * float64(time.Second)))
+	}
+	p.arrives = time.Now().Add(c.RTT/2 + jitter)
+	if !lost && len(d.travelling) < cap(d.travelling) {
 		d.travelling <- p
 	}
 }
