@@ -4,7 +4,7 @@ const (
 	FirstAllowance = firstAllowance
 	MaxQueuedTime  = maxQueuedTime
 	MaxQueuedBytes = maxQueuedBytes
-	IdleTimeout    = patience
+	IdleTimeout    = idleTimeout
 )
 
 var ErrCut = errCut

@@ -116,7 +116,8 @@ func TestLiveSamplesAreNeverHeld(t *testing.T) {
 					}
 					time.Sleep(time.Duration(float64(c.burst) * float64(mediatest.FrameTime) / c.speed))
 				}
-				if w.Close(); <-r.result != nil || len(r.registry.List()) > 0 {
+				w.Close()
+				if <-r.result != nil || len(r.registry.List()) > 0 {
 					t.Error("it did not end cleanly")
 				}
 			})
@@ -137,7 +138,8 @@ func TestFileThatIsPushedTooFastPlaysAtItsOwnSpeed(t *testing.T) {
 				lead = max(lead, time.Duration(e.Frames)*mediatest.FrameTime-time.Since(began))
 				time.Sleep(step)
 			}
-			if w.Close(); <-r.result != nil {
+			w.Close()
+			if <-r.result != nil {
 				t.Error("it did not end cleanly")
 			}
 			frames, _ := objects(r.catalogs[0][0])
@@ -162,7 +164,8 @@ func TestQueueHoldsBackLargeSamplesByTheirSize(t *testing.T) {
 		if allowed := int(live.FirstAllowance/mediatest.FrameTime) + live.MaxQueuedBytes>>20 + 3; e.Frames > allowed {
 			t.Errorf("it took %d frames of a megabyte at once", e.Frames)
 		}
-		if w.CloseWithError(io.ErrUnexpectedEOF); !errors.Is(<-r.result, live.ErrCut) {
+		w.CloseWithError(io.ErrUnexpectedEOF)
+		if !errors.Is(<-r.result, live.ErrCut) {
 			t.Error("it did not end as cut off")
 		}
 	})
@@ -200,7 +203,8 @@ func TestPipeMayBeSilentForEver(t *testing.T) {
 		time.Sleep(time.Hour)
 		write(t, w, (&mediatest.Encoder{}).File(time.Second))
 		time.Sleep(time.Hour)
-		if w.Close(); <-r.result != nil {
+		w.Close()
+		if <-r.result != nil {
 			t.Error("it was given up")
 		}
 	})
@@ -251,10 +255,12 @@ func TestTimestampsThatJumpDoNotStopTheStream(t *testing.T) {
 			_ = e.Send(t.Context(), w, 5*time.Second)
 			e.Frames += frames
 			_ = e.Send(t.Context(), w, 8*time.Second)
-			if write(t, w, e.Next()); !r.isCurrent(e) {
+			write(t, w, e.Next())
+			if !r.isCurrent(e) {
 				t.Errorf("after a jump %s, frames are held or lost", name)
 			}
-			if w.Close(); <-r.result != nil {
+			w.Close()
+			if <-r.result != nil {
 				t.Error("it did not end cleanly")
 			}
 		})
@@ -287,7 +293,7 @@ func FuzzPublishMP4(f *testing.F) {
 				err = <-r.result
 			})
 			if err != nil && strings.Contains(err.Error(), "the media is malformed") {
-				t.Fatal(err) // ingest catches mp4ff's panics, so this one is ours
+				t.Fatal(err) // the sources recover from mp4ff's panics, so this panic is in our code
 			}
 			for _, track := range slices.Concat(r.catalogs...) {
 				if _, err := objects(track); err != nil {

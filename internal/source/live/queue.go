@@ -156,9 +156,9 @@ func (q *queue) await(ctx context.Context, try func(now time.Time) (time.Duratio
 // awaitInput returns how long await should wait while the queue is empty, or why the input has ended.
 func (q *queue) awaitInput(now time.Time) (time.Duration, error) {
 	if q.err != nil || q.input.Interrupt == nil {
-		return patience, q.err
+		return idleTimeout, q.err
 	}
-	if wait := patience - now.Sub(q.activeAt); wait > 0 {
+	if wait := idleTimeout - now.Sub(q.activeAt); wait > 0 {
 		return wait, nil
 	}
 	return 0, ErrIdle

@@ -63,7 +63,8 @@ func packageUnpaced(b *testing.B, upload []byte) (samples int) {
 	}
 	for err == nil {
 		var s media.Sample
-		if s, err = q.Next(b.Context()); err == nil {
+		s, err = q.Next(b.Context())
+		if err == nil {
 			_, err = p.Push(s)
 			samples++
 		}
