@@ -12,7 +12,11 @@ import (
 // MaxLate is how far the video may be behind the audio and still count as playing.
 const MaxLate = 250 * time.Millisecond
 
+// Automatic, as a target, models the browser player's automatic target, for a viewer with the sound on.
+const Automatic time.Duration = 0
+
 const (
+	ms   = time.Millisecond
 	step = 5 * time.Millisecond
 	// A buffer that stays above the target is played at catchUpRate. An excess over jumpAbove is skipped.
 	catchUpRate = 1.05
@@ -29,15 +33,23 @@ type Stats struct {
 	Frozen  time.Duration // the picture stood still, whether or not the audio played
 	Stalled time.Duration // the playhead or the picture stood still
 	Frames  int           // shown
-}
 
-type span struct{ start, end time.Duration }
+	Target time.Duration // at present
+	// Latency is the mean distance from the live edge to the playhead. It leaves out the network's least delay.
+	Latency time.Duration
+}
 
 // A Playhead is not safe for concurrent use. Times passed as now never go back.
 type Playhead struct {
 	target   time.Duration
 	buffers  [2][]span // video, audio: what has not been played
 	hasAudio bool
+
+	// player also judges the live edge for a fixed target.
+	player *player
+	// latencies is the sum in seconds over the steps since playback began.
+	latencies float64
+	steps     int
 
 	state    mmf.PlayState
 	now      time.Duration
@@ -50,21 +62,26 @@ type Playhead struct {
 	stats                  Stats
 }
 
-// New returns a playhead that keeps target buffered.
+// New returns a playhead that keeps target buffered, or that chooses its own target if that is Automatic.
 func New(target time.Duration, hasAudio bool) *Playhead {
-	return &Playhead{target: target, hasAudio: hasAudio, rate: 1}
+	return &Playhead{target: target, hasAudio: hasAudio, rate: 1, player: newPlayer(hasAudio)}
 }
 
 func (p *Playhead) buffer(video bool) *[]span {
+	return &p.buffers[track(video)]
+}
+
+func track(video bool) int {
 	if video {
-		return &p.buffers[0]
+		return 0
 	}
-	return &p.buffers[1]
+	return 1
 }
 
 // Append adds a chunk's media time to a buffer.
 func (p *Playhead) Append(now time.Duration, video bool, start, duration time.Duration) {
 	p.advance(now)
+	p.player.push(now, video, span{start, start + duration})
 	*p.buffer(video) = append(*p.buffer(video), span{start, start + duration})
 }
 
@@ -72,7 +89,10 @@ func (p *Playhead) Append(now time.Duration, video bool, start, duration time.Du
 func (p *Playhead) Playout(now time.Duration, video bool) mmf.Playout {
 	p.advance(now)
 	state := mmf.Playout{State: p.state, Position: p.position, Rate: p.rate}
-	if p.state == mmf.Playing {
+	if p.target == Automatic {
+		state.State = p.player.phase
+	}
+	if state.State == mmf.Playing {
 		state.Ahead = contiguous(*p.buffer(video), p.position)
 	}
 	return state
@@ -81,7 +101,13 @@ func (p *Playhead) Playout(now time.Duration, video bool) mmf.Playout {
 // Stats returns the totals, including a freeze that is still going on.
 func (p *Playhead) Stats(now time.Duration) Stats {
 	p.advance(now)
-	return p.withFreeze()
+	stats := p.withFreeze()
+	stats.Target = p.target
+	if p.target == Automatic {
+		stats.Target = p.player.target.at(now)
+	}
+	stats.Latency = scale(time.Second, p.latencies/float64(max(p.steps, 1)))
+	return stats
 }
 
 func (p *Playhead) withFreeze() Stats {
@@ -107,13 +133,39 @@ func contiguous(buffer []span, from time.Duration) time.Duration {
 
 func (p *Playhead) advance(now time.Duration) {
 	for ; p.now+step <= now; p.now += step {
-		clock := p.buffer(!p.hasAudio)
-		if ahead := contiguous(*clock, p.position); p.state == mmf.Playing && ahead > 0 {
-			p.play(ahead)
+		if p.target == Automatic {
+			p.follow()
 		} else {
-			p.wait(*clock)
+			p.keepFixed()
+		}
+		if p.state != mmf.Idle {
+			p.latencies += (p.player.edge.at(p.now) - p.position).Seconds()
+			p.steps++
 		}
 		p.consume()
+	}
+}
+
+// follow takes one step of the modelled player.
+func (p *Playhead) follow() {
+	moved := p.player.advance(p.now)
+	p.position, p.rate = p.player.element.position, p.player.element.rate
+	switch {
+	case moved:
+		p.state = mmf.Playing
+	case p.state != mmf.Idle:
+		p.stats.Silent += step
+	}
+}
+
+func (p *Playhead) keepFixed() {
+	p.player.element.buffered.trim(p.position)
+	clock := *p.buffer(!p.hasAudio)
+	ahead := contiguous(clock, p.position)
+	if p.state == mmf.Playing && ahead > 0 {
+		p.play(ahead)
+	} else {
+		p.wait(clock)
 	}
 }
 

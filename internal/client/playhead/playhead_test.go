@@ -7,8 +7,6 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-const ms = time.Millisecond
-
 // play appends 10 s of 20 ms frames, each at the time that arrives returns. A negative time drops the frame.
 func play(arrives func(video bool, due time.Duration) time.Duration) *Playhead {
 	p := New(300*ms, true)
@@ -48,5 +46,30 @@ func TestStallsAndFreezesAreToldApart(t *testing.T) {
 		if got := p.Playout(10*time.Second, false); got.State != mmf.Playing || (got.Ahead-300*ms).Abs() > 60*ms {
 			t.Errorf("%s: ends as %+v", name, got)
 		}
+	}
+}
+
+func TestAutomaticTargetRisesWithOutagesAndComesBack(t *testing.T) {
+	p := New(Automatic, true)
+	var sent time.Duration
+	run := func(until, outage time.Duration) Stats {
+		for ; sent < until; sent += 20 * ms {
+			now := max(sent, sent.Truncate(3*time.Second)+outage)
+			p.Append(now, false, time.Hour+sent, 20*ms)
+			p.Append(now, true, time.Hour+sent, 20*ms)
+		}
+		return p.Stats(until)
+	}
+	clean := run(30*time.Second, 0)
+	if clean.Target != 180*ms || clean.Stalled != 0 || (clean.Latency-180*ms).Abs() > 30*ms {
+		t.Errorf("on a clean link: %+v", clean)
+	}
+	bursty := run(60*time.Second, 400*ms)
+	if bursty.Target < 450*ms || bursty.Frozen == 0 || bursty.Frozen > 2*time.Second {
+		t.Errorf("with outages: %+v", bursty)
+	}
+	after := run(180*time.Second, 0)
+	if after.Target != 180*ms || after.Frozen != bursty.Frozen {
+		t.Errorf("after the outages: %+v", after)
 	}
 }
