@@ -49,7 +49,7 @@ fuzz: test-tools web/node_modules
 	FUZZTIME=$(FUZZTIME) npm --prefix web test
 
 plot:
-	go test ./server -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min
+	go test ./internal/sim -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min
 
 test-tools:
 	@scripts/install-test-tools

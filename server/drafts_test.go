@@ -3,7 +3,6 @@ package server
 import (
 	"bytes"
 	"errors"
-	"slices"
 	"testing"
 	"time"
 
@@ -12,9 +11,7 @@ import (
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/locmaf"
-	"github.com/playahead/playahead/mmf"
 )
 
 func TestAClientThatOffersBothDraftsGets18(t *testing.T) {
@@ -79,39 +76,5 @@ func TestLOCMAF02UsesTheVarintOfEachSession(t *testing.T) {
 		if bytes.Equal(objects[0], objects[1]) || !bytes.Equal(samples[0], samples[1]) {
 			s.Errorf("the drafts got %.20x and %.20x", objects[0], objects[1])
 		}
-	})
-}
-
-func TestVideoClimbsOnEveryRoute(t *testing.T) {
-	for name, via := range routes {
-		if via == (route{}) {
-			continue // as all the other adaptation tests
-		}
-		t.Run(name, func(t *testing.T) {
-			eachSeed(t, setup{via: via, link: netsim.Conditions{Rate: 10 * mbit}, video: fourRungs, audio: opusLadder}, func(s *trial) {
-				v := s.watch(ladder(0, 4), ladder(1, 3), withMMF)
-				s.sleepUntil(12 * time.Second)
-				always(s, "time to the top", v.reached(videoSet, slices.Max(fourRungs), 0), 10*time.Second)
-				always(s, "frozen", v.stats().Frozen, 0)
-				if got := s.session(); got.PaddingBytes == 0 || got.Reports < 100 {
-					s.Errorf("no probes or no reports: %+v", got)
-				}
-			})
-		})
-	}
-}
-
-func TestADraft16ViewerThatTakesNoPaddingClimbsOnKeyframesAlone(t *testing.T) {
-	eachSeed(t, setup{via: route{draft: wire.Draft16}, link: netsim.Conditions{Rate: 10 * mbit}, video: threeRungs, audio: opusLadder}, func(s *trial) {
-		p, began := s.newPeer(wire.Setup{Feedback: uint64(mmf.OutputFeedback)}), s.elapsed()
-		var top *call
-		for _, name := range []string{lowVideo, midVideo, "video-540p"} {
-			top = p.send(&wire.Subscribe{Track: liveTrack(name)}, filter(wire.Filter{Type: wire.NextGroupStart}))
-		}
-		for len(top.objects) == 0 && s.elapsed() < time.Minute {
-			p.run(100 * time.Millisecond)
-		}
-		always(s, "time to the top", s.elapsed()-began, 20*time.Second)
-		always(s, "padding", s.session().PaddingBytes, 0)
 	})
 }

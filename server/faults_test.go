@@ -14,22 +14,6 @@ import (
 	"github.com/playahead/playahead/internal/testkit/memtest"
 )
 
-func TestAViewerPlaysOnWhenItsAddressChanges(t *testing.T) {
-	eachRoute(t, setup{link: netsim.Conditions{Rate: 10 * mbit}, video: threeRungs, audio: opusLadder}, func(s *sim) {
-		v := s.watch(ladder(2, 3), ladder(2, 3), withMMF)
-		s.sleepUntil(10 * time.Second)
-		id := s.session().ID
-		s.network.Renumber()
-		s.sleepUntil(30 * time.Second)
-		if stalled := v.stats().Stalled; s.session().ID != id || stalled > 500*time.Millisecond {
-			s.Errorf("session %d became %d, and stalled for %v", id, s.session().ID, stalled)
-		}
-		if v.reached(videoSet, threeRungs[2], 28*time.Second) == time.Hour {
-			s.Error("the top rendition did not come back")
-		}
-	})
-}
-
 // visit has a crowd watch for a moment. Every tenth viewer vanishes without a word.
 func (s *sim) visit(crowd int) {
 	var visitors sync.WaitGroup

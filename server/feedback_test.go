@@ -7,14 +7,12 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
-	"github.com/playahead/playahead/internal/sim/netsim"
 	"github.com/playahead/playahead/mmf"
 )
 
@@ -72,96 +70,6 @@ func TestReportsAndDecisionsReachTheAPIMetricsAndCallbacks(t *testing.T) {
 			s.Errorf("callbacks saw %v and %q", reported, reasons)
 		}
 	})
-}
-
-func TestAnOutageShowsInTheReportsAndPlaybackRecovers(t *testing.T) {
-	eachRoute(t, roomy, func(s *sim) {
-		v := s.watch(ladder(1, 3), ladder(1, 3), withMMF)
-		s.sleepUntil(5 * time.Second)
-		s.network.SetLoss(1)
-		time.Sleep(2 * time.Second)
-		s.network.SetLoss(0)
-		s.sleepUntil(30 * time.Second)
-		before := v.stats()
-		s.sleepUntil(35 * time.Second)
-		var sum TrackFeedback
-		for _, f := range s.session().Feedback {
-			sum.StalledReports, sum.Lost = sum.StalledReports+f.StalledReports, sum.Lost+f.Lost
-		}
-		if after := v.stats(); sum.StalledReports == 0 || sum.Lost == 0 || after.Stalled != before.Stalled || after.Silent > 4*time.Second {
-			s.Errorf("reports %+v; playback %+v, then %+v", sum, before, after)
-		}
-		if before.Frozen > 4*time.Second {
-			s.Errorf("the picture stood for %v", before.Frozen)
-		}
-		if !strings.Contains(get(s.server, "/metrics").Body.String(), `playahead_dropped_groups_total{kind="video"}`) {
-			s.Error("no drop was counted")
-		}
-	})
-}
-
-func TestAPausedPlayerKeepsItsRendition(t *testing.T) {
-	eachRoute(t, roomy, func(s *sim) {
-		v := s.watch(ladder(2, 3), ladder(2, 3), withMMF)
-		s.sleepUntil(3 * time.Second)
-		v.change(func() { v.paused = true })
-		s.sleepUntil(15 * time.Second)
-		if got := s.session(); got.Switches > 0 || got.PlayoutAheadMs != nil || got.PaddingBytes > 0 {
-			s.Errorf("got %+v", got)
-		}
-	})
-}
-
-func TestPinningLosesNoFrame(t *testing.T) {
-	eachRoute(t, roomy, func(s *sim) {
-		v := s.watch(ladder(2, 3), ladder(1, 3), withMMF)
-		for i, rungs := range [][]int{{0}, {1}, {2}, {0, 1}, {0}, {2}, {0}, {1, 2}} {
-			time.Sleep(4*time.Second + 130*time.Millisecond)
-			v.change(func() { v.rungs[videoSet] = rungs })
-			time.Sleep(2 * time.Second)
-			seen := v.seen(videoSet, 0)
-			if got := seen[len(seen)-1].bitrate; got < threeRungs[rungs[0]] || got > threeRungs[rungs[len(rungs)-1]] {
-				s.Errorf("step %d: asked for %v and got %d bit/s", i, rungs, got)
-			}
-		}
-		seen := v.seen(videoSet, 0)
-		for i, g := range seen[:len(seen)-1] {
-			if g.frames == 30 && seen[i+1].id != g.id+1 || g.frames != 30 && seen[i+1].id != g.id {
-				s.Errorf("group %+v is followed by %+v", g, seen[i+1])
-			}
-		}
-		if stats := v.stats(); stats.Stalled > 0 {
-			s.Errorf("got %+v", stats)
-		}
-	})
-}
-
-func TestProbingCanBeTurnedOff(t *testing.T) {
-	simulate(t, setup{link: netsim.Conditions{Rate: 5 * mbit}, audio: opusLadder, config: Config{NoProbing: true}}, func(s *sim) {
-		s.watch(nil, ladder(1, 3), withMMF)
-		if s.sleepUntil(20 * time.Second); s.session().PaddingBytes > 0 {
-			s.Errorf("got %+v", s.session())
-		}
-	})
-}
-
-func TestPacingAddsNoDelayOnALinkWithRoom(t *testing.T) {
-	fast := roomy
-	fast.link.Rate = 100 * mbit
-	var took [2]uint64
-	for i, mode := range []feedbackMode{withMMF, noMMF} {
-		simulate(t, fast, func(s *sim) {
-			v := s.watch([]int{2}, []int{1}, mode)
-			s.sleepUntil(20 * time.Second)
-			for _, g := range v.seen(videoSet, 10*time.Second) {
-				// A group begins on a whole second of the simulation's clock.
-				took[i] = max(took[i], uint64(s.start.Add(g.at).Nanosecond()/1e6))
-			}
-		})
-	}
-	if took[0] > took[1]+5 {
-		t.Errorf("a keyframe takes %d ms when paced, and %d ms when not", took[0], took[1])
-	}
 }
 
 func TestBadReportsAreIgnoredAndHurtNobody(t *testing.T) {

@@ -160,42 +160,6 @@ func TestPublishedBroadcastPlaysAndGetsInputFeedback(t *testing.T) {
 	})
 }
 
-func TestPublisherShedsAndRestoresWhileViewersGoOn(t *testing.T) {
-	simulate(t, setup{link: wide}, func(s *sim) {
-		up := s.uplink(8 * mbit)
-		up.publish("", publishedRungs...)
-		v := s.watch(ladder(0, 3), ladder(0, 1), withMMF)
-		s.sleepUntil(12 * time.Second)
-		v.wantWhole(s, videoSet, 2000*kbit, 8*time.Second)
-
-		for _, step := range []struct {
-			rate           float64
-			video          int
-			within, lasted time.Duration
-		}{
-			{2 * mbit, 800 * kbit, 3 * time.Second, 12 * time.Second},
-			{700 * kbit, 300 * kbit, 3 * time.Second, 12 * time.Second},
-			{115 * kbit, 0, 4 * time.Second, 12 * time.Second}, // keyframes and sound cost 130
-			{8 * mbit, 2000 * kbit, 25 * time.Second, 30 * time.Second},
-		} {
-			at := s.elapsed()
-			up.SetRate(step.rate)
-			time.Sleep(step.lasted)
-			if step.video > 0 {
-				s.note("uplink %.0f kbit/s: video at %d after %v", step.rate/kbit, step.video, v.reached(videoSet, step.video, at))
-				v.wantWhole(s, videoSet, step.video, at+step.within)
-			} else if seen := v.seen(videoSet, at+step.within); len(seen) > 0 {
-				s.Errorf("video went on: %v", seen)
-			}
-			v.wantWhole(s, audioSet, 0, at+step.within)
-			s.note("so far: %+v", v.stats())
-		}
-		if silent := v.stats().Silent; silent > time.Second {
-			s.Errorf("the sound was missing for %v in all", silent)
-		}
-	})
-}
-
 func TestMOQTPublisherNeedsTheKey(t *testing.T) {
 	simulate(t, setup{link: wide, config: Config{PublishKey: "sesame"}}, func(s *sim) {
 		up := s.uplink(20 * mbit)

@@ -28,6 +28,7 @@ const (
 	videoSet, audioSet = 0, 1
 )
 
+var threeRungs = []int{200e3, 600e3, 1500e3}
 var opusLadder = []int{6e3, 24e3, 64e3}
 
 // A sim is the real server on a simulated link, in virtual time.

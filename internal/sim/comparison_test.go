@@ -1,4 +1,4 @@
-package server
+package sim
 
 import (
 	"flag"
@@ -20,8 +20,6 @@ var (
 
 const traceLength = 2 * time.Minute
 
-var fourRungs = []int{200e3, 600e3, 1500e3, 3e6}
-
 type rateStep struct {
 	at   time.Duration
 	rate float64
@@ -32,10 +30,10 @@ func randomTrace(seed uint64) (link netsim.Conditions, steps []rateStep) {
 	r := rand.New(rand.NewPCG(seed, 2))
 	between := func(low, high float64) float64 { return low + r.Float64()*(high-low) }
 	ms := func(low, high float64) time.Duration { return time.Duration(between(low, high) * 1e6) }
-	link = netsim.Conditions{Rate: between(1*mbit, 6*mbit), RTT: ms(20, 80), Queue: ms(50, 400), Loss: between(0, 0.002), Jitter: ms(0, 10)}
+	link = netsim.Conditions{Rate: between(1*Mbit, 6*Mbit), RTT: ms(20, 80), Queue: ms(50, 400), Loss: between(0, 0.002), Jitter: ms(0, 10)}
 	for step := (rateStep{0, link.Rate}); step.at < traceLength; {
 		steps = append(steps, step)
-		step = rateStep{step.at + ms(3000, 20000), min(max(step.rate*math.Pow(3, between(-1, 1)), 400*kbit), 8*mbit)}
+		step = rateStep{step.at + ms(3000, 20000), min(max(step.rate*math.Pow(3, between(-1, 1)), 400*Kbit), 8*Mbit)}
 	}
 	return link, steps
 }
@@ -48,8 +46,8 @@ func bestBitrate(steps []rateStep) (mean float64) {
 			end = steps[i+1].at
 		}
 		best := 0
-		for _, bitrate := range fourRungs {
-			if float64(bitrate)*1.06+40*kbit <= step.rate {
+		for _, bitrate := range FourRungs {
+			if float64(bitrate)*1.06+40*Kbit <= step.rate {
 				best = bitrate
 			}
 		}
@@ -62,18 +60,18 @@ func bestBitrate(steps []rateStep) (mean float64) {
 type outcome struct {
 	name                 string
 	video                []int
-	mode                 feedbackMode
+	mode                 FeedbackMode
 	stalled, silent      float64 // seconds a minute
 	bitrate, shareOfBest float64
 	switches             float64     // a minute
-	example              []groupSeen // on the first trace
+	example              []GroupSeen // on the first trace
 }
 
 func TestControllersOnRandomTraces(t *testing.T) {
 	t.Parallel()
-	ours := &outcome{name: "with MMF", video: ladder(1, 4), mode: withMMF}
-	blind := &outcome{name: "without reports", video: ladder(1, 4), mode: silentMMF}
-	fixed := &outcome{name: "fixed top rendition", video: []int{3}, mode: noMMF}
+	ours := &outcome{name: "with MMF", video: Ladder(1, 4), mode: WithMMF}
+	blind := &outcome{name: "without reports", video: Ladder(1, 4), mode: SilentMMF}
+	fixed := &outcome{name: "fixed top rendition", video: []int{3}, mode: NoMMF}
 	outcomes := []*outcome{ours, blind, fixed}
 	var mu sync.Mutex
 	t.Run("trace", func(t *testing.T) {
@@ -88,7 +86,7 @@ func TestControllersOnRandomTraces(t *testing.T) {
 	})
 	for _, o := range outcomes {
 		t.Logf("%-20s stalled %5.2f s/min, silent %5.2f s/min, %4.0f kbit/s (%2.0f%% of the best), %.1f switches/min",
-			o.name, o.stalled, o.silent, o.bitrate/kbit, 100*o.shareOfBest, o.switches)
+			o.name, o.stalled, o.silent, o.bitrate/Kbit, 100*o.shareOfBest, o.switches)
 	}
 	if ours.stalled > fixed.stalled/5 || ours.shareOfBest < 0.5 {
 		t.Error("adapting must cut the stall time to a fifth of a fixed rendition's, at half the best bitrate or more")
@@ -100,22 +98,22 @@ func TestControllersOnRandomTraces(t *testing.T) {
 
 func (o *outcome) play(t *testing.T, seed uint64, mu *sync.Mutex) {
 	link, steps := randomTrace(seed)
-	simulate(t, setup{seed: seed, link: link, video: fourRungs, audio: opusLadder}, func(s *sim) {
-		audio := ladder(1, 3)
-		if o.mode == noMMF {
+	Run(t, Setup{Seed: seed, Link: link, Video: FourRungs, Audio: OpusLadder}, func(s *Sim) {
+		audio := Ladder(1, 3)
+		if o.mode == NoMMF {
 			audio = audio[:1]
 		}
-		v := s.watch(o.video, audio, o.mode)
+		v := s.Watch(o.video, audio, o.mode)
 		for _, step := range steps {
-			s.sleepUntil(step.at)
-			s.network.SetRate(step.rate)
-			s.note("the link has %.0f kbit/s; stalled so far %v", step.rate/kbit, v.stats().Stalled)
+			s.SleepUntil(step.at)
+			s.Network.SetRate(step.rate)
+			s.Note("the link has %.0f kbit/s; stalled so far %v", step.rate/Kbit, v.Stats().Stalled)
 		}
-		s.sleepUntil(traceLength)
-		stats, switches := v.stats(), v.switches(0)
+		s.SleepUntil(traceLength)
+		stats, switches := v.Stats(), v.Switches(0)
 		var bitrate float64
-		v.change(func() { bitrate = float64(v.sampleBytes[videoSet]) * 8 / traceLength.Seconds() })
-		s.note("%+v: %+v, %.0f of %.0f kbit/s", link, stats, bitrate/kbit, bestBitrate(steps)/kbit)
+		v.Change(func() { bitrate = float64(v.SampleBytes[VideoSet]) * 8 / traceLength.Seconds() })
+		s.Note("%+v: %+v, %.0f of %.0f kbit/s", link, stats, bitrate/Kbit, bestBitrate(steps)/Kbit)
 
 		mu.Lock()
 		defer mu.Unlock()
@@ -126,7 +124,7 @@ func (o *outcome) play(t *testing.T, seed uint64, mu *sync.Mutex) {
 		o.bitrate += bitrate / float64(*traces)
 		o.shareOfBest += bitrate / bestBitrate(steps) / float64(*traces)
 		if seed == *firstTrace {
-			o.example = v.seen(videoSet, 0)
+			o.example = v.Seen(VideoSet, 0)
 		}
 	})
 }

@@ -1,4 +1,4 @@
-package server
+package sim
 
 import (
 	"fmt"
@@ -30,7 +30,7 @@ func plotComparison(t *testing.T, outcomes []*outcome) {
 		p.text(150, 55+26*float64(i), "end", o.name)
 	}
 	p.bars(160, "Stalled, s a minute", "%.2f", outcomes, func(o *outcome) float64 { return o.stalled })
-	p.bars(395, "Video played, kbit/s", "%.0f", outcomes, func(o *outcome) float64 { return o.bitrate / kbit })
+	p.bars(395, "Video played, kbit/s", "%.0f", outcomes, func(o *outcome) float64 { return o.bitrate / Kbit })
 	p.bars(630, "Switches a minute", "%.1f", outcomes, func(o *outcome) float64 { return o.switches })
 	p.trace(outcomes[0])
 	p.WriteString("</svg>\n")
@@ -69,11 +69,11 @@ func (p *svg) trace(o *outcome) {
 		p.rect(x(step.at), bottom-height*step.rate/top, x(end)-x(step.at), height*step.rate/top, "#dde3ea")
 	}
 	for _, g := range o.example {
-		h := height * float64(g.bitrate) * float64(g.frames) / 30 / top
-		p.rect(x(g.at), bottom-h, x(time.Second)-left-1, h, plotColours[0])
+		h := height * float64(g.Bitrate) * float64(g.Frames) / 30 / top
+		p.rect(x(g.At), bottom-h, x(time.Second)-left-1, h, plotColours[0])
 	}
-	for rate := 0.0; rate <= top; rate += mbit {
-		p.text(left-6, bottom-height*rate/top+4, "end", fmt.Sprintf("%.0f Mbit/s", rate/mbit))
+	for rate := 0.0; rate <= top; rate += Mbit {
+		p.text(left-6, bottom-height*rate/top+4, "end", fmt.Sprintf("%.0f Mbit/s", rate/Mbit))
 	}
 	for at := time.Duration(0); at <= traceLength; at += 20 * time.Second {
 		p.text(x(at), bottom+18, "middle", fmt.Sprintf("%.0f s", at.Seconds()))

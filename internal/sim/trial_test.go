@@ -1,4 +1,4 @@
-package server
+package sim
 
 import (
 	"cmp"
@@ -21,7 +21,7 @@ const (
 
 // A trial is one seed's run. It collects figures over all seeds.
 type trial struct {
-	*sim
+	*Sim
 	figures *[]*figure
 }
 
@@ -68,12 +68,12 @@ func record[T measurable](t *trial, what string, got, limit T) *figure {
 	return f
 }
 
-func eachSeed(t *testing.T, c setup, run func(*trial)) {
+func eachSeed(t *testing.T, c Setup, run func(*trial)) {
 	t.Parallel()
 	var figures []*figure
-	for count := cmp.Or(*seeds, fewSeeds); c.seed < count; c.seed++ {
-		t.Run(fmt.Sprint("seed ", c.seed), func(t *testing.T) {
-			simulate(t, c, func(s *sim) { run(&trial{s, &figures}) })
+	for count := cmp.Or(*seeds, fewSeeds); c.Seed < count; c.Seed++ {
+		t.Run(fmt.Sprint("seed ", c.Seed), func(t *testing.T) {
+			Run(t, c, func(s *Sim) { run(&trial{s, &figures}) })
 		})
 		if *seeds == 0 && slices.ContainsFunc(figures, func(f *figure) bool { return f.guarded }) {
 			count = medianSeeds
