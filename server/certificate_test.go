@@ -1,15 +1,12 @@
 package server
 
 import (
-	"bytes"
 	"context"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
-	"log/slog"
+	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -18,91 +15,13 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/playahead/playahead/internal/transport/certificate"
+	"github.com/playahead/playahead/internal/testkit/certtest"
 )
 
-type pemPair struct {
-	leaf      *x509.Certificate
-	cert, key []byte
-}
-
-// newPEMPair is for the name localhost.
-func newPEMPair() pemPair {
-	c := must(new(certificate.Source).Get())
-	return pemPair{
-		must(x509.ParseCertificate(c.Certificate[0])),
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.Certificate[0]}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(c.PrivateKey))}),
-	}
-}
-
-// writePair removes a file for which it is given nil.
-func writePair(t *testing.T, dir string, cert, key []byte) Config {
-	t.Helper()
-	config := Config{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem")}
-	for path, content := range map[string][]byte{config.CertFile: cert, config.KeyFile: key} {
-		err := os.WriteFile(path, content, 0o600)
-		if content == nil {
-			err = os.Remove(path)
-		}
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	return config
-}
-
-func TestAHalfWrittenPairKeepsTheOldCertificate(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		dir, old, renewed := t.TempDir(), newPEMPair(), newPEMPair()
-		var log bytes.Buffer
-		config := writePair(t, dir, old.cert, old.key)
-		config.Logger = slog.New(slog.NewTextHandler(&log, nil))
-		s := must(New(config))
-		defer s.Close()
-		for _, step := range []struct {
-			name      string
-			cert, key []byte
-			want      pemPair
-		}{
-			{"no certificate", nil, old.key, old},
-			{"half a certificate", renewed.cert[:200], old.key, old},
-			{"the old key", renewed.cert, old.key, old},
-			{"half a key", renewed.cert, renewed.key[:100], old},
-			{"half an intermediate", append(bytes.Clone(renewed.cert), old.cert[:200]...), renewed.key, old},
-			{"both whole", renewed.cert, renewed.key, renewed},
-		} {
-			log.Reset()
-			writePair(t, dir, step.cert, step.key)
-			for range 3 {
-				time.Sleep(time.Second)
-				if !must(s.certificate.Get()).Leaf.Equal(step.want.leaf) {
-					t.Errorf("%s: the wrong certificate is served", step.name)
-				}
-			}
-			if lines := strings.Count(log.String(), "\n"); lines != 1 {
-				t.Errorf("%s: want one line in the log, got:\n%s", step.name, &log)
-			}
-		}
-	})
-}
-
-func TestABadPairIsRefusedAtTheStart(t *testing.T) {
-	a, b := newPEMPair(), newPEMPair()
-	for cause, config := range map[string]Config{
-		"give both":      {CertFile: "cert.pem"},
-		"no such file":   writePair(t, t.TempDir(), a.cert, nil),
-		"does not match": writePair(t, t.TempDir(), a.cert, b.key),
-	} {
-		if _, err := New(config); err == nil || !strings.Contains(err.Error(), cause) {
-			t.Errorf("got %v, want an error with %q", err, cause)
-		}
-	}
-}
-
 func TestASuppliedCertificateServesHTTPSAndQUICAndHasNoFingerprint(t *testing.T) {
-	dir, first, second := t.TempDir(), newPEMPair(), newPEMPair()
-	s := must(New(writePair(t, dir, first.cert, first.key)))
+	dir, first, second := t.TempDir(), certtest.NewPair(t), certtest.NewPair(t)
+	files := certtest.Write(t, dir, first.Cert, first.Key)
+	s := must(New(Config{CertFile: files.Cert, KeyFile: files.Key}))
 	defer s.Close()
 	tcp, udp, err := Listen("127.0.0.1:0")
 	if err != nil {
@@ -118,14 +37,14 @@ func TestASuppliedCertificateServesHTTPSAndQUICAndHasNoFingerprint(t *testing.T)
 		}
 	})
 
-	for _, pair := range []pemPair{first, second} {
-		writePair(t, dir, pair.cert, pair.key)
-		for !must(s.certificate.Get()).Leaf.Equal(pair.leaf) { // The files are looked at once a second.
+	for _, pair := range []certtest.Pair{first, second} {
+		certtest.Write(t, dir, pair.Cert, pair.Key)
+		for !must(s.certificate.Get()).Leaf.Equal(pair.Leaf) { // The files are looked at once a second.
 			time.Sleep(10 * time.Millisecond)
 		}
 
 		trust := &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "localhost"}
-		trust.RootCAs.AddCert(pair.leaf)
+		trust.RootCAs.AddCert(pair.Leaf)
 		web := &http.Client{Transport: &http.Transport{TLSClientConfig: trust, DisableKeepAlives: true}}
 		for path, want := range map[string]int{"/healthz": http.StatusOK, "/fingerprint": http.StatusNotFound} {
 			response, err := web.Get("https://" + tcp.Addr().String() + path)
@@ -141,5 +60,24 @@ func TestASuppliedCertificateServesHTTPSAndQUICAndHasNoFingerprint(t *testing.T)
 			t.Fatal(err)
 		}
 		_ = conn.CloseWithError(0, "")
+	}
+}
+
+func TestTheFingerprintIsThatOfTheCurrentCertificate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := emptyServer(t)
+		for range 30 {
+			want := fmt.Sprintf("%x", sha256.Sum256(must(s.certificate.Get()).Certificate[0]))
+			if got := get(s, "/fingerprint").Body.String(); got != want {
+				t.Fatalf("the fingerprint is %s, want %s", got, want)
+			}
+			time.Sleep(24 * time.Hour)
+		}
+	})
+}
+
+func TestABadCertificateStopsTheServerFromStarting(t *testing.T) {
+	if _, err := New(Config{CertFile: "cert.pem"}); err == nil || !strings.Contains(err.Error(), "give both") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -15,11 +15,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/playahead/playahead/internal/sim"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 )
 
-// A station is a server on loopback, in real time.
-type station struct {
+// A loopback is a server on real sockets of this machine, in real time.
+type loopback struct {
 	testing.TB
 	*Server
 	address, rtmp string
@@ -27,8 +28,8 @@ type station struct {
 	logged        strings.Builder // to be read after stop
 }
 
-func newStation(t testing.TB, config Config) *station {
-	s := &station{TB: t}
+func newLoopback(t testing.TB, config Config) *loopback {
+	s := &loopback{TB: t}
 	config.Logger = slog.New(slog.NewTextHandler(&s.logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	s.Server = must(New(config))
 	tcp, udp, err := Listen("127.0.0.1:0")
@@ -54,7 +55,7 @@ func newStation(t testing.TB, config Config) *station {
 	return s
 }
 
-func (s *station) awaitCam() {
+func (s *loopback) awaitCam() {
 	for deadline := time.Now().Add(30 * time.Second); s.find("cam") == nil; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			s.Fatal("the broadcast has not appeared")
@@ -62,9 +63,9 @@ func (s *station) awaitCam() {
 	}
 }
 
-func (s *station) follow() *follower {
+func (s *loopback) follow() *follower {
 	s.awaitCam()
-	return follow(s.Context(), must(dial(s.Context(), s.Server, s.address, nil)), "", false, func() {})
+	return follow(s.Context(), must(sim.Route{}.Dial(s.Context(), host{s.Server}, s.address+"/moq", nil)), "", false, func() {})
 }
 
 // encode returns ffmpeg with a test picture and tone in real time.
@@ -84,7 +85,7 @@ func TestFFmpegReachesAViewerByEveryPath(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newStation(t, Config{PublishKey: publishKey})
+			s := newLoopback(t, Config{PublishKey: publishKey})
 			ffmpeg := encode(t, "-t 3 "+strings.NewReplacer("HTTP", s.address, "RTMP", s.rtmp, "KEY", publishKey).Replace(output))
 			if name == "pipe" {
 				r, w, _ := os.Pipe()
@@ -108,7 +109,7 @@ func TestFFmpegReachesAViewerByEveryPath(t *testing.T) {
 				}
 				files = append(files, file)
 			}
-			got, video := mediatest.ReadReceived(t, files...), viewer.chunks[videoSet][0].track
+			got, video := mediatest.ReadReceived(t, files...), viewer.chunks[sim.VideoSet][0].track
 			if len(got.Video) < 15 || len(got.Video)%15 != 0 || len(got.Audio) < 20 || video.Height != 72 || video.Framerate != 30 {
 				t.Errorf("%d pictures and %d sounds decode, of %+v", len(got.Video), len(got.Audio), video)
 			}
@@ -120,7 +121,7 @@ func TestFFmpegReachesAViewerByEveryPath(t *testing.T) {
 }
 
 func TestFFmpegShowsWhyRTMPIsRefused(t *testing.T) {
-	s := newStation(t, Config{PublishKey: publishKey})
+	s := newLoopback(t, Config{PublishKey: publishKey})
 	if err := s.AddDemo(); err != nil {
 		t.Fatal(err)
 	}
@@ -140,19 +141,19 @@ func TestFFmpegShowsWhyRTMPIsRefused(t *testing.T) {
 }
 
 // put starts an upload whose body stays open.
-func (s *station) put() (*io.PipeWriter, <-chan *http.Response) {
+func (s *loopback) put() (*io.PipeWriter, <-chan *http.Response) {
 	body, w := io.Pipe()
 	s.Cleanup(func() { w.Close() })
 	responses := make(chan *http.Response, 1)
 	go func() {
-		response, _ := http.Post("http://"+s.address+"/ingest/cam", "video/mp4", body) // nil fails whoever wants one
+		response, _ := http.Post("http://"+s.address+"/ingest/cam", "video/mp4", body) // A test that needs the response fails on nil.
 		responses <- response
 	}()
 	return w, responses
 }
 
 func TestBrokenUploadIsAnsweredWhileItsBodyIsStillOpen(t *testing.T) {
-	w, responses := newStation(t, Config{}).put()
+	w, responses := newLoopback(t, Config{}).put()
 	must(w.Write(append((&mediatest.Encoder{}).File(time.Second), "and now \x00\x01 nonsense"...)))
 	response := <-responses
 	defer response.Body.Close()
@@ -162,7 +163,7 @@ func TestBrokenUploadIsAnsweredWhileItsBodyIsStillOpen(t *testing.T) {
 }
 
 func TestShutdownDoesNotWaitForPublishers(t *testing.T) {
-	s := newStation(t, Config{})
+	s := newLoopback(t, Config{})
 	w, _ := s.put()
 	must(w.Write((&mediatest.Encoder{}).File(time.Second)))
 	s.awaitCam()
@@ -182,7 +183,7 @@ func TestShutdownDoesNotWaitForPublishers(t *testing.T) {
 // BenchmarkAddedDelay times a frame from the start of its upload to its chunk
 // in a viewer, through TCP, the server, QUIC and the receiver, all on loopback.
 func BenchmarkAddedDelay(b *testing.B) {
-	s := newStation(b, Config{})
+	s := newLoopback(b, Config{})
 	w, _ := s.put()
 	e := &mediatest.Encoder{Heights: []int{360, 540, 720}, FrameSize: 12500} // 2.5 Mbit/s each
 	must(w.Write(e.File(400 * time.Millisecond)))
@@ -197,7 +198,7 @@ func BenchmarkAddedDelay(b *testing.B) {
 	}
 	w.Close()
 	err := <-viewer.ended
-	frames := viewer.since(videoSet, sent[0])
+	frames := viewer.since(sim.VideoSet, sent[0])
 	if len(frames) != len(sent) || err != nil {
 		b.Fatalf("%d of %d frames came, then %v", len(frames), len(sent), err)
 	}

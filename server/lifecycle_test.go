@@ -17,16 +17,17 @@ import (
 
 	"github.com/playahead/playahead/catalog"
 	"github.com/playahead/playahead/internal/client"
+	"github.com/playahead/playahead/internal/logging"
 	"github.com/playahead/playahead/internal/moqt/wire"
 	"github.com/playahead/playahead/internal/parse/bmff"
 	"github.com/playahead/playahead/internal/receiver"
-	"github.com/playahead/playahead/internal/sim/netsim"
+	"github.com/playahead/playahead/internal/sim"
 	"github.com/playahead/playahead/internal/testkit/mediatest"
 	"github.com/playahead/playahead/mmf"
 )
 
-func onFastLink(t *testing.T, config Config, run func(*sim)) {
-	simulate(t, setup{link: netsim.Conditions{Rate: 20 * mbit}, audio: []int{6e3}, config: config}, run)
+func onFastLink(t *testing.T, config Config, run func(*simulation)) {
+	simulate(t, audioOnly, config, run)
 }
 
 // An upload is a PUT to /ingest/cam without a network, and its response.
@@ -45,7 +46,7 @@ func (u *upload) SetReadDeadline(at time.Time) error {
 	return u.body.Close()
 }
 
-func (s *sim) upload(heights ...int) *upload {
+func (s *simulation) upload(heights ...int) *upload {
 	u := &upload{ResponseRecorder: httptest.NewRecorder(), Encoder: &mediatest.Encoder{Heights: heights}, answered: make(chan struct{})}
 	u.body, u.sender = io.Pipe()
 	r := httptest.NewRequest(http.MethodPut, "http://localhost/ingest/cam", u.body)
@@ -54,7 +55,7 @@ func (s *sim) upload(heights ...int) *upload {
 		defer close(u.answered)
 		s.server.routes().ServeHTTP(u, r)
 	}()
-	_, _ = u.sender.Write(u.Encoder.Header()) // a refusal shows in the status
+	_, _ = u.sender.Write(u.Encoder.Header()) // A refusal shows in the status.
 	return u
 }
 
@@ -92,9 +93,9 @@ func follow(ctx context.Context, conn client.Conn, suffix string, feedback bool,
 	return f
 }
 
-func (s *sim) follow(suffix string) *follower {
-	conn, closeSocket := s.dial()
-	return follow(s.ctx, conn, suffix, true, closeSocket)
+func (s *simulation) follow(suffix string) *follower {
+	conn, closeSocket := s.Dial()
+	return follow(s.Ctx, conn, suffix, true, closeSocket)
 }
 
 func (f *follower) Select(_ time.Duration, c *catalog.Catalog) [][]*catalog.Track {
@@ -151,7 +152,7 @@ func TestViewerPlaysOnAfterTheEncoderReturns(t *testing.T) {
 		"while the old one is mute": {[]int{720}, true, 0, 1600 * time.Millisecond},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onFastLink(t, Config{}, func(s *sim) {
+			onFastLink(t, Config{}, func(s *simulation) {
 				first := s.upload(360)
 				first.send(time.Second)
 				viewer := s.follow("")
@@ -176,7 +177,7 @@ func TestViewerPlaysOnAfterTheEncoderReturns(t *testing.T) {
 					if len(after) != length || after[0].at.Sub(returned) > c.within || !after[0].Sync {
 						s.Fatalf("set %d got %d of %d chunks, the first after %v", set, len(after), length, after[0].at.Sub(returned))
 					}
-					if set == videoSet && !slices.Contains(c.heights, after[0].track.Height) {
+					if set == sim.VideoSet && !slices.Contains(c.heights, after[0].track.Height) {
 						s.Errorf("the picture is %d high", after[0].track.Height)
 					}
 					if last := after[len(after)-1]; last.at.Sub(time.Unix(0, int64(last.Start))).Abs() > 100*time.Millisecond {
@@ -192,7 +193,7 @@ func TestViewerPlaysOnAfterTheEncoderReturns(t *testing.T) {
 }
 
 func TestSecondPublisherAndBrokenUploadsDisturbNobody(t *testing.T) {
-	onFastLink(t, Config{}, func(s *sim) {
+	onFastLink(t, Config{}, func(s *simulation) {
 		first := s.upload(360)
 		first.send(400 * time.Millisecond)
 		viewer := s.follow("")
@@ -210,8 +211,8 @@ func TestSecondPublisherAndBrokenUploadsDisturbNobody(t *testing.T) {
 		}
 		sending.Wait()
 		first.sender.Close()
-		if err := <-viewer.ended; err != nil || len(viewer.chunks[videoSet]) != 100 {
-			s.Errorf("the viewer got %d of 100 frames, then %v", len(viewer.chunks[videoSet]), err)
+		if err := <-viewer.ended; err != nil || len(viewer.chunks[sim.VideoSet]) != 100 {
+			s.Errorf("the viewer got %d of 100 frames, then %v", len(viewer.chunks[sim.VideoSet]), err)
 		}
 	})
 }
@@ -241,7 +242,7 @@ func brokenUploads() []brokenUpload {
 }
 
 func TestIdleUploadGets408(t *testing.T) {
-	onFastLink(t, Config{}, func(s *sim) {
+	onFastLink(t, Config{}, func(s *simulation) {
 		if u := s.upload(360); u.status() != http.StatusRequestTimeout {
 			s.Errorf("it got %d %s", u.Code, u.Body)
 		}
@@ -249,40 +250,40 @@ func TestIdleUploadGets408(t *testing.T) {
 }
 
 func TestEarlyViewerIsToldWhenToRetryOrIsHeld(t *testing.T) {
-	onFastLink(t, Config{}, func(s *sim) {
+	onFastLink(t, Config{}, func(s *simulation) {
 		if refused, is := errors.AsType[*client.RefusedError](<-s.follow("").ended); !is || refused.Code != wire.DoesNotExist {
 			s.Errorf("the client got %v", refused)
 		}
-		subscribe := func(p *peer, patience uint64) *call {
-			return p.ask(&wire.Subscribe{Track: wire.Track{Namespace: wire.Namespace{"cam"}, Name: "catalog"}}, wire.Params{RendezvousTimeout: &patience})
+		subscribe := func(p *sim.Peer, timeout uint64) *sim.Call {
+			return p.Ask(&wire.Subscribe{Track: wire.Track{Namespace: wire.Namespace{"cam"}, Name: "catalog"}}, wire.Params{RendezvousTimeout: &timeout})
 		}
-		p := s.newPeer(wire.Setup{})
-		for patience, code := range map[uint64]wire.RequestCode{0: wire.DoesNotExist, 100: wire.Timeout} {
-			c := subscribe(p, patience)
-			p.run(200 * time.Millisecond)
-			if refusal := latest[*wire.RequestError](c); refusal == nil || refusal.Code != code || refusal.Retry != 501 {
-				s.Errorf("with %d ms of patience it got %+v", patience, refusal)
+		p := s.NewPeer(wire.Setup{})
+		for timeout, code := range map[uint64]wire.RequestCode{0: wire.DoesNotExist, 100: wire.Timeout} {
+			c := subscribe(p, timeout)
+			p.Run(200 * time.Millisecond)
+			if refusal := sim.Latest[*wire.RequestError](c); refusal == nil || refusal.Code != code || refusal.Retry != 501 {
+				s.Errorf("with a RENDEZVOUS_TIMEOUT of %d ms it got %+v", timeout, refusal)
 			}
 		}
 
 		held := subscribe(p, 20_000)
-		fetch := &call{Request: p.Join(held.Request)}
+		fetch := &sim.Call{Request: p.Join(held.Request)}
 		fetch.Value = fetch
 		held.Update(wire.Params{Priority: new(uint8(1))})
-		if p.run(10 * time.Second); len(held.messages)+len(fetch.messages) > 0 {
-			s.Fatalf("before there is a publisher it got %v and %v", held.messages, fetch.messages)
+		if p.Run(10 * time.Second); len(held.Messages)+len(fetch.Messages) > 0 {
+			s.Fatalf("before there is a publisher it got %v and %v", held.Messages, fetch.Messages)
 		}
 		u := s.upload(360)
 		u.send(400 * time.Millisecond)
-		p.run(200 * time.Millisecond)
-		if _, ok := held.messages[0].(*wire.SubscribeOK); !ok || len(held.messages) != 2 || len(fetch.payloads) != 1 {
-			s.Fatalf("it got %v and %d catalogs", held.messages, len(fetch.payloads))
+		p.Run(200 * time.Millisecond)
+		if _, ok := held.Messages[0].(*wire.SubscribeOK); !ok || len(held.Messages) != 2 || len(fetch.Payloads) != 1 {
+			s.Fatalf("it got %v and %d catalogs", held.Messages, len(fetch.Payloads))
 		}
 
 		u.sender.Close()
-		p.run(time.Second)
-		last := must(catalog.Parse(held.payloads[len(held.payloads)-1]))
-		if done := latest[*wire.PublishDone](held); !last.IsComplete || len(last.Tracks) > 0 || done == nil || done.Code != wire.TrackEnded {
+		p.Run(time.Second)
+		last := must(catalog.Parse(held.Payloads[len(held.Payloads)-1]))
+		if done := sim.Latest[*wire.PublishDone](held); !last.IsComplete || len(last.Tracks) > 0 || done == nil || done.Code != wire.TrackEnded {
 			s.Errorf("it ended with %+v and %+v", last, done)
 		}
 	})
@@ -290,8 +291,8 @@ func TestEarlyViewerIsToldWhenToRetryOrIsHeld(t *testing.T) {
 
 func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 	const ntp, eventDelay = 0xe8e8e8e8_80000000, 200 * time.Millisecond
-	onFastLink(t, Config{Packagings: []string{"locmaf", "locmaf-0.2", "cmaf"}}, func(s *sim) {
-		u := s.upload(180, 360) // the events stand before the rung that viewers do not take
+	onFastLink(t, Config{Packagings: []string{"locmaf", "locmaf-0.2", "cmaf"}}, func(s *simulation) {
+		u := s.upload(180, 360) // The events are put before a rendition that the viewers do not take.
 		u.send(400 * time.Millisecond)
 		viewers := []*follower{s.follow(""), s.follow(".locmaf-0.2"), s.follow(".cmaf")}
 		u.send(800 * time.Millisecond)
@@ -309,7 +310,7 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 			if err := <-v.ended; err != nil {
 				s.Fatal(err)
 			}
-			chunk, found := v.chunks[videoSet][at/mediatest.FrameTime], 0
+			chunk, found := v.chunks[sim.VideoSet][at/mediatest.FrameTime], 0
 			for r := bytes.NewReader(chunk.Data); r.Len() > 0; {
 				switch b := must(mp4.DecodeBox(0, r)).(type) {
 				case *mp4.PrftBox:
@@ -326,6 +327,19 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 			if found != 3 {
 				s.Errorf("%s: %d of the 3 boxes came", chunk.track.Name, found)
 			}
+		}
+	})
+}
+
+func TestRefusedUploadsCannotFillTheLog(t *testing.T) {
+	onFastLink(t, Config{PublishKey: "key"}, func(s *simulation) {
+		for range 100 {
+			s.upload(180).status()
+		}
+		time.Sleep(time.Minute)
+		s.upload(180).status()
+		if lines := s.Transcript.With("refused a publisher"); len(lines) != logging.PerMinute+1 || !strings.Contains(lines[logging.PerMinute], "skipped=90") {
+			s.Errorf("the log has %q", lines)
 		}
 	})
 }

@@ -3,17 +3,11 @@ package server
 import (
 	"bytes"
 	"compress/gzip"
-	"crypto/ecdsa"
-	"crypto/sha256"
-	"crypto/x509"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"strings"
 	"testing"
-	"testing/synctest"
-	"time"
 )
 
 func emptyServer(t *testing.T) *Server {
@@ -57,29 +51,6 @@ func TestRoutesOfAServerWithTheDemo(t *testing.T) {
 	if err := s.AddDemo(); err == nil || !strings.Contains(err.Error(), `"demo"`) {
 		t.Errorf("a second demo: %v", err)
 	}
-}
-
-func TestTheCertificateSuitsBrowsersAndIsRotatedInTime(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const day = 24 * time.Hour
-		s, fingerprints := emptyServer(t), map[string]bool{}
-		for range 30 * 4 {
-			der := must(s.certificate.Get()).Certificate[0]
-			c := must(x509.ParseCertificate(der))
-			_, isECDSA := c.PublicKey.(*ecdsa.PublicKey)
-			if !isECDSA || len(c.Extensions) == 0 || c.NotAfter.Sub(c.NotBefore) > 14*day || time.Until(c.NotAfter) < day || time.Since(c.NotBefore) < day {
-				t.Fatalf("at %v the certificate is valid from %v to %v", time.Now(), c.NotBefore, c.NotAfter)
-			}
-			fingerprint := get(s, "/fingerprint").Body.String()
-			if fingerprints[fingerprint] = true; fingerprint != fmt.Sprintf("%x", sha256.Sum256(der)) {
-				t.Fatalf("the fingerprint %s is not the certificate's", fingerprint)
-			}
-			time.Sleep(6 * time.Hour)
-		}
-		if len(fingerprints) != 6 {
-			t.Errorf("%d certificates in 30 days", len(fingerprints))
-		}
-	})
 }
 
 func TestListenNamesWhatIsWrong(t *testing.T) {

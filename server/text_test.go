@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/moqt/wire"
+	"github.com/playahead/playahead/internal/sim"
 )
 
 const (
@@ -18,12 +19,12 @@ const (
 	forgery = "\r\nlevel=ERROR msg=forged\nSet-Cookie: forged\x1b[2J"
 )
 
-func (s *sim) get(path string) *httptest.ResponseRecorder {
+func (s *simulation) get(path string) *httptest.ResponseRecorder {
 	return askWithToken(s.server.routes(), http.MethodGet, path, "")
 }
 
-func (s *sim) wantNoForgedLine() {
-	for _, line := range s.log.with("") {
+func (s *simulation) wantNoForgedLine() {
+	for _, line := range s.Transcript.With("") {
 		if strings.ContainsAny(strings.TrimSuffix(line, "\n"), "\r\n\x1b") {
 			s.Errorf("the log has %q", line)
 		}
@@ -31,14 +32,14 @@ func (s *sim) wantNoForgedLine() {
 }
 
 func TestWhatAPublisherCallsThingsStaysText(t *testing.T) {
-	onFastLink(t, Config{PublishKey: "key"}, func(s *sim) {
-		p := s.newPeer(wire.Setup{Implementation: forgery, Tokens: []wire.Token{{Value: "key"}}})
-		pushed := p.ask(&wire.Publish{Track: wire.Track{Namespace: wire.Namespace{markup}, Name: "catalog"}}, wire.Params{})
+	onFastLink(t, Config{PublishKey: "key"}, func(s *simulation) {
+		p := s.NewPeer(wire.Setup{Implementation: forgery, Tokens: []wire.Token{{Value: "key"}}})
+		pushed := p.Ask(&wire.Publish{Track: wire.Track{Namespace: wire.Namespace{markup}, Name: "catalog"}}, wire.Params{})
 		text := must(json.Marshal(map[string]any{"version": "1", "tracks": []any{map[string]string{"name": markup + forgery, "packaging": "cmaf"}}}))
-		w := pushed.SendGroup(p.conn.OpenUni(), 0, 0, 0)
+		w := pushed.SendGroup(p.Conn.OpenUni(), 0, 0, 0)
 		w.Begin(wire.Location{}, len(text))
 		w.Write(text)
-		p.run(time.Second)
+		p.Run(time.Second)
 
 		var listed []struct {
 			Name, URL string
@@ -61,24 +62,24 @@ func TestWhatAPublisherCallsThingsStaysText(t *testing.T) {
 
 		p.Close(wire.ProtocolViolation, markup+forgery)
 		time.Sleep(time.Second)
-		if s.wantNoForgedLine(); len(s.log.with("onerror")) == 0 || strings.Contains(s.get("/metrics").Body.String(), "onerror") {
+		if s.wantNoForgedLine(); len(s.Transcript.With("onerror")) == 0 || strings.Contains(s.get("/metrics").Body.String(), "onerror") {
 			s.Error("the name is not in the log, or is in the metrics")
 		}
 	})
 }
 
 func TestANameThatIsAPathOrSeveralLinesIsRefused(t *testing.T) {
-	onFastLink(t, Config{PublishKey: "key"}, func(s *sim) {
-		p := s.newPeer(wire.Setup{Tokens: []wire.Token{{Value: "key"}}})
+	onFastLink(t, Config{PublishKey: "key"}, func(s *simulation) {
+		p := s.NewPeer(wire.Setup{Tokens: []wire.Token{{Value: "key"}}})
 		for _, name := range []string{"../up", "a/../../b", "/root", "a//b", ".hidden", "a" + forgery, "a\u2028b", "a\u202egpj.exe"} {
-			if p.ask(&wire.PublishNamespace{Namespace: wire.Namespace{name}}, wire.Params{}).Established() {
+			if p.Ask(&wire.PublishNamespace{Namespace: wire.Namespace{name}}, wire.Params{}).Established() {
 				s.Errorf("MOQT takes %q", name)
 			}
 			w := askWithToken(s.server.routes(), http.MethodPut, "/ingest/"+url.PathEscape(name), "key")
 			if w.Code < 300 || w.Code == http.StatusBadRequest && !strings.Contains(w.Body.String(), "name") || strings.Count(w.Body.String(), "\n") > 1 {
 				s.Errorf("HTTP answers %q with %d, %q", name, w.Code, w.Body)
 			}
-			missing := latest[*wire.RequestError](p.ask(&wire.Subscribe{Track: liveTrack(name)}, wire.Params{}))
+			missing := sim.Latest[*wire.RequestError](p.Ask(&wire.Subscribe{Track: sim.LiveTrack(name)}, wire.Params{}))
 			if missing == nil || strings.ContainsAny(missing.Reason, "\r\n\x1b") {
 				s.Errorf("a request for %q gets %+v", name, missing)
 			}

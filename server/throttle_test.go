@@ -10,8 +10,7 @@ import (
 	"time"
 
 	"github.com/playahead/playahead/internal/client"
-	"github.com/playahead/playahead/internal/client/playhead"
-	"github.com/playahead/playahead/internal/sim/netsim"
+	"github.com/playahead/playahead/internal/sim"
 )
 
 const throttleKey = "key-of-the-first-viewer"
@@ -23,29 +22,27 @@ func putThrottle(s *Server, key string, rate any) *httptest.ResponseRecorder {
 	return w
 }
 
-func withThrottle() setup {
-	return setup{link: netsim.Conditions{Rate: 20e6}, video: []int{200e3, 1500e3}, audio: []int{24e3}, config: Config{Throttle: true}}
-}
+var twoRungs = sim.Setup{Link: sim.Wide, Video: []int{200e3, 1500e3}, Audio: []int{24e3}}
 
 // watchFrom watches the whole ladder from a socket, until leave is called.
-func (s *sim) watchFrom(socket net.PacketConn, viewer string) (leave func()) {
-	conn, err := s.via.dial(s.ctx, s.server, s.address+"/moq?viewer="+viewer, socket)
+func (s *simulation) watchFrom(socket net.PacketConn, viewer string) (leave func()) {
+	conn, err := s.Via.Dial(s.Ctx, s.Host, s.Address+"/moq?viewer="+viewer, socket)
 	if err != nil {
 		s.Fatal(err)
 	}
-	v := &simViewer{began: time.Now(), rungs: [2][]int{{0, 1}, {0}}, playhead: playhead.New(300*time.Millisecond, true), reports: map[int][]time.Duration{}}
-	s.running.Go(func() {
+	v := s.NewViewer([]int{0, 1}, []int{0})
+	s.Go(func() {
 		defer socket.Close()
-		_ = client.Watch(s.ctx, conn, client.Options{Broadcast: "live", Feedback: true}, v) // the tests look at the server's side
+		_ = client.Watch(s.Ctx, conn, client.Options{Broadcast: "live", Feedback: true}, v) // the tests look at the server's side
 	})
 	return func() { conn.Close(0, "") }
 }
 
 func TestTheThrottleSlowsOnlyTheSessionThatHasItsKey(t *testing.T) {
-	simulate(t, withThrottle(), func(s *sim) {
-		s.watchFrom(s.network.ClientSocket(), "first."+throttleKey)
-		s.watchFrom(s.network.ClientSocket(), "first") // labels are public, so anyone can take one
-		s.sleepUntil(10 * time.Second)
+	simulate(t, twoRungs, Config{Throttle: true}, func(s *simulation) {
+		s.watchFrom(s.Network.ClientSocket(), "first."+throttleKey)
+		s.watchFrom(s.Network.ClientSocket(), "first") // labels are public, so anyone can take one
+		s.SleepUntil(10 * time.Second)
 		top := s.session().Decision.Video
 		if api := get(s.server, "/api/sessions?viewer=first").Body.String(); strings.Contains(api, throttleKey) || strings.Count(api, `"canThrottle":true`) != 1 {
 			s.Errorf("the API says %s", api)
@@ -62,7 +59,7 @@ func TestTheThrottleSlowsOnlyTheSessionThatHasItsKey(t *testing.T) {
 		}
 
 		putThrottle(s.server, throttleKey, 400_000)
-		s.sleepUntil(15 * time.Second)
+		s.SleepUntil(15 * time.Second)
 		if all := s.server.Sessions(); all[0].Decision.Video == top || all[1].Decision.Video != top {
 			s.Errorf("from %s, the throttled viewer went to %+v and the other to %+v", top, all[0].Decision, all[1].Decision)
 		}
@@ -70,7 +67,7 @@ func TestTheThrottleSlowsOnlyTheSessionThatHasItsKey(t *testing.T) {
 			s.Errorf("the counts are %s", counts)
 		}
 		putThrottle(s.server, throttleKey, 0)
-		s.sleepUntil(35 * time.Second)
+		s.SleepUntil(35 * time.Second)
 		if d := s.session().Decision; d.Video != top {
 			s.Errorf("with the limit lifted: %+v", d)
 		}
@@ -78,15 +75,15 @@ func TestTheThrottleSlowsOnlyTheSessionThatHasItsKey(t *testing.T) {
 }
 
 func TestALimitEndsWithItsSession(t *testing.T) {
-	simulate(t, withThrottle(), func(s *sim) {
-		socket := s.network.ClientSocket()
+	simulate(t, twoRungs, Config{Throttle: true}, func(s *simulation) {
+		socket := s.Network.ClientSocket()
 		leave := s.watchFrom(socket, "."+throttleKey)
-		s.sleepUntil(time.Second)
+		s.SleepUntil(time.Second)
 		putThrottle(s.server, throttleKey, 100_000)
-		s.sleepUntil(3 * time.Second)
+		s.SleepUntil(3 * time.Second)
 		limited := must(s.server.throttle.Limit(socket.LocalAddr(), 100_000))
 		leave()
-		s.sleepUntil(time.Minute)
+		s.SleepUntil(time.Minute)
 		if fresh := must(s.server.throttle.Limit(socket.LocalAddr(), 100_000)); limited.Sent == 0 || fresh.Sent != 0 {
 			s.Errorf("the address had %+v, and after the session has %+v", limited, fresh)
 		}
@@ -94,12 +91,10 @@ func TestALimitEndsWithItsSession(t *testing.T) {
 }
 
 func TestWithoutTheOptionThereIsNoThrottle(t *testing.T) {
-	c := withThrottle()
-	c.config.Throttle = false
-	simulate(t, c, func(s *sim) {
-		socket := s.network.ClientSocket()
+	simulate(t, twoRungs, Config{}, func(s *simulation) {
+		socket := s.Network.ClientSocket()
 		s.watchFrom(socket, "."+throttleKey)
-		s.sleepUntil(time.Second)
+		s.SleepUntil(time.Second)
 		if w := putThrottle(s.server, throttleKey, 100_000); w.Code != http.StatusNotFound || s.session().CanThrottle || s.server.throttled(socket) != socket {
 			s.Errorf("status %d for %+v", w.Code, s.session())
 		}
