@@ -23,6 +23,7 @@ func (r *Reporter) Join(group, object uint64) {
 		return
 	}
 	r.joinedAt, r.joined, r.suspended = location{group, object}, true, false
+	r.sequenceOfGroups.join(group)
 	if r.front.before(r.joinedAt) {
 		r.front = r.joinedAt
 		r.expected.location = r.front
@@ -43,7 +44,11 @@ func (r *Reporter) ObjectStarted(now time.Duration, group, object uint64) {
 	if g == nil || g.started(object) != nil {
 		return
 	}
-	g.begin(object, now+r.config.PartialTimeout)
+	giveUp := now + r.config.PartialTimeout
+	if r.config.Reliable {
+		giveUp = never
+	}
+	g.begin(object, giveUp)
 	g.retract(object, object+1)
 	r.expectNext(now)
 }
@@ -51,7 +56,17 @@ func (r *Reporter) ObjectStarted(now time.Duration, group, object uint64) {
 // ObjectArrived records that the last byte of an object has come (section 7.1).
 // A duplicate is ignored.
 func (r *Reporter) ObjectArrived(now time.Duration, group, object uint64, media Media) {
-	at := location{group, object}
+	r.arrive(now, location{group, object}, media, media.Duration > 0 && r.playhead.missed(now, media.Time))
+}
+
+// ObjectArrivedLate is [Reporter.ObjectArrived] for an object that has missed a deadline of the caller's own. The
+// object is ReceivedLate wherever the playhead is, unless it is backlog.
+func (r *Reporter) ObjectArrivedLate(now time.Duration, group, object uint64, media Media) {
+	r.arrive(now, location{group, object}, media, true)
+}
+
+func (r *Reporter) arrive(now time.Duration, at location, media Media, late bool) {
+	object := at.object
 	g := r.recordBytes(now, at)
 	if g == nil {
 		return
@@ -62,7 +77,7 @@ func (r *Reporter) ObjectArrived(now time.Duration, group, object uint64, media 
 		g.start, g.hasStart = media.Time, true
 	}
 	status := Received
-	if timed && live && r.playhead.missed(now, media.Time) {
+	if late && live {
 		status = ReceivedLate
 		r.window.Late++
 		r.expedite()
@@ -93,6 +108,8 @@ func (r *Reporter) recordBytes(now time.Duration, at location) *group {
 	if g == nil {
 		return nil
 	}
+	r.flow.arrived(now)
+	g.activeAt = r.flow.now
 	if !g.lacks(at.object) {
 		if at.before(r.joinedAt) {
 			// A rejoin fetches old objects again, which delays the live objects. That delay is not loss.
@@ -104,8 +121,11 @@ func (r *Reporter) recordBytes(now time.Duration, at location) *group {
 		r.Join(at.group, at.object)
 	}
 	// The two objects before this object were expected, and are missing.
-	if at.object >= g.next+2 && !(location{at.group, at.object - 2}).before(r.joinedAt) {
+	if !r.config.Reliable && at.object >= g.next+2 && !(location{at.group, at.object - 2}).before(r.joinedAt) {
 		r.expedite()
+	}
+	if !g.seen {
+		r.sequenceOfGroups.began(r.flow.now, at.group, !r.suspended)
 	}
 	g.seen = true
 	g.reach(at.object)
@@ -149,7 +169,10 @@ func (r *Reporter) endStream(now time.Duration, group uint64) *group {
 	if g == nil {
 		return nil
 	}
-	g.seen = true
+	if !g.seen {
+		r.sequenceOfGroups.began(r.flow.now, group, !r.suspended)
+	}
+	g.seen, g.activeAt = true, r.flow.now
 	for i := range g.incomplete {
 		if o := &g.incomplete[i]; !(location{group, o.id}).before(r.joinedAt) {
 			o.giveUp = min(o.giveUp, now)
@@ -164,7 +187,11 @@ func (r *Reporter) GroupElsewhere(group uint64) {
 	if group > varint.MaxQUIC {
 		return
 	}
-	r.elsewhereEnd = max(r.elsewhereEnd, group+1)
+	if group >= r.elsewhereEnd {
+		r.elsewhereEnd = group + 1
+		r.flow.now += maxFlowStep
+	}
+	r.sequenceOfGroups.began(r.flow.now, group, false)
 	if !r.awaiting() {
 		r.flowing = false
 		r.dropExpectation()
@@ -180,6 +207,7 @@ func (r *Reporter) Expect(expected bool) {
 	r.suspended = !expected
 	if r.suspended {
 		r.joined, r.flowing, r.expected.active = false, false, false
+		r.sequenceOfGroups = groupSequence{}
 		for i := range r.groups {
 			g := &r.groups[i]
 			g.retract(0, noID)

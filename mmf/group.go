@@ -42,6 +42,8 @@ type group struct {
 	// seen is false while the group is only presumed to exist.
 	seen            bool
 	finished, reset bool
+	// activeAt is the time of the group's last event, on the flow clock.
+	activeAt time.Duration
 	// start is the media time of object 0.
 	start    time.Duration
 	hasStart bool

@@ -59,6 +59,7 @@ func (r *Reporter) open(now time.Duration, id uint64) *group {
 	if presumed >= maxPresumedGroups {
 		oldest = oldestPresumed
 	} else if oldest.seen {
+		oldest.activeAt -= overtakenFor // A group that is about to be forgotten can wait no longer.
 		r.findLosses(now, oldest)
 		r.firstRemembered = max(r.firstRemembered, oldest.id+1)
 	}
@@ -83,6 +84,9 @@ func (r *Reporter) findLosses(now time.Duration, g *group) {
 			r.lose(now, g, o.id, PartiallyReceived)
 		}
 	}
+	if r.mayFill(g) && r.hasHole(g) {
+		return
+	}
 	end := g.next
 	if g.reset && (r.front.group > g.id || r.elsewhereEnd > g.id+1) {
 		end = max(end, r.lengthOfReset(g))
@@ -94,6 +98,16 @@ func (r *Reporter) findLosses(now time.Duration, g *group) {
 		}
 	}
 	g.counted = max(g.counted, end)
+}
+
+// hasHole reports whether an awaited object is missing below the group's highest ID, and has not been counted.
+func (r *Reporter) hasHole(g *group) bool {
+	for id := max(g.counted, g.next-min(g.next, maxLossesAtOnce)); id < g.next; id++ {
+		if g.lacks(id) && g.started(id) == nil && !(location{g.id, id}).before(r.joinedAt) {
+			return true
+		}
+	}
+	return false
 }
 
 // lengthOfReset estimates the number of objects in a group whose stream was reset.

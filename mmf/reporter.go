@@ -33,6 +33,11 @@ type Config struct {
 	// ms, lets a keyframe cross a link with little spare capacity. The cost is that an outage in the middle of an
 	// object takes that long to be reported.
 	PartialTimeout time.Duration
+	// Reliable says that objects come on reliable streams, where a slow object still arrives. An object is then
+	// lost only on evidence: its stream was reset, its group has ended without it, or its whole group was skipped.
+	// No timeout makes it lost, and PartialTimeout is ignored. Call [Reporter.GroupFinished] or
+	// [Reporter.GroupReset] when the last open stream of a group ends.
+	Reliable bool
 }
 
 // Reporter follows the delivery of one media track and makes its reports
@@ -62,6 +67,9 @@ type Reporter struct {
 	// flowing says that delivery has not been interrupted since lastArrival, so the gap can be measured.
 	flowing     bool
 	lastArrival time.Duration
+
+	flow             flowClock
+	sequenceOfGroups groupSequence
 
 	lastReport time.Duration
 	// lastGroup is the group of the last report's entries.
@@ -174,8 +182,13 @@ func (r *Reporter) NextDue() time.Duration {
 	case news:
 		return regular
 	}
-	firstGiveUp, _ := r.giveUpTimes()
-	return max(regular, min(r.lastReport+heartbeatInterval, r.overdueAt(), firstGiveUp))
+	due, _ := r.giveUpTimes()
+	if r.config.Reliable {
+		due = min(due, r.silenceDue())
+	} else {
+		due = min(due, r.overdueAt())
+	}
+	return max(regular, min(r.lastReport+heartbeatInterval, due))
 }
 
 // Poll returns the report that is due, or nil. The report always encodes. It
@@ -195,7 +208,11 @@ func (r *Reporter) Flush(now time.Duration) *Report {
 			r.findLosses(now, g)
 		}
 	}
-	r.presumeLosses(now)
+	if r.config.Reliable {
+		r.findSkippedGroups(now)
+	} else {
+		r.presumeLosses(now)
+	}
 
 	r.window.Interval = now - r.lastReport
 	r.report = Report{

@@ -32,6 +32,8 @@ type order struct {
 	floor  uint64   // groups before floor are over
 	due    uint64   // the group after the last group that ended; 0 if no group is awaited
 	joined bool
+	// dueStart is where the media of group due starts. Its Duration is 0 if that is unknown.
+	dueStart mmf.Media
 
 	newest      uint64 // the largest group known to exist
 	latest      *subscription
@@ -43,6 +45,10 @@ type group struct {
 	sub     *subscription
 	decoder *locmaf.Decoder
 	began   time.Duration
+
+	// latest is the media of object latestID, which is the last that could be decoded.
+	latest   mmf.Media
+	latestID uint64
 
 	until    time.Duration // half a chunk past the media that has come
 	next     uint64        // the object to decode next
@@ -118,15 +124,35 @@ func (s *set) objectArrived(sub *subscription, fetched bool, d *moqt.Data) {
 	}
 	g, id := s.group(sub, d.Object.Group), d.Object.Object
 	switch {
-	case g == nil:
-		sub.feedback.ObjectArrived(s.receiver.now, d.Object.Group, id, mmf.Media{})
-	case id < g.next:
+	case g == nil || id < g.next:
+		s.discard(sub, d.Object.Location)
 	case id == g.next || fetched || !g.mayFill() && len(g.early) == 0:
 		s.decode(g, id, d.Payload)
 	default:
-		sub.feedback.ObjectArrived(s.receiver.now, g.id, id, mmf.Media{})
+		sub.feedback.ObjectArrived(s.receiver.now, g.id, id, s.estimateMedia(g, id))
 		g.hold(earlyObject{id, append([]byte(nil), d.Payload...)})
 	}
+}
+
+// discard reports an object that the set has gone on without. The object is late, unless nothing has a deadline.
+// The reporter ignores a duplicate.
+func (s *set) discard(sub *subscription, at wire.Location) {
+	if s.playout.State == mmf.Idle {
+		sub.feedback.ObjectArrived(s.receiver.now, at.Group, at.Object, mmf.Media{})
+	} else {
+		sub.feedback.ObjectArrivedLate(s.receiver.now, at.Group, at.Object, mmf.Media{})
+	}
+}
+
+// estimateMedia places an object that cannot be decoded on arrival. It assumes that the objects before it are as
+// long as the last one that was decoded.
+func (s *set) estimateMedia(g *group, id uint64) mmf.Media {
+	media, distance := g.latest, id-g.latestID
+	if media.Duration == 0 && g.id == s.due {
+		media, distance = s.dueStart, id
+	}
+	media.Time += time.Duration(distance) * media.Duration
+	return media
 }
 
 // mayFill reports whether a gap in the object IDs may yet be filled from another stream.
@@ -162,7 +188,10 @@ func (s *set) decode(g *group, id uint64, payload []byte) {
 	g.next = id + 1
 	e := Event{Set: s.id, Track: f.ID, Location: wire.Location{Group: g.id, Object: id}}
 	err := f.unpack(&e, g.decoder, payload, &r.scratch)
-	g.sub.feedback.ObjectArrived(r.now, g.id, id, mmf.Media{Time: e.Start, Duration: e.Duration})
+	if err == nil {
+		g.latest, g.latestID = mmf.Media{Time: e.Start, Duration: e.Duration}, id
+	}
+	g.sub.feedback.ObjectArrived(r.now, g.id, id, s.estimateMedia(g, id))
 	g.until = max(g.until, e.Start+e.Duration*3/2)
 	switch {
 	case errors.Is(err, locmaf.ErrNoReference):
@@ -230,7 +259,10 @@ func (s *set) awaitsEarlier() bool {
 
 func (s *set) end(g *group, complete bool) {
 	// A group that was cut short may come again, whole, on a sibling.
-	s.floor, s.due = g.id, g.id+1
+	s.floor, s.due, s.dueStart = g.id, g.id+1, mmf.Media{}
+	if complete {
+		s.dueStart = mmf.Media{Time: g.latest.Time + g.latest.Duration, Duration: g.latest.Duration}
+	}
 	if complete || g.streams > 0 || g.sub.fetching(g.id) {
 		s.floor++
 	}

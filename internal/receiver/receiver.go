@@ -60,6 +60,7 @@ type Receiver struct {
 	negotiated mmf.Capabilities
 	sets       [MaxSets + 1]set // the catalog's is the last
 	meter      feedback.Meter
+	reports    feedback.Scheduler
 	event      Event
 	scratch    []byte
 }
@@ -130,6 +131,7 @@ func (r *Receiver) Tick(now time.Duration) time.Duration {
 	for i := range r.sets {
 		next = min(next, r.sets[i].tick())
 	}
+	next = min(next, r.reports.Tick(now))
 	return max(next, now+time.Millisecond)
 }
 

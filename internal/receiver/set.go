@@ -98,7 +98,7 @@ func (s *set) subscribe(f *format) *subscription {
 func (s *set) newFeedback(f *format) *feedback.Track {
 	r := s.receiver
 	track := feedback.NewTrack(r.now, feedback.Config{
-		Session: r.session, OpenUni: r.transport.OpenUni, Meter: &r.meter, Params: r.params(),
+		Session: r.session, OpenUni: r.transport.OpenUni, Meter: &r.meter, Scheduler: &r.reports, Params: r.params(),
 		Direction: mmf.OutputFeedback, Negotiated: r.negotiated, Media: wire.Track{Namespace: f.Namespace, Name: f.Name},
 		Sent: func(report *mmf.Report, data []byte) { s.emit(Reported, f, Event{Report: report, Data: data}) },
 	})
@@ -135,9 +135,6 @@ func (s *set) tick() (next time.Duration) {
 	next = s.receiver.now + idleTick
 	if len(s.groups) > 1 || len(s.groups) == 1 && s.awaitsEarlier() || s.retryAt > 0 {
 		next = s.receiver.now + holdTick
-	}
-	for _, sub := range s.subs {
-		next = min(next, sub.feedback.Tick(s.receiver.now))
 	}
 	return next
 }

@@ -51,7 +51,7 @@ type attempt struct {
 
 func (l *pull) kind() media.Kind { return l.track.content.kind(l.track.name.Name) }
 
-// step returns how long nothing will be due. A report that the peer is slow to read is put off, and so covers more.
+// step returns how long nothing will be due.
 func (l *pull) step() time.Duration {
 	if l.request == nil && !l.Now.Before(l.retryAt) {
 		if l.kind() != "" && l.awaitsCatalog(l.track.name.Namespace) {
@@ -62,11 +62,8 @@ func (l *pull) step() time.Duration {
 	if l.fetch != nil && l.Now.Sub(l.fetchedAt) > joinTimeout {
 		l.endFetch()
 	}
-	switch {
-	case l.request == nil:
+	if l.request == nil {
 		return l.retryAt.Sub(l.Now)
-	case l.feedback != nil && (l.reports == nil || l.Elapsed() < l.feedback.NextDue() || !l.reports.Busy()):
-		return l.feedback.Tick(l.Elapsed()) - l.Elapsed()
 	}
 	return sweepInterval
 }
@@ -108,7 +105,9 @@ func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 	l.largest, l.properties = largest, properties
 	if kind := l.kind(); kind == media.Video || kind == media.Audio {
 		l.feedback = feedback.NewTrack(l.Elapsed(), feedback.Config{
-			Session: l.Session, Meter: &l.meter, Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.name,
+			Session: l.Session, Meter: &l.meter, Scheduler: &l.scheduler,
+			Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.name,
+			Busy: func() bool { return l.reports != nil && l.reports.Busy() },
 			OpenUni: func() moqt.Stream {
 				l.reports = l.Conn.OpenSend()
 				return l.reports

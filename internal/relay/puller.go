@@ -31,6 +31,7 @@ type puller struct {
 
 	negotiated mmf.Capabilities
 	meter      feedback.Meter
+	scheduler  feedback.Scheduler
 	pulls      []*pull
 
 	lastPing *moqt.Request
@@ -82,6 +83,8 @@ func (p *puller) step() time.Duration {
 	for _, l := range p.pulls {
 		wait = min(wait, l.step())
 	}
+	now := p.Elapsed()
+	wait = min(wait, p.scheduler.Tick(now)-now)
 	return max(wait, time.Millisecond)
 }
 

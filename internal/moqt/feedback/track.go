@@ -17,15 +17,17 @@ const (
 	// A refused track is offered again with this back-off (section 7.5).
 	minRetry = time.Second
 	maxRetry = 30 * time.Second
-	// idleTick is how long Tick asks to be left alone while it cannot report.
-	idleTick = 250 * time.Millisecond
 )
 
 // Config says what a Track reports on, and how it reaches the peer.
 type Config struct {
 	Session *moqt.Session
 	OpenUni func() moqt.Stream
-	Meter   *Meter
+	// Meter and Scheduler are shared by the session's tracks.
+	Meter     *Meter
+	Scheduler *Scheduler
+	// Busy, unless nil, says that the peer has yet to read the last report. The next is put off, and so covers more.
+	Busy func() bool
 	// Direction is mmf.OutputFeedback or mmf.InputFeedback.
 	Direction, Negotiated mmf.Capabilities
 	Media                 wire.Track
@@ -47,12 +49,24 @@ type Track struct {
 	paused  bool // by the peer's FORWARD
 	payload []byte
 
+	groups []groupStreams
+
+	reportedAt       time.Duration
+	phase            time.Duration // how much sooner than usual the first heartbeat goes
 	retryAt, backoff time.Duration
 }
 
-// NewTrack returns a track that collects events, and sends nothing until Publish.
+// NewTrack returns a track that collects events, and sends nothing until Publish. It lasts until Finish.
 func NewTrack(now time.Duration, config Config) *Track {
-	return &Track{config: config, Reporter: mmf.NewReporter(now, mmf.Config{Negotiated: config.Negotiated})}
+	t := &Track{config: config}
+	t.restart(now)
+	config.Scheduler.add(t)
+	return t
+}
+
+func (t *Track) restart(now time.Duration) {
+	t.Reporter = mmf.NewReporter(now, mmf.Config{Negotiated: t.config.Negotiated, Reliable: true})
+	t.reportedAt = now
 }
 
 // Publish offers the track to the peer, if its direction was negotiated and the media's name allows one.
@@ -66,20 +80,6 @@ func (t *Track) Publish() {
 	t.request = t.config.Session.Request(m)
 	t.request.Value = t
 	t.sent, t.paused, t.retryAt = 0, false, 0
-}
-
-// Note takes what happens on the media's streams. It leaves the arrival of an
-// object to the caller, who may know the object's media time.
-func (t *Track) Note(now time.Duration, fetched bool, d *moqt.Data) {
-	switch {
-	case d.Kind == moqt.ObjectBegan:
-		t.ObjectStarted(now, d.Object.Group, d.Object.Object)
-	case fetched:
-	case d.Kind == moqt.StreamAborted:
-		t.GroupReset(now, d.Header.Group)
-	case d.Kind == moqt.StreamFinished && (d.Header.EndOfGroup || d.Object.Status != wire.Normal):
-		t.GroupFinished(now, d.Header.Group)
-	}
 }
 
 // Received takes the peer's messages about the track.
@@ -102,7 +102,7 @@ func (t *Track) Received(m wire.Message) {
 	}
 }
 
-// Ended follows the peer's refusal or cancellation. Tick will offer the track again.
+// Ended follows the peer's refusal or cancellation. The scheduler will offer the track again.
 func (t *Track) Ended(now time.Duration) {
 	if t.stream != nil {
 		t.stream.Reset(wire.Cancelled)
@@ -114,6 +114,7 @@ func (t *Track) Ended(now time.Duration) {
 
 // Finish sends the final report and ends the track (section 4.3).
 func (t *Track) Finish(now time.Duration) {
+	t.config.Scheduler.remove(t)
 	if t.request == nil {
 		return
 	}
@@ -125,21 +126,25 @@ func (t *Track) Finish(now time.Duration) {
 	t.request = nil
 }
 
-// Tick sends the report that is due, and returns when to call it again.
-func (t *Track) Tick(now time.Duration) (next time.Duration) {
+// retry offers a refused track again when its time has come.
+func (t *Track) retry(now time.Duration) {
 	if t.retryAt > 0 && now >= t.retryAt {
 		// A new track numbers its reports from 0.
-		t.Reporter = mmf.NewReporter(now, mmf.Config{Negotiated: t.config.Negotiated})
+		t.restart(now)
 		t.Publish()
 	}
-	if t.request == nil || !t.request.Established() || t.paused {
-		return now + idleTick
-	}
-	if now >= t.NextDue() {
-		t.config.Meter.describe(now, t.Reporter)
-		t.send(t.Flush(now))
-	}
-	return t.NextDue()
+}
+
+func (t *Track) canSend() bool {
+	return t.request != nil && t.request.Established() && !t.paused
+}
+
+func (t *Track) busy() bool { return t.config.Busy != nil && t.config.Busy() }
+
+func (t *Track) report(now time.Duration) {
+	t.config.Meter.describe(now, t.Reporter)
+	t.reportedAt = now
+	t.send(t.Flush(now))
 }
 
 func (t *Track) send(report *mmf.Report) {
