@@ -15,7 +15,8 @@ import (
 )
 
 // A forwarder stands between the browser and a server on one port, TCP and
-// UDP. It can cut the UDP path, and limit its rate towards the browser.
+// UDP. It can cut the UDP path. Towards the browser, it can limit the rate or
+// replay a recorded link.
 type forwarder struct {
 	t    testing.TB
 	addr string
@@ -25,12 +26,13 @@ type forwarder struct {
 	roundTrip time.Duration
 	throttle  throttle.Throttle
 
-	mu      sync.Mutex
-	server  string // where new connections go
-	epoch   int    // connections from an earlier one are dead
-	isCut   bool
-	rate    int // bit/s; 0 is unlimited
-	clients []net.Addr
+	mu       sync.Mutex
+	server   string // where new connections go
+	epoch    int    // connections from an earlier one are dead
+	isCut    bool
+	rate     int // bit/s; 0 is unlimited
+	clients  []net.Addr
+	recorded *recordedLink
 }
 
 type packet struct {
@@ -96,7 +98,9 @@ func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 			}
 			upstreams[client.String()] = upstream
 			f.admit(client)
-			returning.Go(func() { f.relayBack(upstream, client, epoch, link) })
+			queue := f.queueFor(link)
+			returning.Go(queue.run)
+			returning.Go(func() { f.relayBack(upstream, client, epoch, queue) })
 		}
 		if f.connected() {
 			_, _ = upstream.Write(buffer[:n])
@@ -107,16 +111,30 @@ func (f *forwarder) relay(udp net.PacketConn, link chan<- packet) {
 	}
 }
 
-func (f *forwarder) relayBack(upstream net.Conn, client net.Addr, epoch int, link chan<- packet) {
+func (f *forwarder) relayBack(upstream net.Conn, client net.Addr, epoch int, queue *linkQueue) {
+	defer queue.close()
 	for buffer := make([]byte, 2048); ; {
 		n, err := upstream.Read(buffer)
 		if err != nil {
 			return
 		}
 		if _, now := f.route(); now == epoch && f.connected() {
-			link <- packet{slices.Clone(buffer[:n]), client, time.Now().Add(f.roundTrip)}
+			queue.add(slices.Clone(buffer[:n]), client)
 		}
 	}
+}
+
+// replay gives each new socket its own copy of a recorded link.
+func (f *forwarder) replay(link *recordedLink) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.recorded = link
+}
+
+func (f *forwarder) queueFor(out chan<- packet) *linkQueue {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return newLinkQueue(f.recorded, f.roundTrip, out)
 }
 
 func (f *forwarder) route() (server string, epoch int) {

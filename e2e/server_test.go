@@ -31,6 +31,11 @@ func serve(t testing.TB, args ...string) *server {
 
 func serveAt(t testing.TB, addr string, args ...string) *server {
 	t.Helper()
+	return serveWith(t, binary, addr, args...)
+}
+
+func serveWith(t testing.TB, binary, addr string, args ...string) *server {
+	t.Helper()
 	cmd := exec.Command(binary, append([]string{"serve", "--listen", addr, "--log-level", "debug"}, args...)...)
 	cmd.Stderr = t.Output()
 	stdout, err := cmd.StdoutPipe()

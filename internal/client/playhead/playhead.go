@@ -12,6 +12,9 @@ import (
 // MaxLate is how far the video may be behind the audio and still count as playing.
 const MaxLate = 250 * time.Millisecond
 
+// A picture that does not change for longer than MinFreeze counts as frozen.
+const MinFreeze = 150 * time.Millisecond
+
 // Automatic, as a target, models the browser player's automatic target, for a viewer with the sound on.
 const Automatic time.Duration = 0
 
@@ -21,8 +24,6 @@ const (
 	// A buffer that stays above the target is played at catchUpRate. An excess over jumpAbove is skipped.
 	catchUpRate = 1.05
 	jumpAbove   = 500 * time.Millisecond
-	// A picture that does not change for longer than minFreeze counts as frozen.
-	minFreeze = 150 * time.Millisecond
 	// join is the largest hole that still counts as contiguous.
 	join = time.Millisecond
 )
@@ -110,9 +111,18 @@ func (p *Playhead) Stats(now time.Duration) Stats {
 	return stats
 }
 
+// Latency returns the present distance from the live edge to the playhead.
+func (p *Playhead) Latency(now time.Duration) time.Duration {
+	p.advance(now)
+	if p.state == mmf.Idle {
+		return 0
+	}
+	return p.player.edge.at(p.now) - p.position
+}
+
 func (p *Playhead) withFreeze() Stats {
 	s := p.stats
-	if stood := p.now - p.shownAt; stood > minFreeze && s.Frames > 0 {
+	if stood := p.now - p.shownAt; stood > MinFreeze && s.Frames > 0 {
 		s.Frozen += stood
 		s.Stalled += stood
 	} else {
