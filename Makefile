@@ -3,7 +3,7 @@ GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
 FUZZTIME ?= 3m
 VERSION ?= $(shell git describe --tags --always --dirty)
 
-.PHONY: run test race lint generate dist bench soak fuzz plot test-tools
+.PHONY: run test race lint generate dist bench soak fuzz plot links-browser test-tools
 
 # Needs only Go.
 run:
@@ -50,6 +50,11 @@ fuzz: test-tools web/node_modules
 
 plot:
 	go test ./internal/sim -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min
+
+# Plays over recorded links in Chromium, and compares the simulator's player with it. ARGS takes the -link flags.
+LINKS ?= nyc-3114405-bus@60s,us-att-lte-driving-2016,us-tmobile-lte-short@75s
+links-browser: test-tools
+	go test -count=1 -timeout 30m -v -run ModelAgreesWithChromium ./e2e -links $(LINKS) $(ARGS)
 
 test-tools:
 	@scripts/install-test-tools

@@ -40,23 +40,27 @@ func (j *journal) outcome(from, until float64) outcome {
 
 	// A frame that the player repeats has a time that no chunk has, and shows nothing new.
 	appended := j.videoStarts()
-	shownAt, count := from, 0
-	show := func(at float64) {
-		if duration(at-shownAt) > playhead.MinFreeze {
+	shownAt, shownStart, count := from, 0.0, 0
+	show := func(at, start float64) {
+		switch {
+		case duration(at-shownAt) <= playhead.MinFreeze:
+		case j.hadMedia(shownAt, at, shownStart):
+			o.busy += within(shownAt, at)
+		default:
 			o.frozen += within(shownAt, at)
 		}
-		shownAt = at
+		shownAt, shownStart = at, start
 	}
 	for _, frame := range j.Frames {
 		if appended(frame.Start) {
-			show(frame.At)
+			show(frame.At, frame.Start)
 			if frame.At >= from && frame.At < until {
 				o.frames += frame.Count - count
 			}
 		}
 		count = frame.Count
 	}
-	show(until)
+	show(until, 0)
 
 	for i, s := range j.Samples[1:] {
 		period := within(j.Samples[i].At, s.At)
@@ -74,6 +78,30 @@ func (j *journal) outcome(from, until float64) outcome {
 		}
 	}
 	return o
+}
+
+// hadMedia reports whether playback could have gone on between two times, after the frame that starts at shown.
+// That is so if the player neither sought nor waited, and each chunk came before it was due.
+func (j *journal) hadMedia(from, until, shown float64) bool {
+	for _, s := range j.Samples {
+		if s.At >= from && s.At <= until && (s.Seeking || s.Rate == 0) {
+			return false
+		}
+	}
+	// Chromium reads this many seconds of audio ahead.
+	const audioLead = 0.13
+	var video, audio time.Duration
+	for _, c := range j.Chunks {
+		ahead := c.Start - shown
+		switch {
+		case ahead <= 0 || ahead > until-from+audioLead:
+		case c.Video && ahead <= until-from && c.At <= from+ahead+videoFrame.Seconds():
+			video += videoFrame
+		case !c.Video && c.At <= from+ahead-audioLead:
+			audio += audioFrame
+		}
+	}
+	return video >= duration(until-from)-2*videoFrame && audio >= duration(until-from+audioLead)-2*audioFrame
 }
 
 // videoStarts returns a function that says whether a video chunk starts at a time.

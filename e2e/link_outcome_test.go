@@ -11,7 +11,9 @@ import (
 type outcome struct {
 	length         time.Duration
 	frozen, silent time.Duration
-	frames         int // shown
+	// busy is the frozen time that the machine caused, as the media was there. It is not part of frozen.
+	busy   time.Duration
+	frames int // shown
 	// videoBytes arrived no more than playhead.MaxLate behind the playhead.
 	videoBytes int
 	// These are means.
@@ -25,8 +27,12 @@ func (o outcome) kbps() float64 { return float64(o.videoBytes) * 8 / 1000 / o.le
 func (o outcome) framesShare() float64 { return float64(o.frames) / float64(o.length/videoFrame) }
 
 func (o outcome) String() string {
-	return fmt.Sprintf("frozen %4.1f s/min, silent %4.1f s/min, %3.0f%% of frames, %4.0f kbit/s, latency %4d ms, target %4d ms",
+	text := fmt.Sprintf("frozen %4.1f s/min, silent %4.1f s/min, %3.0f%% of frames, %4.0f kbit/s, latency %4d ms, target %4d ms",
 		o.perMinute(o.frozen), o.perMinute(o.silent), 100*o.framesShare(), o.kbps(), o.latency.Milliseconds(), o.target.Milliseconds())
+	if o.busy > 0 {
+		text += fmt.Sprintf("; also frozen %.1f s/min with the media at hand", o.perMinute(o.busy))
+	}
+	return text
 }
 
 // A tolerance is how far a figure may be from Chromium's: a share of the larger figure, plus a fixed amount.

@@ -22,9 +22,10 @@ type playheadState struct {
 
 // A correction is a playback rate, and perhaps a position to seek to.
 type correction struct {
-	rate  float64
-	seeks bool
-	to    time.Duration
+	rate           float64
+	preservesPitch bool
+	seeks          bool
+	to             time.Duration
 }
 
 // controller keeps the playhead at the target distance from the live edge.
@@ -65,7 +66,8 @@ func (c *controller) step(s playheadState) correction {
 	case !c.placed || seeks || s.stalled:
 		return correction{rate: 1, seeks: seeks, to: to}
 	}
-	return correction{rate: c.speed.step(s.now, excess, s.buffered.ahead(s.position))}
+	rate, preservesPitch := c.speed.step(s.now, excess, s.buffered.ahead(s.position))
+	return correction{rate: rate, preservesPitch: preservesPitch}
 }
 
 func (c *controller) destination(s playheadState) (to time.Duration, seeks bool) {

@@ -9,6 +9,8 @@ import (
 const (
 	// updateEvery is the period of the player's timer.
 	updateEvery = 50 * time.Millisecond
+	// lowestWithAudio is the least fixed target.
+	lowestWithAudio = 140 * time.Millisecond
 	// Chunks that arrive this soon after a join are its backlog. They are old, but not late.
 	backlog = 500 * time.Millisecond
 )
@@ -23,13 +25,18 @@ type player struct {
 	// phase is Idle at the start, and while the player waits or seeks of its own accord.
 	phase      mmf.PlayState
 	nextUpdate time.Duration
-	nextTime   [2]time.Duration // by track
-	joinedAt   time.Duration
+	// These are the times at which the next chunks should start.
+	nextAudio, nextVideo time.Duration
+	joinedAt             time.Duration
 }
 
-func newPlayer(hasAudio bool) *player {
+func newPlayer(fixed time.Duration, hasAudio bool) *player {
+	if fixed != Automatic && hasAudio {
+		fixed = max(fixed, lowestWithAudio)
+	}
 	return &player{
 		element:    element{hasAudio: hasAudio, rate: 1},
+		target:     target{fixed: fixed},
 		edge:       newLiveEdge(),
 		controller: controller{speed: newSpeed(hasAudio)},
 	}
@@ -43,7 +50,10 @@ func (p *player) push(now time.Duration, video bool, chunk span) {
 	} else {
 		p.edge.videoArrived(now, chunk.end)
 	}
-	next := &p.nextTime[track(video)]
+	next := &p.nextAudio
+	if video {
+		next = &p.nextVideo
+	}
 	if (chunk.start - *next).Abs() > chunk.end-chunk.start {
 		p.joinedAt = now
 	}
@@ -52,6 +62,8 @@ func (p *player) push(now time.Duration, video bool, chunk span) {
 		p.target.arrived(now, p.edge.at(now)-chunk.start, drivesClock)
 	}
 }
+
+func (p *player) latency(now time.Duration) time.Duration { return p.edge.at(now) - p.element.position }
 
 // advance plays for one step, and reports whether the playhead moved.
 func (p *player) advance(now time.Duration) bool {
@@ -85,7 +97,7 @@ func (p *player) update(now time.Duration) {
 		now: now, position: e.position, buffered: e.buffered,
 		edge: p.edge.at(now), target: target, settled: p.edge.settled(now), stalled: !e.playing,
 	})
-	e.rate = c.rate
+	e.rate, e.preservesPitch = c.rate, c.preservesPitch
 	if !c.seeks {
 		return
 	}

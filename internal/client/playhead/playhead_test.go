@@ -31,7 +31,7 @@ func TestStallsAndFreezesAreToldApart(t *testing.T) {
 		"on time":        {},
 		"video lost":     {video: func(time.Duration) time.Duration { return -1 }, frozen: 620 * ms},
 		"video too late": {video: func(time.Duration) time.Duration { return 2900 * ms }, frozen: 620 * ms},
-		"audio held up":  {audio: func(time.Duration) time.Duration { return 2600 * ms }, silent: 320 * ms, frozen: 340 * ms},
+		"audio held up":  {audio: func(time.Duration) time.Duration { return 2600 * ms }, silent: 420 * ms, frozen: 440 * ms},
 	} {
 		p := play(func(video bool, due time.Duration) time.Duration {
 			if late := map[bool]func(time.Duration) time.Duration{true: c.video, false: c.audio}[video]; late != nil && affected(due) {

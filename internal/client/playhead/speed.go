@@ -39,7 +39,7 @@ func newSpeed(audible bool) speed {
 }
 
 // step returns the rate, given the latency above the target and the buffered time.
-func (s *speed) step(now, excess, ahead time.Duration) float64 {
+func (s *speed) step(now, excess, ahead time.Duration) (rate float64, preservesPitch bool) {
 	s.shortage.add(now, -ahead)
 	lowest := -s.shortage.value()
 	sign := 1.0
@@ -56,8 +56,8 @@ func (s *speed) step(now, excess, ahead time.Duration) float64 {
 		safe := (excess < 0 && !c.preservesPitch) || lowest > reserve
 		if safe && excess.Abs() > threshold {
 			s.change = sign * c.change
-			break
+			return 1 + s.change, c.preservesPitch
 		}
 	}
-	return 1 + s.change
+	return 1, false
 }
