@@ -36,7 +36,7 @@ func newPlayer(fixed time.Duration, hasAudio bool) *player {
 	}
 	return &player{
 		element:    element{hasAudio: hasAudio, rate: 1},
-		target:     target{fixed: fixed},
+		target:     newTarget(fixed),
 		edge:       newLiveEdge(),
 		controller: controller{speed: newSpeed(hasAudio)},
 	}

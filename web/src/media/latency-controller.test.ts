@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { LatencyController, type PlayheadState } from './latency-controller';
+import cases from './latency-controller.cases.json';
 
 const span = (start: number, end: number) => ({ start, end });
 const steady: PlayheadState = {
@@ -24,14 +25,40 @@ function playing() {
   return (changes: Partial<PlayheadState>) => controller.step({ ...steady, ...changes });
 }
 
-test('it starts at the target, and stands still if too little has come', () => {
-  const start = { ...steady, position: 0, stalled: true };
-  assert.deepEqual(new LatencyController().step(start), { seek: 99.5, rate: 1, preservesPitch: false });
-  assert.equal(new LatencyController().step({ ...start, target: 0.12 }).seek, 99.8);
-  const controller = new LatencyController();
-  assert.equal(controller.step({ ...start, buffered: [span(99.9, 100)] }).rate, 0);
-  assert.equal(controller.step({ ...steady, position: 99.9, buffered: [span(99.9, 100.4)], edge: 100.4 }).rate, 1);
-});
+/** Times are milliseconds. What a step leaves out is as in `steady`. `rate` and `seek` are the expected correction. */
+interface Case {
+  name: string;
+  silent?: boolean;
+  steps: {
+    position: number;
+    edge?: number;
+    target?: number;
+    buffered?: [number, number][];
+    backlog?: boolean;
+    stalled?: boolean;
+    rate: number;
+    seek?: number;
+  }[];
+}
+
+for (const { name, silent, steps } of cases as Case[]) {
+  test(name, () => {
+    const controller = new LatencyController();
+    for (const [i, step] of steps.entries()) {
+      const { rate, seek } = controller.step({
+        ...steady,
+        position: step.position / 1000,
+        edge: step.edge ? step.edge / 1000 : steady.edge,
+        target: step.target ? step.target / 1000 : steady.target,
+        buffered: step.buffered?.map(([start, end]) => span(start / 1000, end / 1000)) ?? steady.buffered,
+        settled: !step.backlog,
+        stalled: !!step.stalled,
+        audible: !silent,
+      });
+      assert.deepEqual([rate, seek && Math.round(1000 * seek)], [step.rate, step.seek], `step ${i}`);
+    }
+  });
+}
 
 test('a start on a backlog that was still arriving is corrected once, if it is far off', () => {
   const after = (edge: number) => {
@@ -41,35 +68,6 @@ test('a start on a backlog that was still arriving is corrected once, if it is f
     return controller.step({ ...steady, position }).seek;
   };
   assert.deepEqual([99.9, 99.5].map(after), [undefined, 99.5]);
-});
-
-test('it changes speed when it is off the target', () => {
-  const rates = [99.5, 99.2, 99.55].map((position) => playing()({ position }).rate);
-  assert.deepEqual(rates, [1, 1.05, 0.995]);
-});
-
-test('it does not speed up into an empty buffer', () => {
-  assert.equal(playing()({ position: 99.2, buffered: [span(90, 99.25)] }).rate, 1);
-});
-
-test('it jumps a hole once stalled at it, and not before', () => {
-  const buffered = [span(90, 99.55), span(99.7, 100)];
-  assert.equal(playing()({ buffered }).seek, undefined);
-  assert.ok(Math.abs((playing()({ buffered, stalled: true }).seek ?? 0) - 99.7) < 0.01);
-});
-
-test('after an outage it returns to live when that has arrived', () => {
-  const step = playing();
-  assert.equal(step({ position: 97, buffered: [span(90, 98.5)], stalled: true }).seek, undefined);
-  assert.equal(step({ position: 97 }).seek, 99.5);
-});
-
-test('it does not seek again before playback has advanced', () => {
-  const step = playing();
-  assert.equal(step({ position: 97 }).seek, 99.5);
-  const later = { edge: 105, buffered: [span(90, 105)] };
-  assert.equal(step({ ...later, stalled: true }).seek, undefined);
-  assert.equal(step({ ...later, position: 99.6 }).seek, 104.5);
 });
 
 test('a paused playhead is left alone', () => {

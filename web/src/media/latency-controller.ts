@@ -1,3 +1,5 @@
+// internal/client/playhead has a port of this file and of speed.ts. Both must pass latency-controller.cases.json.
+
 import { aheadOf, EPSILON, type Span } from './spans';
 import { NORMAL, type RateSetting, Speed } from './speed';
 
