@@ -37,6 +37,8 @@ type attempt struct {
 	subgroups map[moqt.Stream]*broadcast.Writer
 	feedback  *feedback.Track
 	reports   transport.SendStream
+	times     *timeReader // nil if the track's objects have no deadline
+	deadline  deadline
 	refusal   *wire.RequestError
 	done      *wire.PublishDone
 
@@ -117,6 +119,9 @@ func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 			l.feedback.Join(largest.Group, largest.Object+1)
 		}
 		l.feedback.Publish()
+		if l.negotiated.Has(mmf.InputFeedback) {
+			l.times = l.track.content.newTimeReader(l.track.name.Name, l.Conn.Draft().QUICVarints())
+		}
 	}
 	if largest == nil || l.pushed {
 		l.endFetch()
@@ -141,10 +146,7 @@ func (l *pull) endFetch() {
 
 func (l *pull) data(r *moqt.Request, d *moqt.Data) {
 	if l.feedback != nil {
-		l.feedback.Note(l.Elapsed(), r == l.fetch, d)
-		if d.Kind == moqt.ObjectArrived && d.Object.Status == wire.Normal {
-			l.feedback.ObjectArrived(l.Elapsed(), d.Object.Group, d.Object.Object, mmf.Media{})
-		}
+		l.note(r == l.fetch, d)
 	}
 	switch {
 	case r == l.fetch:
@@ -160,6 +162,25 @@ func (l *pull) data(r *moqt.Request, d *moqt.Data) {
 	case d.Kind != moqt.ObjectBegan:
 		l.subgroups[d.Stream].Close(d.Kind == moqt.StreamFinished)
 		delete(l.subgroups, d.Stream)
+	}
+}
+
+// note tells the feedback track what has happened on a stream. A fetched object has no deadline.
+func (l *pull) note(fetched bool, d *moqt.Data) {
+	now, at := l.Elapsed(), d.Object.Location
+	l.feedback.Note(now, fetched, d)
+	var place mmf.Media
+	if l.times != nil && !fetched {
+		place = l.times.read(d)
+	}
+	if d.Kind != moqt.ObjectArrived || d.Object.Status != wire.Normal {
+		return
+	}
+	late := place.Duration > 0 && l.deadline.missed(now, at.Group, place)
+	if late {
+		l.feedback.ObjectArrivedLate(now, at.Group, at.Object, place)
+	} else {
+		l.feedback.ObjectArrived(now, at.Group, at.Object, place)
 	}
 }
 
