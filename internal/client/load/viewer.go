@@ -18,7 +18,7 @@ const (
 	sets
 )
 
-// targetBuffer is what the modelled player keeps ahead of its playhead.
+// targetBuffer is the modelled player's fixed target latency.
 const targetBuffer = 300 * time.Millisecond
 
 var (

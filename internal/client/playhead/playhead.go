@@ -11,7 +11,7 @@ import (
 	"github.com/playahead/playahead/mmf"
 )
 
-// Automatic, as a target, lets the player choose its target, as it does by default.
+// Automatic is the target that lets the player choose for itself, as it does by default.
 const Automatic time.Duration = 0
 
 const (

@@ -35,13 +35,14 @@ func (p *decayingPeak) at(now time.Duration) time.Duration {
 	return p.level - scale(max(0, now-p.neededAt-hold), fall)
 }
 
-// needFor returns the target that a chunk of this lateness calls for.
-func needFor(lateness time.Duration, essential bool) time.Duration {
+// needFor returns the target that a chunk of this lateness calls for, given the target of a second before.
+func needFor(lateness time.Duration, essential bool, before time.Duration) time.Duration {
 	if !essential {
 		return min(lateness+videoLead, maxForVideo)
 	}
 	least := lateness + audioLead
-	margin := min(marginGain*max(0, least-baseTarget), maxMargin)
+	repeated := max(0, min(least, before)-baseTarget)
+	margin := min(marginGain*repeated, maxMargin)
 	return min(least+margin, maxTarget)
 }
 
@@ -82,7 +83,7 @@ func (t *target) arrived(now, lateness time.Duration, essential bool) {
 	}
 	t.negated.add(now, -t.at(now))
 	lowest := -t.negated.value()
-	t.raise(now, min(needFor(lateness, essential), lowest+maxRise))
+	t.raise(now, min(needFor(lateness, essential, lowest), lowest+maxRise))
 }
 
 func (t *target) raise(now, level time.Duration) {

@@ -13,7 +13,7 @@ const MAX_RISE = 0.2;
 /** The target stays this far above the worst recent delay, because the browser reads its buffer ahead of playback. */
 const AUDIO_LEAD = 0.1;
 const VIDEO_LEAD = 0.04;
-/** A link that pauses will pause for longer. Delay that BASE does not cover adds a margin of this many times itself. */
+/** A link that keeps pausing will also pause for longer, so a repeated need above BASE adds a multiple of itself. */
 const MARGIN_GAIN = 2;
 const MAX_MARGIN = 0.2;
 /** Video that is later than this shows a slow link, which needs a lower rendition and not a longer buffer. */
@@ -44,11 +44,12 @@ class DecayingPeak {
   }
 }
 
-/** The target that a chunk of this lateness calls for. */
-function needFor(lateness: number, essential: boolean): number {
+/** The target that a chunk of this lateness calls for, if the target was `before` a second ago. */
+function needFor(lateness: number, essential: boolean, before: number): number {
   if (!essential) return Math.min(lateness + VIDEO_LEAD, MAX_FOR_VIDEO);
   const least = lateness + AUDIO_LEAD;
-  const margin = Math.min(MARGIN_GAIN * Math.max(0, least - BASE), MAX_MARGIN);
+  const repeated = Math.max(0, Math.min(least, before) - BASE);
+  const margin = Math.min(MARGIN_GAIN * repeated, MAX_MARGIN);
   return Math.min(least + margin, MAX);
 }
 
@@ -74,7 +75,7 @@ export class Target {
   arrived(now: number, lateness: number, essential: boolean): void {
     this.#negated.add(now, -this.at(now, null));
     const lowest = -(this.#negated.value ?? 0);
-    this.#raise(now, Math.min(needFor(lateness, essential), lowest + MAX_RISE));
+    this.#raise(now, Math.min(needFor(lateness, essential, lowest), lowest + MAX_RISE));
   }
 
   #raise(now: number, level: number): void {
