@@ -19,7 +19,7 @@ export const needsVectors = {
 
 const EBADF = 8;
 
-/** An instance of the module, with the WASI stubs that docs/wasm.md describes. */
+/** An instance of the module, with the WASI stubs that docs/reference/wasm.md describes. */
 export class Instance {
   /** What the Go runtime has printed. */
   log = '';

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 
 import { compiled, Instance, needsVectors, readCase, repository } from './loader.mjs';
 
-const manual = readFileSync(`${repository}docs/wasm.md`, 'utf8');
+const manual = readFileSync(`${repository}docs/reference/wasm.md`, 'utf8');
 
 test('the manual lists every import, and every export with its arguments', () => {
   const { exports } = new Instance();

@@ -1,4 +1,4 @@
-// Plays a broadcast with Shaka Player, configured as docs/interop.md shows.
+// Plays a broadcast with Shaka Player, configured as docs/reference/interop.md shows.
 import shaka from 'shaka-player/dist/shaka-player.experimental.js';
 
 const video = document.body.appendChild(document.createElement('video'));
