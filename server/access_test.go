@@ -57,18 +57,18 @@ func TestEveryRouteAgainstEveryKindOfToken(t *testing.T) {
 		"/healthz":         {"GET", "/healthz", open},
 		"/api/broadcasts":  {"GET", "/api/broadcasts", api},
 		"/api/sessions":    {"GET", "/api/sessions", api},
-		// With a token it gets as far as finding that no session has its key.
+		// A request with a token gets 404, because no session has its throttle key.
 		"/api/throttle": {"PUT", "/api/throttle", func(h tokentest.Holder) int { return map[int]int{200: 404, 401: 401}[h.API] }},
 		"/metrics":      {"GET", "/metrics", func(h tokentest.Holder) int { return h.Metrics }},
 		"/clearkey":     {"POST", "/clearkey", func(h tokentest.Holder) int { return h.Licence }},
-		// No token is a publisher's key.
+		// A token never counts as the publish key.
 		"/ingest/{name:.+}": {"PUT", "/ingest/live", func(tokentest.Holder) int { return http.StatusUnauthorized }},
 	}
 	for name := range loadAssets() {
 		table["/"+name] = route{"GET", "/" + name, open}
 	}
 	routes := s.routes()
-	_ = routes.(*mux.Router).Walk(func(r *mux.Route, _ *mux.Router, _ []*mux.Route) error { // this never fails
+	_ = routes.(*mux.Router).Walk(func(r *mux.Route, _ *mux.Router, _ []*mux.Route) error { // It never fails.
 		template := must(r.GetPathTemplate())
 		row, listed := table[template]
 		if !listed {

@@ -17,7 +17,7 @@ import (
 	"github.com/playahead/playahead/web"
 )
 
-// An asset is an embedded file, served gzipped to those who accept that.
+// An asset is an embedded file, which is served gzipped to clients that accept gzip.
 type asset struct {
 	name           string
 	etag           string
@@ -61,7 +61,7 @@ func compress(content []byte) []byte {
 func (a *asset) isPage() bool { return path.Ext(a.name) == ".html" }
 
 // ServeHTTP lets browsers keep the file but has them check it first, so that a
-// new player never meets an old WASM.
+// new player is never used with an old WASM module.
 func (a *asset) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	h.Set("Cache-Control", "no-cache")
@@ -76,7 +76,7 @@ func (a *asset) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	http.ServeContent(w, r, a.name, time.Time{}, bytes.NewReader(content()))
 }
 
-// contentType does not trust the system's table for modules: Windows' can say text/plain.
+// contentType does not trust the system's table for modules: on Windows it can say text/plain.
 func contentType(name string) string {
 	if path.Ext(name) == ".js" {
 		return "text/javascript; charset=utf-8"

@@ -46,7 +46,7 @@ func TestAnUploadOutlastsTheTimeOfOtherRequests(t *testing.T) {
 		body, sender := io.Pipe()
 		go func() {
 			encoder := &mediatest.Encoder{Heights: []int{180}}
-			_, _ = sender.Write(encoder.Header()) // Send fails too
+			_, _ = sender.Write(encoder.Header()) // If this fails, so does Send.
 			sender.CloseWithError(encoder.Send(t.Context(), sender, 301*time.Second))
 		}()
 		began := time.Now()
@@ -54,7 +54,8 @@ func TestAnUploadOutlastsTheTimeOfOtherRequests(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if response.Body.Close(); response.StatusCode != http.StatusNoContent || time.Since(began) < 300*time.Second {
+		response.Body.Close()
+		if response.StatusCode != http.StatusNoContent || time.Since(began) < 300*time.Second {
 			t.Errorf("got %s after %v", response.Status, time.Since(began))
 		}
 	})

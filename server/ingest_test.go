@@ -90,7 +90,8 @@ func TestFFmpegReachesAViewerByEveryPath(t *testing.T) {
 			if name == "pipe" {
 				r, w, _ := os.Pipe()
 				defer r.Close()
-				if ffmpeg.Stdout = w; s.AddStream("cam", r) != nil || ffmpeg.Start() != nil || w.Close() != nil {
+				ffmpeg.Stdout = w
+				if s.AddStream("cam", r) != nil || ffmpeg.Start() != nil || w.Close() != nil {
 					t.Fatal("the pipe cannot be set up")
 				}
 			} else if err := ffmpeg.Start(); err != nil {
@@ -113,7 +114,8 @@ func TestFFmpegReachesAViewerByEveryPath(t *testing.T) {
 			if len(got.Video) < 15 || len(got.Video)%15 != 0 || len(got.Audio) < 20 || video.Height != 72 || video.Framerate != 30 {
 				t.Errorf("%d pictures and %d sounds decode, of %+v", len(got.Video), len(got.Audio), video)
 			}
-			if s.stop(); strings.Contains(s.logged.String(), publishKey) || strings.Contains(s.logged.String(), "WARN") {
+			s.stop()
+			if strings.Contains(s.logged.String(), publishKey) || strings.Contains(s.logged.String(), "WARN") {
 				t.Errorf("the log has the key or a warning:\n%s", &s.logged)
 			}
 		})
@@ -135,7 +137,8 @@ func TestFFmpegShowsWhyRTMPIsRefused(t *testing.T) {
 			t.Errorf("%s: ffmpeg ended with %v and %s", output, err, said)
 		}
 	}
-	if s.stop(); strings.Contains(s.logged.String(), publishKey) {
+	s.stop()
+	if strings.Contains(s.logged.String(), publishKey) {
 		t.Errorf("the log has the key:\n%s", &s.logged)
 	}
 }

@@ -205,7 +205,8 @@ func TestSecondPublisherAndBrokenUploadsDisturbNobody(t *testing.T) {
 		for _, c := range brokenUploads() {
 			r, w := httptest.NewRequest(http.MethodPut, "http://localhost/ingest/"+c.name, bytes.NewReader(c.body)), httptest.NewRecorder()
 			r.RemoteAddr = "127.0.0.1:5000"
-			if s.server.routes().ServeHTTP(w, r); w.Code != c.status || !strings.Contains(w.Body.String(), c.cause) {
+			s.server.routes().ServeHTTP(w, r)
+			if w.Code != c.status || !strings.Contains(w.Body.String(), c.cause) {
 				s.Errorf("%s: %d %s; want %d with %q", c.name, w.Code, w.Body, c.status, c.cause)
 			}
 		}
@@ -270,7 +271,8 @@ func TestEarlyViewerIsToldWhenToRetryOrIsHeld(t *testing.T) {
 		fetch := &sim.Call{Request: p.Join(held.Request)}
 		fetch.Value = fetch
 		held.Update(wire.Params{Priority: new(uint8(1))})
-		if p.Run(10 * time.Second); len(held.Messages)+len(fetch.Messages) > 0 {
+		p.Run(10 * time.Second)
+		if len(held.Messages)+len(fetch.Messages) > 0 {
 			s.Fatalf("before there is a publisher it got %v and %v", held.Messages, fetch.Messages)
 		}
 		u := s.upload(360)
@@ -314,13 +316,15 @@ func TestPrftAndEmsgReachTheViewerInEveryPackaging(t *testing.T) {
 			for r := bytes.NewReader(chunk.Data); r.Len() > 0; {
 				switch b := must(mp4.DecodeBox(0, r)).(type) {
 				case *mp4.PrftBox:
-					if found++; b.NTPTimestamp != ntp || b.Flags != 24 || (time.Duration(b.MediaTime/90)*time.Millisecond-chunk.Start).Abs() > time.Millisecond {
-						s.Errorf("%s: %+v stands before a frame at %v", chunk.track.Name, b, chunk.Start)
+					found++
+					if b.NTPTimestamp != ntp || b.Flags != 24 || (time.Duration(b.MediaTime/90)*time.Millisecond-chunk.Start).Abs() > time.Millisecond {
+						s.Errorf("%s: %+v comes before a frame at %v", chunk.track.Name, b, chunk.Start)
 					}
 				case *mp4.EmsgBox:
 					shown := time.Duration(b.PresentationTime) * time.Millisecond
-					if found++; b.ID < 7 || string(b.MessageData) != "goal" || (shown-chunk.Start-eventDelay).Abs() > time.Millisecond {
-						s.Errorf("%s: %+v stands before a frame at %v", chunk.track.Name, b, chunk.Start)
+					found++
+					if b.ID < 7 || string(b.MessageData) != "goal" || (shown-chunk.Start-eventDelay).Abs() > time.Millisecond {
+						s.Errorf("%s: %+v comes before a frame at %v", chunk.track.Name, b, chunk.Start)
 					}
 				}
 			}

@@ -18,7 +18,8 @@ func TestABroadcastTooLargeForTheCacheIsNamedAndCostsTheOthersNothing(t *testing
 		}
 		for range 100 {
 			time.Sleep(100 * time.Millisecond)
-			if synctest.Wait(); s.server.broadcasts.Cache.Held() > minCache+1<<20 { // encodings count from the next sample
+			synctest.Wait()
+			if s.server.broadcasts.Cache.Held() > minCache+1<<20 { // Encodings cause eviction only at the next sample.
 				s.Fatalf("it holds %d bytes", s.server.broadcasts.Cache.Held())
 			}
 		}

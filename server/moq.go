@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// mostViewers stands in for Config.MaxViewers where that is 0.
+	// mostViewers takes the place of a Config.MaxViewers of 0 in the limit on connections.
 	mostViewers = 10_000
 	// spareConnections are for publishers, and for viewers who are told to retry.
 	spareConnections = 1000

@@ -62,7 +62,8 @@ func TestWhatAPublisherCallsThingsStaysText(t *testing.T) {
 
 		p.Close(wire.ProtocolViolation, markup+forgery)
 		time.Sleep(time.Second)
-		if s.wantNoForgedLine(); len(s.Transcript.With("onerror")) == 0 || strings.Contains(s.get("/metrics").Body.String(), "onerror") {
+		s.wantNoForgedLine()
+		if len(s.Transcript.With("onerror")) == 0 || strings.Contains(s.get("/metrics").Body.String(), "onerror") {
 			s.Error("the name is not in the log, or is in the metrics")
 		}
 	})
@@ -84,7 +85,8 @@ func TestANameThatIsAPathOrSeveralLinesIsRefused(t *testing.T) {
 				s.Errorf("a request for %q gets %+v", name, missing)
 			}
 		}
-		if s.wantNoForgedLine(); len(s.server.broadcasts.List()) != 1 {
+		s.wantNoForgedLine()
+		if len(s.server.broadcasts.List()) != 1 {
 			s.Errorf("there are %d broadcasts", len(s.server.broadcasts.List()))
 		}
 	})

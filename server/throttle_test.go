@@ -33,7 +33,7 @@ func (s *simulation) watchFrom(socket net.PacketConn, viewer string) (leave func
 	v := s.NewViewer([]int{0, 1}, []int{0})
 	s.Go(func() {
 		defer socket.Close()
-		_ = client.Watch(s.Ctx, conn, client.Options{Broadcast: "live", Feedback: true}, v) // the tests look at the server's side
+		_ = client.Watch(s.Ctx, conn, client.Options{Broadcast: "live", Feedback: true}, v) // The tests look at the server's side.
 	})
 	return func() { conn.Close(0, "") }
 }
@@ -41,7 +41,7 @@ func (s *simulation) watchFrom(socket net.PacketConn, viewer string) (leave func
 func TestTheThrottleSlowsOnlyTheSessionThatHasItsKey(t *testing.T) {
 	simulate(t, twoRungs, Config{Throttle: true}, func(s *simulation) {
 		s.watchFrom(s.Network.ClientSocket(), "first."+throttleKey)
-		s.watchFrom(s.Network.ClientSocket(), "first") // labels are public, so anyone can take one
+		s.watchFrom(s.Network.ClientSocket(), "first") // Labels are public, so anyone can use the same label.
 		s.SleepUntil(10 * time.Second)
 		top := s.session().Decision.Video
 		if api := get(s.server, "/api/sessions?viewer=first").Body.String(); strings.Contains(api, throttleKey) || strings.Count(api, `"canThrottle":true`) != 1 {

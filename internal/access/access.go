@@ -1,6 +1,7 @@
 // Package access signs and checks the tokens that let people watch a broadcast
-// or read the API, and decides who may publish. A token is a JWT signed with HS256. No error of this package
-// quotes any part of one, so all of them are safe to log and to send.
+// or read the API, and decides who may publish. A token is a JWT signed with
+// HS256. No error of this package quotes any part of a token, so every error is
+// safe to log and to send.
 package access
 
 import (

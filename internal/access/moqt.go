@@ -8,14 +8,14 @@ import (
 )
 
 const (
-	// tokenType is MOQT's for a format that both ends know by other means.
+	// tokenType is MOQT's token type for a format that both ends know by other means.
 	tokenType = 0
 	// maxTokens bounds the signatures that one request makes us check.
 	maxTokens = 8
 )
 
 // Watch returns until when the tokens of a MOQT message let their holder watch
-// a broadcast. One good token is enough; otherwise the first one's fault counts.
+// a broadcast. One good token is enough; otherwise the refusal is that of the first token.
 func (a *Authority) Watch(tokens []wire.Token, broadcast string) (until time.Time, refusal *Refusal) {
 	return a.best(tokens, func(g Grant) bool { return g.Watches(broadcast) })
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// Why a publisher is not let in. None repeats anything that it sent.
+// The reasons for refusing a publisher. None of them repeats anything that the publisher sent.
 var (
 	ErrWrongKey    = errors.New("the publish key is missing or wrong; add ?key=KEY to the URL")
 	ErrNeedsKey    = errors.New("publishing from another machine or through a proxy needs a key; start the server with --publish-key KEY and add ?key=KEY to the URL")

@@ -15,14 +15,15 @@ func TestAFullCacheTakesFromTheBroadcastThatHoldsMost(t *testing.T) {
 	var cut []string
 	cache := &Cache{Size: 40 << 20, Cut: func(name, _ string) { cut = append(cut, name) }}
 	modest, greedy := newTrack(&Broadcast{Name: "modest", cache: cache}), &Broadcast{Name: "greedy", cache: cache}
-	var many []*testTrack // each smaller than the modest one
+	var many []*testTrack // Each of these is smaller than the modest track.
 	for range 64 {
 		many = append(many, newTrack(greedy))
 	}
 	for group := uint64(1); group <= 15; group++ {
 		modest.add(group, true, megabyte)
 		for _, track := range many {
-			if track.add(group, true, megabyte); cache.Held() > cache.Size {
+			track.add(group, true, megabyte)
+			if cache.Held() > cache.Size {
 				t.Fatalf("it holds %d bytes", cache.Held())
 			}
 		}
@@ -50,7 +51,8 @@ func TestOldGroupsGoFirstAndAGroupThatCannotFitCostsOnlyItself(t *testing.T) {
 	if objects, closed := begun.Extent(); objects != 10 || !closed || cuts != 1 || largest != (wire.Location{Group: 11, Object: 9}) {
 		t.Errorf("its viewer has %d objects, closed %v; %d cuts; the largest is %v", objects, closed, cuts, largest)
 	}
-	if track.add(12, true, megabyte); oldestGroup(track) != 12 {
+	track.add(12, true, megabyte)
+	if oldestGroup(track) != 12 {
 		t.Errorf("it goes on with group %d", oldestGroup(track))
 	}
 }

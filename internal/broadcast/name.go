@@ -19,7 +19,7 @@ func checkName(name string) error {
 	switch {
 	case len(name) > maxNameLength || len(parts) > maxNameParts:
 		return fmt.Errorf("a broadcast's name has at most %d bytes and %d parts", maxNameLength, maxNameParts)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, upsetsLine):
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, breaksLine):
 		return fmt.Errorf("the broadcast name %q is not printable text", name)
 	case slices.ContainsFunc(parts, func(part string) bool { return part == "" || part[0] == '.' }):
 		return fmt.Errorf("the broadcast name %q is empty, or has a part that is empty or starts with a dot", name)
@@ -27,7 +27,7 @@ func checkName(name string) error {
 	return nil
 }
 
-// upsetsLine reports whether r ends a line of text or changes its direction.
-func upsetsLine(r rune) bool {
+// breaksLine reports whether r ends a line of text or changes its direction.
+func breaksLine(r rune) bool {
 	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) || '\u202a' <= r && r <= '\u202e' || '\u2066' <= r && r <= '\u2069'
 }

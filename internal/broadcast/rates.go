@@ -8,11 +8,11 @@ const minTimedSpan = 2 * time.Second
 // Rates are per second. They count coded media, without any headers.
 type Rates struct {
 	Bitrate, Objects float64
-	// FirstBitrate counts only the first object of each group. Groups is 0 until one has passed.
+	// FirstBitrate counts only the first object of each group. Groups is 0 until a group has passed.
 	FirstBitrate, Groups float64
 }
 
-// Rates returns those of the retained groups, or the nominal ones until there are enough.
+// Rates returns the rates of the retained groups, or the nominal rates until enough groups have passed.
 func (s *Store) Rates() Rates {
 	s.mu.Lock()
 	defer s.mu.Unlock()

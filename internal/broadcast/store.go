@@ -42,12 +42,12 @@ type Store struct {
 // Status says whether a store can be served yet, and with what.
 type Status struct {
 	Ready bool
-	// Refusal says why it never will be ready.
+	// Refusal says why the store will never be ready.
 	Refusal *wire.RequestError
 	// Joined is the largest object when the store became ready, or nil if there was none.
 	Joined     *wire.Location
 	Properties wire.Properties
-	// QUICVarints says which varints the draft has by which the objects came.
+	// QUICVarints says that the objects came in a draft that uses QUIC's varints.
 	QUICVarints bool
 }
 
@@ -59,7 +59,7 @@ func (b *Broadcast) NewStore(nominal Rates) *Store {
 // NewUncachedStore returns a store for a few small groups that a full Cache must not drop, such as catalogs.
 func (b *Broadcast) NewUncachedStore() *Store { return &Store{broadcast: b} }
 
-// Status returns how the store stands. Watchers are woken when that changes.
+// Status says whether the store can be served. Watchers are woken when the status changes.
 func (s *Store) Status() Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -103,7 +103,7 @@ func (s *Store) WrittenAt() time.Time {
 	return s.writtenAt
 }
 
-// Payload returns that of an object that was written with one.
+// Payload returns the payload with which an object was written.
 func (s *Store) Payload(at wire.Location) (payload []byte, exists bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -113,7 +113,7 @@ func (s *Store) Payload(at wire.Location) (payload []byte, exists bool) {
 	return nil, false
 }
 
-// CloseSubgroups closes all that are open. Unless complete, their readers learn that objects are missing.
+// CloseSubgroups closes every open subgroup. Unless complete, their readers learn that objects are missing.
 func (s *Store) CloseSubgroups(complete bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -168,7 +168,7 @@ func (s *Store) find(at wire.Location) *Object {
 	return nil
 }
 
-// insert adds a subgroup. A new group first pushes out the expired ones before it.
+// insert adds a subgroup. If the subgroup begins a new group, the earlier groups that have expired are dropped first.
 func (s *Store) insert(g *subgroup, now time.Time) {
 	id := g.header.Group
 	if len(s.group(id)) == 0 {
@@ -203,7 +203,7 @@ func (s *Store) dropOldest(n int) {
 	s.subgroups = slices.Delete(s.subgroups, 0, n)
 }
 
-// drop leaves a subgroup to the viewers that have begun it.
+// drop closes a subgroup and takes it out of the Cache. Viewers that have begun it can still read it.
 func (s *Store) drop(g *subgroup) {
 	g.close(false)
 	g.dropped = true

@@ -83,7 +83,8 @@ func TestObjectsAreEncodedOnceAndOnlyWhenAskedFor(t *testing.T) {
 	counting := func(i int) func() func([]byte, *locmaf.Chunk) ([]byte, error) {
 		return func() func([]byte, *locmaf.Chunk) ([]byte, error) {
 			return func(dst []byte, c *locmaf.Chunk) ([]byte, error) {
-				if calls[i]++; string(c.Raw) == "!" {
+				calls[i]++
+				if string(c.Raw) == "!" {
 					return nil, errors.New("unfit")
 				}
 				return append(dst, c.Raw...), nil
@@ -128,7 +129,8 @@ func TestRatesAreMeasuredOnceAGroupHasPassed(t *testing.T) {
 	track := loneTrack()
 	track.rates = Rates{Bitrate: 1e6, Objects: 30}
 	for i := range 11 {
-		if track.add(uint64(1+i/10), i%10 == 0, make([]byte, 1000)); i == 9 && track.Rates().Bitrate != 1e6 {
+		track.add(uint64(1+i/10), i%10 == 0, make([]byte, 1000))
+		if i == 9 && track.Rates().Bitrate != 1e6 {
 			t.Errorf("within the first group it has %+v", track.Rates())
 		}
 	}

@@ -62,7 +62,7 @@ func (g *subgroup) search(id uint64) (index int, found bool) {
 	return slices.BinarySearchFunc(g.objects, id, func(o Object, id uint64) int { return cmp.Compare(o.Header.Object, id) })
 }
 
-// close parts the subgroup from its writer, so that a stream left open does not keep it in memory.
+// close detaches the subgroup from its writer, so that a stream left open does not keep it in memory.
 func (g *subgroup) close(complete bool) {
 	if g.writer != nil {
 		g.writer.subgroup = nil
@@ -80,13 +80,13 @@ type Writer struct {
 	subgroup *subgroup // nil before the first object, and once closed
 }
 
-// NewWriter starts a subgroup. One that is not live is a subgroup's part in a fetch.
+// NewWriter starts a subgroup. If live is false, the objects come from a fetch.
 func (s *Store) NewWriter(header wire.StreamHeader, live bool) *Writer {
 	return &Writer{store: s, header: header, live: live}
 }
 
 // Add keeps an object, and closes the subgroup if that is its last. It ignores
-// an object that the store has, and reports whether that one has another payload.
+// an object that the store has, and reports whether the stored object has another payload.
 func (w *Writer) Add(o Object, last bool) (conflict bool) {
 	s := w.store
 	o.Published = time.Now()

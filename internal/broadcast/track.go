@@ -141,7 +141,7 @@ func merge(parts []*subgroup) *subgroup {
 	return merged
 }
 
-// Header returns the one with which the subgroup was written.
+// Header returns the stream header with which the subgroup was written.
 func (g Group) Header() wire.StreamHeader { return g.subgroup.header }
 
 // Extent returns how many objects the group has, and whether those are all.

@@ -7,9 +7,10 @@ import (
 	"time"
 )
 
-// Waking a viewer costs more than what it then sends. So many viewers are woken for
-// several objects at once: audio with video, and all renditions together. The wait
-// grows with the number of viewers, as does the time that serving them takes anyway.
+// Waking a viewer costs more than what it then sends. When there are many viewers,
+// they are therefore woken for several objects at once: audio with video, and all
+// renditions together. The wait grows with the number of viewers, as does the time
+// that serving them takes anyway.
 const (
 	batchPerViewer = 80 * time.Microsecond // on one core
 	minBatchTime   = time.Millisecond      // a shorter wait is not worth a timer
@@ -31,7 +32,7 @@ func (s *Store) Watch(wakeups chan<- struct{}) (stop func()) {
 	}
 }
 
-// Watchers returns how many there are.
+// Watchers returns the number of watchers.
 func (s *Store) Watchers() int {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -10,11 +10,11 @@ func TestACrowdIsWokenOnceForObjectsThatComeTogether(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := &Broadcast{cache: new(Cache)}
 		tracks := []*testTrack{newTrack(b), newTrack(b)}
-		crowd := make([]chan struct{}, 100*cores)
-		for i := range crowd {
-			crowd[i] = make(chan struct{}, 8)
+		viewers := make([]chan struct{}, 100*cores)
+		for i := range viewers {
+			viewers[i] = make(chan struct{}, 8)
 			for _, track := range tracks {
-				track.Watch(crowd[i])
+				track.Watch(viewers[i])
 			}
 		}
 		for round := 1; round <= 2; round++ {
@@ -23,7 +23,7 @@ func TestACrowdIsWokenOnceForObjectsThatComeTogether(t *testing.T) {
 				time.Sleep(BatchTime(track.Watchers()) / 2)
 			}
 			synctest.Wait()
-			for _, viewer := range crowd {
+			for _, viewer := range viewers {
 				if len(viewer) != round {
 					t.Fatalf("%d wake-ups after round %d", len(viewer), round)
 				}

@@ -54,7 +54,8 @@ func TestBadReportsAreIgnoredAndHurtNobody(t *testing.T) {
 		for sequence := range uint64(2000) {
 			send(absurd(100 + sequence))
 		}
-		if p.Run(time.Second); sim.Reports(s.Status()) > 200 {
+		p.Run(time.Second)
+		if sim.Reports(s.Status()) > 200 {
 			s.Errorf("%d reports of a flood were taken", sim.Reports(s.Status())-50)
 		}
 		requireRun(s, sub.Objects, sub.Largest().Next(), 180)

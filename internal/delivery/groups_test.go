@@ -38,7 +38,7 @@ func TestAViewerThatStopsReadingResumesAtAKeyframeAndHurtsNobody(t *testing.T) {
 		p := s.NewPeer(wire.Setup{})
 		sub := p.Ask(&wire.Subscribe{Track: sim.LiveTrack("video-540p")}, wire.Params{})
 		time.Sleep(30 * time.Second)
-		stats := healthy.Stats() // before the backlog floods the link that both share
+		stats := healthy.Stats() // This is read before the backlog floods the link that both viewers share.
 		p.Run(5 * time.Second)
 		last := sub.Objects[len(sub.Objects)-1]
 		if sub.Largest().Group+34 > last.Group || !slices.Contains(sub.Objects, wire.Location{Group: last.Group}) {
@@ -114,7 +114,8 @@ func TestTheRelayKeepsToThePublishersDeliveryTimeout(t *testing.T) {
 		sim.Settle(publisher, viewer)
 		g.Object(sim.Numbered(1), strings.Repeat("p", 250_000)) // more than a new connection carries in 100 ms
 		g.Object(sim.Numbered(2), "late")
-		if sim.RunAll(5*time.Second, publisher, viewer); slices.Contains(downstream.Heard(), "late") || downstream.Resets != 1 {
+		sim.RunAll(5*time.Second, publisher, viewer)
+		if slices.Contains(downstream.Heard(), "late") || downstream.Resets != 1 {
 			s.Errorf("%d objects and %d resets", len(downstream.Objects), downstream.Resets)
 		}
 	})

@@ -60,7 +60,8 @@ func TestUpdateStopsAndResumesForwarding(t *testing.T) {
 		p.Run(200 * time.Millisecond)
 		sub.Objects = nil
 		refused := p.Send(&wire.Fetch{Type: wire.RelativeJoining, JoiningID: sub.ID()}, wire.Params{})
-		if p.Run(2 * time.Second); len(sub.Objects) > 0 || sub.Resets != 1 || sim.Latest[*wire.RequestError](refused).Code != wire.InvalidRange {
+		p.Run(2 * time.Second)
+		if len(sub.Objects) > 0 || sub.Resets != 1 || sim.Latest[*wire.RequestError](refused).Code != wire.InvalidRange {
 			s.Errorf("while not forwarding: %d objects, %d resets, fetch %+v", len(sub.Objects), sub.Resets, refused.Messages)
 		}
 		sub.Update(wire.Params{Forward: new(true)})

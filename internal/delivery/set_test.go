@@ -51,7 +51,8 @@ func newRelayedLadder(s *sim.Sim) *relayedLadder {
 		l.downstream[name] = l.viewer.Send(&wire.Subscribe{Track: wire.Track{Namespace: sim.ChatRoom, Name: name}}, wire.Params{})
 		sim.Settle(l.publisher, l.viewer)
 		l.upstream[name] = l.publisher.Asked[i]
-		if l.upstream[name].Accept(&wire.SubscribeOK{}); i == 0 {
+		l.upstream[name].Accept(&wire.SubscribeOK{})
+		if i == 0 {
 			l.publisher.Say(l.upstream[name], 0, text)
 		}
 		sim.Settle(l.publisher, l.viewer)
@@ -79,13 +80,13 @@ func TestViewerWaitsOnlyOnceForARenditionThatHasGoneQuiet(t *testing.T) {
 	sim.Run(t, sim.Empty, func(s *sim.Sim) {
 		l := newRelayedLadder(s)
 		stuck := l.publisher.Subgroup(l.upstream["high"], wire.StreamHeader{Group: 1})
-		stuck.Object(sim.Numbered(0), "1") // and the stream stays open
+		stuck.Object(sim.Numbered(0), "1") // The stream stays open.
 		l.publisher.Say(l.upstream["low"], 1, "1")
 		sim.Settle(l.publisher, l.viewer)
 		l.publisher.Say(l.upstream["low"], 2, "2")
 		sim.RunAll(time.Second, l.publisher, l.viewer)
 		l.publisher.Say(l.upstream["low"], 3, "3")
-		sim.RunAll(100*time.Millisecond, l.publisher, l.viewer) // the way here, and no wait on top
+		sim.RunAll(100*time.Millisecond, l.publisher, l.viewer) // This allows for the network alone, and not for a second wait.
 		s.WantHeard(l.downstream["high"], "1")
 		s.WantHeard(l.downstream["low"], "2", "3")
 		if chosen := s.Status().Video; chosen != "low" {

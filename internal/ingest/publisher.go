@@ -37,7 +37,7 @@ type Publisher struct {
 
 	// The content's mu guards these.
 	heardAt, pausedAt time.Time
-	pause             time.Duration // the longest lately
+	pause             time.Duration // the longest recent gap between samples
 	started           bool
 }
 

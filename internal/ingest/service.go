@@ -22,7 +22,7 @@ type Service struct {
 
 	clock clock
 	mu    sync.Mutex
-	// ahead has content.until of each broadcast that ended before the clock got there.
+	// ahead has content.until of each ended broadcast for which that time is still in the future.
 	ahead map[string]time.Time
 }
 

@@ -53,7 +53,8 @@ func TestPublisherThatNeverStartsIsReplacedAndCanNoLongerEndTheBroadcast(t *test
 		r := newService()
 		mute, _ := r.Claim(t.Context(), "cam")
 		result := start(t, r, newCamera(time.Second, errKilled, video(360, 1e6)))
-		if mute.End(); find(r) == nil || !errors.Is(<-result, errKilled) {
+		mute.End()
+		if find(r) == nil || !errors.Is(<-result, errKilled) {
 			t.Error("the broadcast was disturbed")
 		}
 	})
@@ -62,7 +63,7 @@ func TestPublisherThatNeverStartsIsReplacedAndCanNoLongerEndTheBroadcast(t *test
 func TestNameLingersAndThenEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newService()
-		for range 2 { // a return starts the wait anew
+		for range 2 { // Each return of the publisher starts the wait anew.
 			wantKilled(t, start(t, r, newCamera(time.Second, errKilled, video(360, 1e6))))
 			time.Sleep(broadcast.LingerTime - time.Millisecond)
 		}

@@ -22,7 +22,7 @@ type tally struct {
 	logged, skipped int
 }
 
-// NewLimiter returns one that is safe for concurrent use.
+// NewLimiter returns a Limiter, which is safe for concurrent use.
 func NewLimiter(log *slog.Logger) *Limiter { return &Limiter{log: log, byMessage: map[string]*tally{}} }
 
 // Warn takes a constant message. The next line after a gap says how many were skipped.

@@ -122,7 +122,8 @@ func TestRelayedLOCMAF02IsNotServedInTheOtherDraftsVarints(t *testing.T) {
 			viewer.Run(time.Second)
 			current := viewer.Send(&wire.Subscribe{Track: sim.LiveTrack("audio-opus-6k")}, wire.Params{})
 			old := viewer.Send(&wire.Subscribe{Track: sim.LiveTrack("audio-opus-6k.locmaf-0.2")}, wire.Params{})
-			if viewer.Run(time.Second); !current.Established() || old.Established() != (draft == wire.Draft18) {
+			viewer.Run(time.Second)
+			if !current.Established() || old.Established() != (draft == wire.Draft18) {
 				s.Errorf("%s: LOCMAF 0.3 got %+v, and 0.2 %+v", draft.Protocol, current.Messages[0], old.Messages[0])
 			}
 		}

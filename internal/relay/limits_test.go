@@ -22,7 +22,8 @@ func TestObjectOverTheLimitCostsOnlyItsStream(t *testing.T) {
 		sim.Settle(publisher, viewer)
 		publisher.Say(upstream, 1, "next")
 		sim.Settle(publisher, viewer)
-		if s.WantHeard(downstream, "fits", "next"); downstream.Resets != 1 {
+		s.WantHeard(downstream, "fits", "next")
+		if downstream.Resets != 1 {
 			s.Errorf("%d streams were reset", downstream.Resets)
 		}
 	})

@@ -17,13 +17,15 @@ func TestInteropRunnersCoreCases(t *testing.T) {
 	for name, run := range map[string]func(*sim.Sim){
 		"setup-only": func(s *sim.Sim) {
 			p := s.NewPeer(wire.Setup{})
-			if sim.Settle(p); p.ServerSetup == nil || p.Err() != nil || len(p.Asked) > 0 {
+			sim.Settle(p)
+			if p.ServerSetup == nil || p.Err() != nil || len(p.Asked) > 0 {
 				s.Errorf("SETUP %+v, error %v, requests %v", p.ServerSetup, p.Err(), p.Asked)
 			}
 		},
 		"announce-only": func(s *sim.Sim) {
 			p, announcement := s.Announcer(sim.ChatRoom)
-			if sim.RunAll(5*time.Second, p); announcement.Over || len(p.Asked) > 0 {
+			sim.RunAll(5*time.Second, p)
+			if announcement.Over || len(p.Asked) > 0 {
 				s.Errorf("ended: %v; requests that nobody caused: %v", announcement.Over, p.Asked)
 			}
 		},
@@ -50,7 +52,7 @@ func TestInteropRunnersCoreCases(t *testing.T) {
 			downstream := viewer.Ask(&wire.Subscribe{Track: sim.Chat}, wire.Params{RendezvousTimeout: new(uint64(5000))})
 			s.WantRefusal(notWaiting.Ask(&wire.Subscribe{Track: sim.Chat}, wire.Params{}), wire.DoesNotExist)
 			publisher, _ := s.Announcer(sim.ChatRoom)
-			if s.Via.Draft == wire.Draft16 { // which has no RENDEZVOUS_TIMEOUT, and so must ask again
+			if s.Via.Draft == wire.Draft16 { // Draft 16 has no RENDEZVOUS_TIMEOUT, so the viewer must ask again.
 				s.WantRefusal(downstream, wire.DoesNotExist)
 				downstream = viewer.Send(&wire.Subscribe{Track: sim.Chat}, wire.Params{})
 			}
@@ -85,7 +87,7 @@ func TestRelayChangesNothingOfObjectsOrSubgroups(t *testing.T) {
 			{base, sim.Numbered(10), ""}, {layer, sim.Numbered(11), strings.Repeat("c", 100_000)}, {base, end, ""},
 		} {
 			sent = append(sent, o.on.Object(o.header, o.payload))
-			sim.Settle(publisher, viewer) // so each must come while all three streams are open
+			sim.Settle(publisher, viewer) // Each object must thus arrive while all three streams are open.
 		}
 		base.Finish()
 		older.Finish()
@@ -108,7 +110,8 @@ func TestRelayChangesNothingOfObjectsOrSubgroups(t *testing.T) {
 		}
 
 		upstream.Done(wire.TrackEnded, "")
-		if sim.Settle(publisher, viewer); !downstream.Over || sim.Latest[*wire.PublishDone](downstream).Code != wire.TrackEnded {
+		sim.Settle(publisher, viewer)
+		if !downstream.Over || sim.Latest[*wire.PublishDone](downstream).Code != wire.TrackEnded {
 			s.Errorf("the end did not pass: %+v", downstream.Messages)
 		}
 	})
@@ -128,7 +131,8 @@ func TestRelayPullsATrackOnceAndDropsItWhenNobodyWatches(t *testing.T) {
 		s.WantHeard(one, "both")
 		s.WantHeard(two, "both", "the second")
 		two.Cancel(wire.Cancelled)
-		if sim.RunAll(3*time.Second, publisher, second); !s.Subscribed(publisher, sim.Chat).Over {
+		sim.RunAll(3*time.Second, publisher, second)
+		if !s.Subscribed(publisher, sim.Chat).Over {
 			s.Error("the track is still pulled")
 		}
 	})
@@ -136,7 +140,7 @@ func TestRelayPullsATrackOnceAndDropsItWhenNobodyWatches(t *testing.T) {
 
 func TestRelayPassesOnRefusalsAndGivesUpOnSilence(t *testing.T) {
 	sim.Run(t, sim.Empty, func(s *sim.Sim) {
-		publisher, _ := s.Announcer(sim.ChatRoom[:1]) // a prefix
+		publisher, _ := s.Announcer(sim.ChatRoom[:1]) // This is a prefix of the track's namespace.
 		viewer := s.NewPeer(wire.Setup{})
 		refused := viewer.Send(&wire.Subscribe{Track: sim.Chat}, wire.Params{})
 		sim.Settle(publisher, viewer)
@@ -160,7 +164,8 @@ func TestRelayServesAPublisherThatKnowsNoFetch(t *testing.T) {
 		publisher, viewer, upstream, downstream := s.Relayed(&wire.SubscribeOK{Params: wire.Params{Largest: &wire.Location{Group: 3, Object: 1}}})
 		publisher.Say(upstream, 4, "next")
 		sim.RunAll(2*time.Second, publisher, viewer)
-		if s.WantHeard(downstream, "next"); downstream.Largest() != (wire.Location{Group: 3, Object: 1}) {
+		s.WantHeard(downstream, "next")
+		if downstream.Largest() != (wire.Location{Group: 3, Object: 1}) {
 			s.Errorf("the largest object was given as %v", downstream.Largest())
 		}
 	})
@@ -176,7 +181,8 @@ func TestRelayTakesATrackThatIsPushed(t *testing.T) {
 		publisher.Say(pushed, 0, "hello")
 		pushed.Done(wire.TrackEnded, "")
 		sim.Settle(publisher, viewer)
-		if s.WantHeard(downstream, "hello"); !downstream.Over || len(publisher.Asked) > 0 || s.Server.Find(sim.ChatRoom.String()) != nil {
+		s.WantHeard(downstream, "hello")
+		if !downstream.Over || len(publisher.Asked) > 0 || s.Server.Find(sim.ChatRoom.String()) != nil {
 			s.Errorf("ended: %v; the publisher was asked %v; the name must be free", downstream.Over, publisher.Asked)
 		}
 	})
@@ -197,7 +203,8 @@ func TestSubscriptionOutlivesTheAnnouncementButNotThePublisher(t *testing.T) {
 		sim.Settle(publisher, viewer)
 		publisher.Close(wire.NoError, "")
 		sim.Settle(viewer)
-		if s.WantHeard(downstream, "still here"); !downstream.Over {
+		s.WantHeard(downstream, "still here")
+		if !downstream.Over {
 			s.Error("the subscription outlived its publisher")
 		}
 	})

@@ -72,7 +72,8 @@ func TestPublisherThatNumbersAnewEndsTheTrack(t *testing.T) {
 		e := newEdge()
 		track, first := e.pull("chat")
 		send(first, 5, "a")
-		if send(first.track.newWriter(), group, "other"); !track.Ended() || e.open("chat").Store == track.Store {
+		send(first.track.newWriter(), group, "other")
+		if !track.Ended() || e.open("chat").Store == track.Store {
 			t.Errorf("%s: the old track goes on", name)
 		}
 	}
@@ -90,10 +91,12 @@ func TestCatalogDescribesTracksAndEndsThoseThatItChanges(t *testing.T) {
 	if other := e.open("x"); picture.Kind != "video" || picture.Set == "" || picture.Bitrate != 9 || sound.Set != "" || other.Kind != "" {
 		t.Errorf("the tracks are %+v, %+v and %+v", picture, sound, other)
 	}
-	if send(list, 2, "not a catalog"); picture.Ended() || len(e.List()) != 1 {
+	send(list, 2, "not a catalog")
+	if picture.Ended() || len(e.List()) != 1 {
 		t.Error("a catalog that cannot be read changed the broadcast")
 	}
-	if send(list, 3, fmt.Sprintf(text, "BBBB")); !picture.Ended() || sound.Ended() {
+	send(list, 3, fmt.Sprintf(text, "BBBB"))
+	if !picture.Ended() || sound.Ended() {
 		t.Errorf("with a new header for the video, it has ended: %v, and the audio: %v", picture.Ended(), sound.Ended())
 	}
 }
@@ -109,7 +112,8 @@ func TestRelayedTrackKeepsOnlyWhatItsLimitsAllow(t *testing.T) {
 			t.Errorf("%d streams are kept", n)
 		}
 		time.Sleep(10*time.Second + time.Second)
-		if send(in, 9000, "new"); len(retained(track)) != 1 {
+		send(in, 9000, "new")
+		if len(retained(track)) != 1 {
 			t.Errorf("%d objects outlived their time", len(retained(track))-1)
 		}
 		send(in, 9001, make([]string, maxGroupObjects+1)...)
@@ -126,7 +130,8 @@ func TestNamesThatDoNotExistCannotCrowdOutTracksThatDo(t *testing.T) {
 	for i := range maxUnlistedTracks {
 		e.open(fmt.Sprint(i))
 	}
-	if e.route.sweep(time.Now()); e.open("one more") != nil || e.open("listed") == nil {
+	e.route.sweep(time.Now())
+	if e.open("one more") != nil || e.open("listed") == nil {
 		t.Error("the limit is not kept, or a real track suffers")
 	}
 }
@@ -136,10 +141,12 @@ func TestRelayedTrackWaitsForItsPeerOnlySoLong(t *testing.T) {
 		e := newEdge()
 		track, in := e.pull("chat")
 		in.leave()
-		if time.Sleep(broadcast.LingerTime); len(e.route.sweep(time.Now())) != 1 {
+		time.Sleep(broadcast.LingerTime)
+		if len(e.route.sweep(time.Now())) != 1 {
 			t.Error("it did not wait")
 		}
-		if time.Sleep(time.Second); len(e.route.sweep(time.Now())) != 0 || !track.Ended() {
+		time.Sleep(time.Second)
+		if len(e.route.sweep(time.Now())) != 0 || !track.Ended() {
 			t.Error("it waits for ever")
 		}
 	})

@@ -35,7 +35,8 @@ func TestAFullServerRefusesViewersUntilOneLeavesButTakesPublishers(t *testing.T)
 		}
 		publish("after")
 		first.Close(wire.NoError, "")
-		if second.Run(time.Second); !second.AskForCatalog().Established() {
+		second.Run(time.Second)
+		if !second.AskForCatalog().Established() {
 			s.Error("the viewer that left still counts")
 		}
 	})
@@ -48,11 +49,13 @@ func TestASessionThatNeitherWatchesNorPublishesIsSentAway(t *testing.T) {
 		if !watching.AskForCatalog().Established() {
 			s.Fatal("a refused request counts as a viewer")
 		}
-		if idle.Run(28 * time.Second); idle.GoneAway != nil {
+		idle.Run(28 * time.Second)
+		if idle.GoneAway != nil {
 			s.Error("GOAWAY came early")
 		}
 		idle.Run(6 * time.Second)
-		if watching.Run(time.Second); idle.GoneAway == nil || watching.GoneAway != nil || len(s.Server.Viewers()) != 1 {
+		watching.Run(time.Second)
+		if idle.GoneAway == nil || watching.GoneAway != nil || len(s.Server.Viewers()) != 1 {
 			s.Errorf("GOAWAY to the idle %v, to the viewer %v; %d sessions", idle.GoneAway, watching.GoneAway, len(s.Server.Viewers()))
 		}
 	})

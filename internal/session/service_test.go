@@ -65,7 +65,8 @@ func TestAPeerThatOnlyEndsItsControlStreamIsNotWarnedOf(t *testing.T) {
 		time.Sleep(time.Second)
 		spy.stream.Finish()
 		<-conn.Done()
-		if synctest.Wait(); s.Elapsed() > 2*time.Second || len(s.Transcript.With("WARN")) > 0 {
+		synctest.Wait()
+		if s.Elapsed() > 2*time.Second || len(s.Transcript.With("WARN")) > 0 {
 			s.Errorf("after %v the log has %q", s.Elapsed(), s.Transcript.With("WARN"))
 		}
 	})
@@ -100,10 +101,10 @@ func TestAPanicEndsOnlyItsSession(t *testing.T) {
 	})
 }
 
-// visit has a crowd watch for a moment. Every tenth viewer vanishes without closing its session.
-func visit(s *sim.Sim, crowd int) {
+// visit has many viewers watch for a moment. Every tenth viewer vanishes without closing its session.
+func visit(s *sim.Sim, count int) {
 	var visitors sync.WaitGroup
-	for i := range crowd {
+	for i := range count {
 		time.Sleep(10 * time.Millisecond)
 		visitors.Go(func() {
 			conn, closeSocket := s.Dial()
@@ -134,12 +135,12 @@ func TestAThousandVisitorsLeaveNothingBehind(t *testing.T) {
 			heap = memtest.Held()
 			return runtime.NumGoroutine(), heap
 		}
-		// The runtime keeps what its peak needed, so two equal crowds are compared.
-		const crowd = 500
-		goroutines, heap := after(crowd)
-		moreGoroutines, moreHeap := after(crowd)
+		// The runtime keeps the memory that its peak needed, so two equal batches of viewers are compared.
+		const count = 500
+		goroutines, heap := after(count)
+		moreGoroutines, moreHeap := after(count)
 		s.Logf("the heap grew by %d bytes", moreHeap-heap)
-		if left := len(s.Server.Viewers()); left > 0 || moreGoroutines > goroutines || moreHeap > heap+crowd*2000 {
+		if left := len(s.Server.Viewers()); left > 0 || moreGoroutines > goroutines || moreHeap > heap+count*2000 {
 			s.Errorf("left: %d sessions, %d goroutines, %d bytes", left, moreGoroutines-goroutines, moreHeap-heap)
 		}
 	})

@@ -144,7 +144,7 @@ func checkAnswer(s *sim.Sim, h tokentest.Holder, inSetup, inRequest string, inhe
 	}
 	objects, got := len(e.Objects), refusal(e)
 	p.Run(300 * time.Millisecond)
-	_, publishes := e.Message.(*wire.Publish) // its end is for the peer to send
+	_, publishes := e.Message.(*wire.Publish) // Only the peer can end its own PUBLISH.
 	switch allowed := h.Refusal == nil || inherits; {
 	case allowed && got == nil:
 	case allowed, got == nil, got.Code != h.Code, got.Reason != h.Refusal.Reason:
@@ -184,7 +184,7 @@ func TestWithoutItsTokenNobodyLearnsWhetherABroadcastExists(t *testing.T) {
 			}
 			for _, namespace := range []wire.Namespace{{"live"}, {"absent"}, {}} {
 				if len(namespace) == 0 && s.Via.Draft == wire.Draft16 {
-					continue // a protocol violation there
+					continue // An empty namespace is a protocol violation in draft 16.
 				}
 				track := wire.Track{Namespace: namespace, Name: "absent"}
 				for _, m := range []wire.Request{

@@ -29,7 +29,7 @@ type Endpoint struct {
 type Driver interface {
 	// Input passes an input on to the session's Handle.
 	Input(moqt.Input)
-	// Step does what is due, and returns how long nothing else will be.
+	// Step does what is due, and returns how long it may be until the next step.
 	Step() time.Duration
 }
 

@@ -26,7 +26,7 @@ type Stats struct {
 	PacketsReceived     uint64
 }
 
-// A Packet is one that carried stream data, and its fate.
+// A Packet is a packet that carried stream data, with its fate.
 type Packet struct {
 	Number int64
 	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
@@ -35,7 +35,7 @@ type Packet struct {
 	SharedFor time.Duration
 	Size      int
 	Lost      bool
-	// Frames are its first three, as more are rare. The unused ones are empty.
+	// Frames are the packet's first three stream frames, as more are rare. Unused entries are zero.
 	Frames [3]Frame
 }
 

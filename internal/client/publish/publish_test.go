@@ -24,7 +24,8 @@ func TestPublishedBroadcastPlaysAndGetsInputFeedback(t *testing.T) {
 			s.Errorf("Input Feedback counted these objects: %v", received)
 		}
 
-		if p.Stop(); p.Result() != nil {
+		p.Stop()
+		if p.Result() != nil {
 			s.Error(p.Result())
 		}
 		time.Sleep(time.Second)
@@ -42,7 +43,8 @@ func TestMOQTPublisherNeedsTheKey(t *testing.T) {
 				s.Errorf("with the key %q: %v", key, err)
 			}
 		}
-		if up.Publish("sesame", 300*sim.Kbit); s.Server.Find("live") == nil {
+		up.Publish("sesame", 300*sim.Kbit)
+		if s.Server.Find("live") == nil {
 			s.Error("the right key was not let in")
 		}
 	})

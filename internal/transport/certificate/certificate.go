@@ -25,8 +25,8 @@ const (
 	usedFor    = 5 * day
 )
 
-// A Source has the current certificate. Sessions that were made with an earlier one
-// go on. Its zero value is self-signed, and renews the certificate when that is next needed.
+// A Source has the current certificate. Sessions that began with an earlier certificate
+// go on. The zero value makes self-signed certificates, and renews them when they are asked for.
 type Source struct {
 	supplied *keyPair
 
@@ -61,7 +61,7 @@ func (c *Source) Fingerprint() ([]byte, error) {
 	return sum[:], nil
 }
 
-// TLSConfig returns a new one that always serves the current certificate.
+// TLSConfig returns a new configuration that always serves the current certificate.
 func (c *Source) TLSConfig() *tls.Config {
 	return &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.Get() }}
 }

@@ -24,7 +24,8 @@ func TestTheCertificateSuitsBrowsersAndIsRotatedInTime(t *testing.T) {
 				t.Fatalf("at %v the certificate is valid from %v to %v", time.Now(), c.NotBefore, c.NotAfter)
 			}
 			fingerprint := fmt.Sprintf("%x", must(source.Fingerprint()))
-			if fingerprints[fingerprint] = true; fingerprint != fmt.Sprintf("%x", sha256.Sum256(der)) {
+			fingerprints[fingerprint] = true
+			if fingerprint != fmt.Sprintf("%x", sha256.Sum256(der)) {
 				t.Fatalf("the fingerprint %s is not the certificate's", fingerprint)
 			}
 			time.Sleep(6 * time.Hour)

@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// recheckAfter is the least time between two looks at the files, which handshakes cause.
+// recheckAfter is the least time between two reads of the files. Only a handshake causes a read.
 const recheckAfter = time.Second
 
 // A keyPair is the operator's certificate and key, which follows their files.
@@ -26,7 +26,7 @@ type keyPair struct {
 	current   *tls.Certificate
 	loaded    [sha256.Size]byte // of the files behind current
 	checked   time.Time
-	lastError string // which has been logged
+	lastError string // the last one that was logged
 }
 
 // get returns the last pair that was whole.

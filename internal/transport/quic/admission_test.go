@@ -32,7 +32,8 @@ func TestConnectionsBeyondTheLimitAreRefusedInTheHandshake(t *testing.T) {
 			s.Error("the second was disturbed, or the log says nothing")
 		}
 		first.Close(wire.NoError, "")
-		if time.Sleep(15 * time.Second); !s.NewPeer(wire.Setup{}).AskForCatalog().Established() {
+		time.Sleep(15 * time.Second)
+		if !s.NewPeer(wire.Setup{}).AskForCatalog().Established() {
 			s.Error("a closed connection still counts")
 		}
 	})

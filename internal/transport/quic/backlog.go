@@ -12,7 +12,7 @@ import (
 // late. So these limits are reached by a peer that asks and never reads.
 const (
 	maxStreamBacklog = 256 << 10 // bytes that wait on one stream, before a write
-	maxBacklog       = 16 << 20  // and on all of them
+	maxBacklog       = 16 << 20  // bytes that wait on all streams
 	maxOwnStreams    = 4096
 )
 
@@ -20,12 +20,12 @@ const (
 // as the peer decides how many streams we may open and how much they may carry.
 type backlog struct {
 	bytes atomic.Int64
-	// streams are ours, from when they are asked for until their FIN or reset has
-	// left. Without a Trace to see that, it is until QUIC has been given it.
+	// streams counts each stream that we open, until its FIN or reset has been sent.
+	// Without a Trace to see that, a stream counts until QUIC has taken its FIN or reset.
 	streams atomic.Int64
 }
 
-// queues are shared, as a stream mostly has nothing to send.
+// queues pools the buffers, because most of the time a stream has nothing to send.
 var queues = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // enqueue reports whether the bytes fit, and closes the session if not.
@@ -56,10 +56,12 @@ func (b *backlog) release(queue *bytes.Buffer) {
 	}
 }
 
-// newStream returns one of ours that is not open yet, or beyond the limit one that has ended.
+// newStream returns a stream that is not open yet. Beyond maxOwnStreams it closes
+// the session, and returns a stream that takes no writes.
 func (c *Conn) newStream() *Stream {
 	s := &Stream{conn: c}
-	if s.ended = c.backlog.streams.Load() >= maxOwnStreams; s.ended {
+	s.ended = c.backlog.streams.Load() >= maxOwnStreams
+	if s.ended {
 		c.Close(wire.InternalError, "the peer does not read: 4096 streams wait to be sent")
 	} else {
 		s.counted.Store(true)

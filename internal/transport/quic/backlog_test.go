@@ -16,8 +16,8 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-// farewell returns what the peer has been told of the connection's end, a little later.
-func farewell(peer *quic.Conn) string {
+// closeReason waits a little, and returns what the peer has been told of the connection's end.
+func closeReason(peer *quic.Conn) string {
 	time.Sleep(time.Second)
 	return fmt.Sprint(context.Cause(peer.Context()))
 }
@@ -49,11 +49,11 @@ func TestAPeerThatDoesNotReadIsClosedAtEachLimit(t *testing.T) {
 				for range c.fit {
 					c.send(conn, first)
 				}
-				if got := farewell(peer); got != "<nil>" {
+				if got := closeReason(peer); got != "<nil>" {
 					t.Fatal("within the limit:", got)
 				}
 				c.send(conn, first)
-				if got := farewell(peer); !strings.Contains(got, c.want) {
+				if got := closeReason(peer); !strings.Contains(got, c.want) {
 					t.Error("beyond the limit:", got)
 				}
 			})
@@ -82,7 +82,7 @@ func TestHoweverAStreamEndsItLeavesTheBacklog(t *testing.T) {
 			s := c.OpenSend().(*Stream)
 			s.Write(nil, make([]byte, 60<<10))
 			for {
-				// The one that was reset at once may come too.
+				// The stream that was reset at once may arrive too.
 				if in := must(peer.AcceptUniStream(t.Context())); s.Carries(transport.Frame{Stream: int64(in.StreamID())}) {
 					end(s, in)
 					break

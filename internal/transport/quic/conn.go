@@ -25,7 +25,7 @@ const maxCloseReason = 512
 // A Conn is a WebTransport session or a native QUIC connection. It implements transport.Conn.
 type Conn struct {
 	session session
-	over    context.Context // see Done
+	over    context.Context // ends when Done is to be closed
 	trace   *Trace          // nil unless the connection is traced
 	backlog *backlog
 	quic    *quic.Conn
@@ -34,7 +34,7 @@ type Conn struct {
 	inputs  chan moqt.Input
 	wakeups chan struct{}
 	closing sync.Once
-	// See WriteDirectly.
+	// WriteDirectly sets these two.
 	uniHeader []byte
 	connect   *http3.Stream
 
@@ -167,8 +167,8 @@ func (c *Conn) acceptBidi() {
 	}
 }
 
-// interruptAtEnd ends a blocked call when the session does. webtransport-go
-// leaves it waiting for ever if the stream was cancelled just then.
+// interruptAtEnd ends a blocked read or write when the session ends. webtransport-go
+// leaves such a call waiting for ever if its stream was cancelled at the same moment.
 func (c *Conn) interruptAtEnd(setDeadline func(time.Time) error) (stop func() bool) {
 	return context.AfterFunc(c.session.Context(), func() { _ = setDeadline(time.Now()) })
 }

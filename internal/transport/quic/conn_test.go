@@ -76,12 +76,13 @@ func TestAResetWithACodeFromOutsideWebTransportIsStillAReset(t *testing.T) {
 	await(t, client, moqt.WasReset)
 }
 
-// awaitParked waits until a call is, or none is, waiting in webtransport-go for its session to end.
+// awaitParked waits until some call is blocked in webtransport-go for the end of its session, or until no call is.
 func awaitParked(t *testing.T, parked bool, meanwhile func()) {
 	t.Helper()
 	stacks := make([]byte, 1<<20)
 	for end := time.Now().Add(10 * time.Second); strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "handleSessionGoneError") != parked; meanwhile() {
-		if time.Sleep(time.Millisecond); time.Now().After(end) {
+		time.Sleep(time.Millisecond)
+		if time.Now().After(end) {
 			t.Fatalf("a call waits for the session's end: %v", !parked)
 		}
 	}
@@ -102,7 +103,7 @@ func TestAStreamWhoseSessionIsFalselySaidToBeGoneLeavesNoGoroutine(t *testing.T)
 func TestALongOrDamagedCloseReasonArrivesAsText(t *testing.T) {
 	onLink(t, wire.Draft18.Protocol, nil, func(t *testing.T, server, peer *quic.Conn) {
 		NewNativeConn(server, moqt.Native{}).Close(wire.InternalError, "\xff"+strings.Repeat("€", 1000))
-		if got := farewell(peer); !strings.HasSuffix(got, ": ?"+strings.Repeat("€", 170)) {
+		if got := closeReason(peer); !strings.HasSuffix(got, ": ?"+strings.Repeat("€", 170)) {
 			t.Error("the peer got", got)
 		}
 	})
@@ -112,7 +113,7 @@ func TestStreamsThatAreStoppedWhileTheyWaitForFlowControlAreGivenBack(t *testing
 	eachWay(t, func(t *testing.T, c *Conn, peer *webtransport.Session) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
-		// Nobody reads this one, so it uses up the session's window.
+		// Nobody reads this stream, so it uses up the session's window.
 		c.OpenSend().Write(nil, make([]byte, 30<<10))
 		time.Sleep(time.Second)
 		for i := range 2 * transport.MaxStreams {

@@ -18,7 +18,7 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-// QUICConfig returns the settings of both roles. Only a traced connection follows its packets.
+// QUICConfig returns the settings of a client or a server. Only a traced connection knows the fate of its packets.
 func QUICConfig(traced bool) *quic.Config {
 	config := &quic.Config{
 		EnableDatagrams:                  true,
@@ -45,7 +45,7 @@ type Dialer struct {
 	Fingerprint []byte
 	// Socket, if set, is used in place of a new UDP socket.
 	Socket net.PacketConn
-	// Traced makes the connection follow its packets, as a client that sends media needs.
+	// Traced makes the connection record the fate of its packets, which a client that sends media needs.
 	Traced bool
 	// Draft, if set, is the only one to offer.
 	Draft *wire.Draft
@@ -67,14 +67,14 @@ func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
 			if conn, err = d.dialQUIC(ctx, addr, tlsConfig, config); err == nil {
 				// webtransport-go waits for the answer to its CONNECT whatever becomes of ctx.
 				keep = context.AfterFunc(ctx, func() {
-					_ = conn.CloseWithError(quic.ApplicationErrorCode(http3.ErrCodeRequestCanceled), "") // it never fails
+					_ = conn.CloseWithError(quic.ApplicationErrorCode(http3.ErrCodeRequestCanceled), "") // It never fails.
 				})
 			}
 			return conn, err
 		},
 	}
 	_, session, err := client.Dial(ctx, url, nil)
-	_ = client.Close() // it never fails, and leaves the session open
+	_ = client.Close() // It never fails, and leaves the session open.
 	if !keep() {
 		err = ctx.Err()
 	}
@@ -104,12 +104,12 @@ func (d Dialer) dialNative(ctx context.Context, url string) (*Conn, error) {
 	}
 	tlsConfig := d.tlsConfig()
 	tlsConfig.NextProtos = d.protocols()
-	tlsConfig.ServerName, _, _ = net.SplitHostPort(address) // dialQUIC reports a bad address
+	tlsConfig.ServerName, _, _ = net.SplitHostPort(address) // dialQUIC reports a bad address.
 	conn, err := d.dialQUIC(ctx, address, tlsConfig, QUICConfig(d.Traced))
 	if err != nil {
 		return nil, err
 	}
-	return NewNativeConn(conn, uri), nil // with no session to resume, the handshake is complete
+	return NewNativeConn(conn, uri), nil // With no TLS session to resume, the handshake is complete.
 }
 
 func (d Dialer) dialQUIC(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (*quic.Conn, error) {
@@ -128,7 +128,7 @@ func (d Dialer) tlsConfig() *tls.Config {
 		return &tls.Config{}
 	}
 	return &tls.Config{
-		InsecureSkipVerify: true, // VerifyConnection takes the place of the chain check
+		InsecureSkipVerify: true, // VerifyConnection takes the place of the chain check.
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if sum := sha256.Sum256(state.PeerCertificates[0].Raw); string(sum[:]) != string(d.Fingerprint) {
 				return errors.New("the server's certificate does not have the expected fingerprint")

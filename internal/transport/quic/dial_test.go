@@ -16,7 +16,7 @@ import (
 	"github.com/playahead/playahead/internal/moqt/wire"
 )
 
-// dialWeb dials a WebTransport server, which does with the request what handle says.
+// dialWeb dials a WebTransport server, whose requests go to handle.
 func (l *link) dialWeb(ctx context.Context, handle func(upgrade func() *webtransport.Session, conn *quic.Conn)) (*Conn, error) {
 	go func() {
 		conn, server := must(l.listener.Accept(ctx)), &webtransport.Server{H3: &http3.Server{}}
@@ -46,11 +46,12 @@ func TestAClientThatVanishesOnceItIsDoneHasToldItsServer(t *testing.T) {
 		servers := make(chan *quic.Conn, 1)
 		c := must(l.dialWeb(t.Context(), func(upgrade func() *webtransport.Session, conn *quic.Conn) { upgrade(); servers <- conn }))
 		c.Close(wire.NoError, "")
-		if <-c.Done(); c.quic.Context().Err() == nil {
+		<-c.Done()
+		if c.quic.Context().Err() == nil {
 			t.Error("the connection has yet to be closed")
 		}
 		l.far.Close()
-		if got := farewell(<-servers); !strings.Contains(got, "(remote)") {
+		if got := closeReason(<-servers); !strings.Contains(got, "(remote)") {
 			t.Error("the server's connection ended with", got)
 		}
 	})
@@ -69,7 +70,8 @@ func TestAClientLearnsWhyItsSessionEnded(t *testing.T) {
 				time.Sleep(time.Second)
 				end(session, conn)
 			}))
-			if <-c.Done(); c.Err().Error() != want {
+			<-c.Done()
+			if c.Err().Error() != want {
 				t.Errorf("got %q, want %q", c.Err(), want)
 			}
 		})

@@ -26,10 +26,10 @@ const (
 	settingMaxBidiStreams = 0x2b65
 )
 
-// A directStream is a unidirectional QUIC stream that needs no goroutine. It is
-// given a frame's worth at a time, and more whenever the connection's Trace sees
-// some of that leave, which is before QUIC packs the next packet. That needs
-// quic-go to hold no lock while it calls its tracer, which it does not promise.
+// A directStream is a unidirectional QUIC stream that needs no goroutine. QUIC is
+// given frameSize bytes at a time, and gets more whenever the connection's Trace
+// sees some of them sent. The Trace sees that before QUIC packs the next packet. This
+// works only while quic-go holds no lock when it calls its tracer, which it does not promise.
 type directStream struct {
 	*quic.SendStream
 	native        bool
@@ -46,8 +46,9 @@ func (d *directStream) CancelWrite(code webtransport.StreamErrorCode) {
 
 // WriteDirectly lets the server's end of a WebTransport session open its own
 // unidirectional streams, as webtransport-go has only a Write that blocks. It
-// does nothing if the peer wants session flow control, which that package counts.
-// The session's close is then written directly too. Call it before any stream is opened.
+// also has the session's close written directly. It does nothing if the peer wants
+// session flow control, for which webtransport-go must count every byte. Call it
+// before any stream is opened.
 func (c *Conn) WriteDirectly(connect *http3.Stream, peer *http3.Settings) {
 	if peer.Other[settingMaxData]|peer.Other[settingMaxUniStreams]|peer.Other[settingMaxBidiStreams] == 0 {
 		c.uniHeader = quicvarint.Append(quicvarint.Append(nil, uniStreamType), uint64(connect.StreamID()))
@@ -55,7 +56,7 @@ func (c *Conn) WriteDirectly(connect *http3.Stream, peer *http3.Settings) {
 	}
 }
 
-// openDirect leaves the stream unopened if that has to be done by the way that can wait.
+// openDirect opens the stream as a directStream if it can do so without waiting. Otherwise flush opens the stream later.
 func (s *Stream) openDirect() {
 	c, t := s.conn, s.conn.trace
 	if t == nil || s.ended || c.native == nil && c.uniHeader == nil {
@@ -68,7 +69,7 @@ func (s *Stream) openDirect() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	d := &directStream{SendStream: stream, native: c.native != nil, written: int64(len(c.uniHeader))}
-	t.followed.Store(stream.StreamID(), s) // first, as the header may leave at once
+	t.followed.Store(stream.StreamID(), s) // This comes first, as the header may be sent at once.
 	if stream.TryWriteAll(c.uniHeader) != nil {
 		t.followed.Delete(stream.StreamID())
 		d.CancelWrite(0)
@@ -83,23 +84,24 @@ func (s *Stream) openDirect() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.queue != nil {
-			s.startFlush() // which fails, and ends the stream
+			s.startFlush() // The write will fail, which ends the stream.
 		}
 	})
 }
 
-// left notes that the bytes before end have been sent.
-func (s *Stream) left(end int64) {
+// noteSent notes that the bytes before end have been sent.
+func (s *Stream) noteSent(end int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if d := s.direct; d != nil && end > d.sent {
-		if d.sent = end; s.queue != nil {
+		d.sent = end
+		if s.queue != nil {
 			s.push()
 		}
 	}
 }
 
-// push moves on what is queued. It leaves errors and flow control to flush.
+// push gives QUIC as much of the queue as it takes without blocking. It leaves errors and flow control to flush.
 func (s *Stream) push() {
 	d := s.direct
 	if d == nil || s.flushing {
@@ -114,7 +116,8 @@ func (s *Stream) push() {
 		}
 		d.written += int64(n)
 		s.conn.backlog.bytes.Add(-int64(n))
-		if s.queue.Next(n); s.queue.Len() > 0 {
+		s.queue.Next(n)
+		if s.queue.Len() > 0 {
 			return
 		}
 		s.conn.backlog.release(s.queue)

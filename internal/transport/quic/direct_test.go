@@ -21,7 +21,7 @@ import (
 )
 
 // eachWay connects our server's end to webtransport-go's client, over 1 Mbit/s.
-// Without flow control the server writes directly, and with it it must not.
+// The server writes directly unless the client asks for session flow control.
 func eachWay(t *testing.T, test func(*testing.T, *Conn, *webtransport.Session)) {
 	limits := &webtransport.Config{MaxIncomingStreams: 9, MaxIncomingUniStreams: 9, MaxIncomingData: 20 << 10}
 	for name, flowControl := range map[string]*webtransport.Config{"direct": nil, "with flow control": limits} {
@@ -66,7 +66,8 @@ func TestAStreamIsBusyUntilItsBytesHaveLeftAndKeepsTheirOrder(t *testing.T) {
 		if took := time.Since(began); took < 1500*time.Millisecond {
 			t.Errorf("two seconds' worth was taken in %v", took)
 		}
-		if s.Finish(); !bytes.Equal(<-received, sent) {
+		s.Finish()
+		if !bytes.Equal(<-received, sent) {
 			t.Error("the bytes differ")
 		}
 	})
@@ -99,7 +100,8 @@ func TestAStreamThatIsStoppedOrOutlivesItsSessionIsNotBusyForEver(t *testing.T) 
 			}
 			end(in)
 			<-c.Wakeups()
-			if time.Sleep(10 * time.Millisecond); s.Busy() {
+			time.Sleep(10 * time.Millisecond)
+			if s.Busy() {
 				t.Error("it is still busy")
 			}
 		}

@@ -56,7 +56,7 @@ func (l *link) close() {
 func withLink(t *testing.T, alpn string, test func(*testing.T, *link)) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newLink(alpn, QUICConfig(true))
-		defer time.Sleep(time.Minute) // QUIC's last timers
+		defer time.Sleep(time.Minute) // QUIC's last timers must run out inside the bubble.
 		defer l.close()
 		test(t, l)
 	})

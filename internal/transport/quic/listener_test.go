@@ -29,7 +29,8 @@ func TestAClientThatOffersBothDraftsGets18(t *testing.T) {
 		if s.Via.Draft != nil {
 			want = s.Via.Draft
 		}
-		if p.Run(time.Second); p.Conn.Draft() != want || p.ServerSetup == nil || (p.Conn.Native() != nil) != s.Via.Native {
+		p.Run(time.Second)
+		if p.Conn.Draft() != want || p.ServerSetup == nil || (p.Conn.Native() != nil) != s.Via.Native {
 			s.Errorf("got %s and %+v", p.Conn.Draft().Protocol, p.ServerSetup)
 		}
 	})
@@ -55,7 +56,8 @@ func TestNativeQUICChecksPathAndAuthority(t *testing.T) {
 				conn.Close(wire.NoError, "")
 				<-conn.Done()
 				closed, _ := errors.AsType[*webtransport.SessionError](conn.Err())
-				if closeSocket(); closed == nil || closed.ErrorCode != webtransport.SessionErrorCode(c.code) || closed.Remote != (c.code != wire.NoError) {
+				closeSocket()
+				if closed == nil || closed.ErrorCode != webtransport.SessionErrorCode(c.code) || closed.Remote != (c.code != wire.NoError) {
 					s.Errorf("%s, %+v: ended with %v", draft.Protocol, c, conn.Err())
 				}
 			}

@@ -36,7 +36,7 @@ type bufferedFile struct {
 
 func (f bufferedFile) Close() error { return errors.Join(f.Flush(), f.file.Close()) }
 
-// tracer keeps quic-go's interfaces off Trace.
+// tracer implements quic-go's tracing interface, so that Trace need not export its methods.
 type tracer struct {
 	*Trace
 	file *qlogwriter.FileSeq // may be nil
@@ -58,7 +58,8 @@ type recorder struct {
 }
 
 func (r *recorder) RecordEvent(event qlogwriter.Event) {
-	if r.trace.record(event); r.file != nil {
+	r.trace.record(event)
+	if r.file != nil {
 		r.file.RecordEvent(event)
 	}
 }

@@ -17,7 +17,8 @@ func TestQlogIsWrittenBesideTheServersOwnTracing(t *testing.T) {
 	c.Video = []int{500e3}
 	sim.Run(t, c, func(s *sim.Sim) {
 		s.Watch([]int{0}, []int{0}, sim.WithMMF)
-		if time.Sleep(3 * time.Second); s.Status().Keyframe.Size == 0 {
+		time.Sleep(3 * time.Second)
+		if s.Status().Keyframe.Size == 0 {
 			s.Error("no keyframe was traced")
 		}
 	})

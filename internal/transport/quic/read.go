@@ -38,7 +38,7 @@ func (c *Conn) read(s *Stream, r receiveSide) {
 		n, err := r.Read(buffers[i])
 		if n > 0 {
 			if !c.deliver(moqt.Input{Stream: s, Kind: moqt.Bytes, Data: buffers[i][:n]}) {
-				return // the other buffer may still be in use
+				return // The other buffer may still be in use.
 			}
 			i = 1 - i
 		}
@@ -69,7 +69,7 @@ func isQUICReset(err error) bool {
 	return is && reset.Remote && reset.ErrorCode != webtransport.WTSessionGoneErrorCode
 }
 
-// admitLargeReader reports whether one more reader may grow. That one must count itself out again.
+// admitLargeReader reports whether one more reader may grow. Such a reader must decrement largeReaders when it ends.
 func (c *Conn) admitLargeReader() bool {
 	n := c.largeReaders.Load()
 	return n < maxLargeReaders && c.largeReaders.CompareAndSwap(n, n+1)

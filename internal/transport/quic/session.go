@@ -37,12 +37,12 @@ func (s webSession) acceptUni() (receiveSide, error)                 { return s.
 func (s webSession) acceptBidi() (bothSides, error)                  { return s.AcceptStream(s.Context()) }
 
 func (s webSession) close(code wire.SessionCode, reason string) {
-	_ = s.CloseWithError(webtransport.SessionErrorCode(code), reason) // it never fails
+	_ = s.CloseWithError(webtransport.SessionErrorCode(code), reason) // It never fails.
 }
 
 func (s webSession) err() error {
 	<-s.Context().Done()
-	_, err := s.OpenUniStream() // the only way to the session's close error
+	_, err := s.OpenUniStream() // This is the only way to get the session's close error.
 	if _, closed := errors.AsType[*webtransport.SessionError](err); closed {
 		return err
 	}
@@ -77,7 +77,7 @@ func (s nativeSession) acceptBidi() (bothSides, error) {
 }
 
 func (s nativeSession) close(code wire.SessionCode, reason string) {
-	_ = s.CloseWithError(quic.ApplicationErrorCode(code), reason) // it never fails
+	_ = s.CloseWithError(quic.ApplicationErrorCode(code), reason) // It never fails.
 }
 
 func (s nativeSession) err() error {

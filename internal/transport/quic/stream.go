@@ -36,16 +36,16 @@ type Stream struct {
 	conn   *Conn
 	open   func(context.Context) (sendSide, error)
 	cancel context.CancelFunc // ends a wait in open
-	// counted says that it is among the backlog's streams.
+	// counted says that the stream counts in the backlog.
 	counted atomic.Bool
 
 	mu          sync.Mutex
 	send        sendSide
-	direct      *directStream // send, or nil
+	direct      *directStream // the same value as send if the stream is direct, and otherwise nil
 	receive     receiveSide
 	queue       *bytes.Buffer // nil when empty
 	flushing    bool
-	awaited     bool // someone found it Busy
+	awaited     bool // Busy has returned true, so a wake-up is owed
 	finish      bool
 	ended       bool // no more writes are taken
 	reset, stop *wire.ResetCode
@@ -60,7 +60,7 @@ func (s *Stream) Write(head, body []byte) {
 	case s.enqueue(head, body):
 		s.push()
 	default:
-		s.ended = true // nothing may follow a gap
+		s.ended = true // These bytes are lost, so nothing may follow them.
 	}
 }
 
@@ -88,16 +88,17 @@ func (s *Stream) Reset(code wire.ResetCode) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.reset = &code
-	if s.abandon(); s.cancel != nil {
+	s.abandon()
+	if s.cancel != nil {
 		s.cancel()
 	}
 	if send := s.send; send != nil {
 		// CancelWrite waits for a Write that is blocked on the stream's header.
 		go func() {
 			send.CancelWrite(webtransport.StreamErrorCode(code))
-			// After STOP_SENDING with WT_SESSION_GONE, a write waits for the session's end or for this.
+			// After STOP_SENDING with WT_SESSION_GONE, a write returns only at the session's end or at its deadline.
 			if stop, is := errors.AsType[*quic.StreamError](context.Cause(send.Context())); is && stop.Remote {
-				_ = send.SetWriteDeadline(time.Now()) // it never fails
+				_ = send.SetWriteDeadline(time.Now()) // It never fails.
 			}
 		}()
 	}
@@ -106,8 +107,9 @@ func (s *Stream) Reset(code wire.ResetCode) {
 // abandon drops what is queued, and takes no more.
 func (s *Stream) abandon() {
 	s.conn.backlog.release(s.queue)
-	if s.ended, s.finish, s.queue = true, false, nil; s.send == nil && !s.flushing {
-		s.retire() // it will never open
+	s.ended, s.finish, s.queue = true, false, nil
+	if s.send == nil && !s.flushing {
+		s.retire() // The stream will never be opened.
 	}
 }
 
@@ -115,10 +117,11 @@ func (s *Stream) abandon() {
 func (s *Stream) Stop(code wire.ResetCode) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.stop = &code; s.receive != nil {
+	s.stop = &code
+	if s.receive != nil {
 		s.receive.CancelRead(webtransport.StreamErrorCode(code))
-		// After a reset with WT_SESSION_GONE, a read waits for the session's end or for this.
-		_ = s.receive.SetReadDeadline(time.Now()) // it never fails
+		// After a reset with WT_SESSION_GONE, a read returns only at the session's end or at its deadline.
+		_ = s.receive.SetReadDeadline(time.Now()) // It never fails.
 	}
 }
 
@@ -132,7 +135,8 @@ func (s *Stream) Carries(f transport.Frame) bool {
 func (s *Stream) setReceiveSide(r receiveSide) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.receive = r; s.stop != nil {
+	s.receive = r
+	if s.stop != nil {
 		r.CancelRead(webtransport.StreamErrorCode(*s.stop))
 	}
 }
@@ -156,7 +160,8 @@ func (s *Stream) setSendSide(send sendSide) {
 	s.watch(send)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.send = send; s.reset != nil {
+	s.send = send
+	if s.reset != nil {
 		send.CancelWrite(webtransport.StreamErrorCode(*s.reset))
 	}
 }
@@ -185,11 +190,13 @@ func (s *Stream) flush() {
 		s.mu.Unlock()
 		n, err = s.send.Write(b.Bytes())
 		s.conn.backlog.release(b)
-		if s.mu.Lock(); s.direct != nil {
+		s.mu.Lock()
+		if s.direct != nil {
 			s.direct.written += int64(n)
 		}
 	}
-	if s.flushing = false; err != nil || s.send == nil {
+	s.flushing = false
+	if err != nil || s.send == nil {
 		s.abandon()
 	}
 	if err != nil && s.send != nil && s.reset == nil {
@@ -202,7 +209,7 @@ func (s *Stream) flush() {
 
 func (s *Stream) drained() {
 	if s.finish {
-		_ = s.send.Close() // fails only if the peer has stopped the stream, which the session hears of
+		_ = s.send.Close() // It fails only if the peer has stopped the stream, which watch reports.
 	}
 	if s.awaited {
 		s.awaited = false

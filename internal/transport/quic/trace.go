@@ -15,10 +15,10 @@ import (
 
 const (
 	// streamHeaderSize is that of WebTransport's header on a unidirectional
-	// stream, for the first sessions of a connection. Later ones shift a Frame by a byte.
+	// stream, for the first sessions of a connection. In later sessions a Frame is off by a byte.
 	streamHeaderSize = 3
-	// overtakenBy is how many later packets must be acknowledged before one that
-	// QUIC gave up without an event, as it does at a probe timeout, counts as lost.
+	// At a probe timeout, QUIC gives a packet up without an event. Such a packet counts
+	// as lost when a packet more than overtakenBy numbers later is acknowledged.
 	overtakenBy = 8
 	// maxResolved bounds the packets that wait for Trace.Take.
 	maxResolved = 8192
@@ -28,7 +28,7 @@ const (
 // A Trace follows a connection's packets through quic-go's tracer.
 type Trace struct {
 	on         atomic.Bool
-	headerSize atomic.Int32 // of a stream, before what was written to it
+	headerSize atomic.Int32 // the bytes of a stream that precede what we write
 	followed   sync.Map     // the backlog's streams that are open, by quic.StreamID
 	backlog    backlog      // of all the connection's sessions
 
@@ -118,7 +118,7 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 		if data.Fin {
 			t.ended(data.StreamID)
 		} else if s, is := t.followed.Load(data.StreamID); is {
-			s.(*Stream).left(data.Offset + data.Length)
+			s.(*Stream).noteSent(data.Offset + data.Length)
 		}
 		if frames < len(p.Frames) {
 			start := int(data.Offset) - int(t.headerSize.Load())
@@ -140,7 +140,7 @@ func (t *Trace) ended(id quic.StreamID) {
 	}
 }
 
-// resolve asks for the fate of the packets up to last. Its time does not grow with those after.
+// resolve asks for the fate of the packets up to last. Its cost does not grow with the number of later packets.
 func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -156,7 +156,8 @@ func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.Pa
 		}
 	}
 	t.first = end - len(remaining)
-	if copy(t.inFlight[t.first:], remaining); t.first > len(t.inFlight)/2 {
+	copy(t.inFlight[t.first:], remaining)
+	if t.first > len(t.inFlight)/2 {
 		t.inFlight, t.first = append(t.inFlight[:0], t.inFlight[t.first:]...), 0
 	}
 	for i := known; i < len(t.resolved); i++ {

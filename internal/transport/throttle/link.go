@@ -22,10 +22,10 @@ type Stats struct {
 // A link is a tail-drop queue that empties at a rate.
 type link struct {
 	mu     sync.Mutex
-	rate   int // bit/s; 0 once it is open
+	rate   int // bit/s; 0 once the limit is lifted
 	queue  []packet
 	queued int       // bytes
-	since  time.Time // when the first in the queue began to cross
+	since  time.Time // when the first packet of the queue began to be transmitted
 	timer  *time.Timer
 	stats  Stats
 }
@@ -35,7 +35,7 @@ type packet struct {
 	send func()
 }
 
-func (l *link) crossing(bytes int) time.Duration {
+func (l *link) transmitTime(bytes int) time.Duration {
 	if l.rate == 0 {
 		return 0
 	}
@@ -56,20 +56,21 @@ func (l *link) setRate(rate int) Stats {
 		}
 		l.release()
 	}
-	l.stats.Queue = l.crossing(l.queued)
+	l.stats.Queue = l.transmitTime(l.queued)
 	return l.stats
 }
 
-func (l *link) overflows(bytes int) bool { return bytes > minQueue && l.crossing(bytes) > queueTime }
+func (l *link) overflows(bytes int) bool { return bytes > minQueue && l.transmitTime(bytes) > queueTime }
 
-// open lets everything through from now on.
-func (l *link) open() { l.setRate(0) }
+// lift sends the queue, and lets everything through from now on.
+func (l *link) lift() { l.setRate(0) }
 
 func (l *link) enqueue(size int, send func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.release() // a late timer must not cause drops
-	if size += headerSize; l.overflows(l.queued + size) {
+	l.release() // A late timer must not cause drops.
+	size += headerSize
+	if l.overflows(l.queued + size) {
 		l.stats.Dropped++
 		return
 	}
@@ -80,11 +81,11 @@ func (l *link) enqueue(size int, send func()) {
 	l.release()
 }
 
-// release sends the packets that have crossed, and sets the timer for the next. It needs mu.
+// release sends the packets that are due, and sets the timer for the next. It needs mu.
 func (l *link) release() {
 	for len(l.queue) > 0 {
 		p := l.queue[0]
-		due := l.since.Add(l.crossing(p.size))
+		due := l.since.Add(l.transmitTime(p.size))
 		if wait := time.Until(due); wait > 0 {
 			l.wakeIn(wait)
 			return

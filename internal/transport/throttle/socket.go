@@ -77,7 +77,7 @@ func (t *Throttle) Lift(peer net.Addr) {
 	if l == nil {
 		return
 	}
-	l.open() // first, so that no packet overtakes the queue
+	l.lift() // This comes first, so that no packet overtakes the queue.
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.links, key)
@@ -106,7 +106,7 @@ func (s *plainSocket) WriteTo(p []byte, peer net.Addr) (int, error) {
 		return s.PacketConn.WriteTo(p, peer)
 	}
 	p = bytes.Clone(p)
-	l.enqueue(len(p), func() { _, _ = s.PacketConn.WriteTo(p, peer) }) // a failure is one more loss
+	l.enqueue(len(p), func() { _, _ = s.PacketConn.WriteTo(p, peer) }) // To QUIC, a failed write is a lost packet.
 	return len(p), nil
 }
 
@@ -126,7 +126,7 @@ func (s *udpSocket) WriteMsgUDP(batch, control []byte, peer *net.UDPAddr) (int, 
 	control = bytes.Clone(control)
 	for p := range slices.Chunk(batch, segmentSize(control, len(batch))) {
 		p = bytes.Clone(p)
-		l.enqueue(len(p), func() { _, _, _ = s.UDPConn.WriteMsgUDP(p, control, peer) }) // a failure is one more loss
+		l.enqueue(len(p), func() { _, _, _ = s.UDPConn.WriteMsgUDP(p, control, peer) }) // To QUIC, a failed write is a lost packet.
 	}
 	return len(batch), len(control), nil
 }
