@@ -21,8 +21,8 @@ type Registry struct {
 // A Router has broadcasts that nobody has claimed by name, such as all those of an edge's upstream.
 // The registry calls it with its own lock held.
 type Router interface {
-	// Route returns the broadcast of a namespace, or nil.
-	Route(wire.Namespace) *Broadcast
+	// Open is Registry.Open for the router's broadcasts.
+	Open(wire.Track) (*Broadcast, *Track)
 	// Routed returns the broadcasts that are being asked for.
 	Routed() []*Broadcast
 }
@@ -45,26 +45,26 @@ func (r *Registry) Open(name wire.Track) (*Broadcast, *Track) {
 	defer r.mu.Unlock()
 	b := r.byName[name.Namespace.String()]
 	if b == nil {
-		b = r.route(name.Namespace)
+		return r.openRouted(name)
 	}
-	if b == nil || !b.Begun() {
+	if !b.Begun() {
 		return nil, nil
 	}
 	return b, b.Track(name.Name)
 }
 
-// route asks the router with the longest prefix of a namespace.
-func (r *Registry) route(namespace wire.Namespace) *Broadcast {
-	router := r.fallback
+// openRouted asks the router that has the longest prefix of the track's namespace.
+func (r *Registry) openRouted(name wire.Track) (*Broadcast, *Track) {
+	router, namespace := r.fallback, name.Namespace
 	for n := 1; n < len(namespace); n++ {
 		if b := r.byName[namespace[:n].String()]; b != nil && b.owner != nil && b.owner.router != nil {
 			router = b.owner.router
 		}
 	}
 	if router == nil || checkName(namespace.String()) != nil {
-		return nil
+		return nil, nil
 	}
-	return router.Route(namespace)
+	return router.Open(name)
 }
 
 // List returns, by name, the broadcasts that have begun and those whose catalog has come from the fallback.

@@ -34,19 +34,20 @@ func (r *route) notify() {
 	r.wake()
 }
 
-func (r *route) Route(namespace wire.Namespace) *broadcast.Broadcast {
+// Open holds mu until the track exists, as a sweep forgets a broadcast that has no track.
+func (r *route) Open(track wire.Track) (*broadcast.Broadcast, *broadcast.Track) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	name := namespace.String()
+	name := track.Namespace.String()
 	if r.below[name] == nil {
 		if len(r.below) >= maxRouted {
-			return nil
+			return nil, nil
 		}
 		b := r.registry.NewBroadcast(name)
-		r.below[name] = newContent(b, r, namespace)
+		r.below[name] = newContent(b, r, track.Namespace)
 		b.Content = r.below[name]
 	}
-	return r.below[name].broadcast
+	return r.below[name].broadcast, r.below[name].Track(track.Name)
 }
 
 func (r *route) Routed() (broadcasts []*broadcast.Broadcast) {

@@ -123,34 +123,35 @@ func (w *trackWriter) change(apply func()) {
 // ready lets the track be served, with what the peer has said of it.
 func (w *trackWriter) ready(status broadcast.Status) {
 	w.change(func() {
-		if status.Joined != nil {
-			w.note(*status.Joined)
+		if status.Joined != nil && w.continuesAt(*status.Joined) {
+			w.track.NoteObject(*status.Joined)
 		}
 		status.Ready = true
 		w.track.SetStatus(status)
 	})
 }
 
-// note takes an object that exists. It ends the track if the peer has begun its
-// numbering anew, because no subscription can follow a track backwards.
-func (w *trackWriter) note(at wire.Location) {
+// continuesAt reports whether the track can go on with an object. It ends the track if the
+// peer has begun its numbering anew, because no subscription can follow a track backwards.
+func (w *trackWriter) continuesAt(at wire.Location) bool {
 	if at.Group < w.floor {
 		w.track.stop()
-		return
+		return false
 	}
 	w.floor = 0
-	w.track.NoteObject(at)
+	return true
 }
 
 // add keeps a copy of an object in a subgroup of the track.
 func (w *trackWriter) add(subgroup *broadcast.Writer, header wire.ObjectHeader, payload []byte) {
 	t := w.track
 	w.change(func() {
-		w.note(header.Location)
-		if t.Ended() {
+		if !w.continuesAt(header.Location) {
 			return
 		}
 		conflict := subgroup.Add(broadcast.Object{Header: header, Payload: slices.Clone(payload)}, false)
+		// An object that was not kept counts too. This follows Add, so that no viewer joins at an object that is not there yet.
+		t.NoteObject(header.Location)
 		if conflict {
 			t.stop() // Another publisher is using the same numbers.
 		}
