@@ -38,17 +38,23 @@ type Call struct {
 }
 
 // NewPeer connects a peer to the host.
-func (s *Sim) NewPeer(Setup wire.Setup) *Peer {
+func (s *Sim) NewPeer(setup wire.Setup) *Peer {
 	conn, closeSocket := s.Dial()
-	return s.PeerOn(conn, closeSocket, Setup)
+	return s.PeerOn(conn, closeSocket, setup)
 }
 
-// PeerOn starts a peer on a connection.
-func (s *Sim) PeerOn(conn transport.Conn, closeSocket func(), Setup wire.Setup) *Peer {
+// StartPeer starts a peer on a connection, which the caller must close. It needs no simulation.
+func StartPeer(conn transport.Conn, setup wire.Setup) *Peer {
 	p := &Peer{began: time.Now(), Conn: conn}
 	p.Session = moqt.New(p.Conn, moqt.Config{
-		Draft: p.Conn.Draft(), Setup: Setup, Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 1 << 24, Streams: 1000, Requests: 100},
+		Draft: p.Conn.Draft(), Setup: setup, Limits: moqt.Limits{ObjectSize: 1 << 20, Buffered: 1 << 24, Streams: 1000, Requests: 100},
 	}, p)
+	return p
+}
+
+// PeerOn starts a peer on a connection, which is closed when the simulation ends.
+func (s *Sim) PeerOn(conn transport.Conn, closeSocket func(), setup wire.Setup) *Peer {
+	p := StartPeer(conn, setup)
 	s.Go(func() {
 		<-s.Ctx.Done()
 		p.Conn.Close(wire.NoError, "")

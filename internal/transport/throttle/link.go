@@ -60,7 +60,9 @@ func (l *link) setRate(rate int) Stats {
 	return l.stats
 }
 
-func (l *link) overflows(bytes int) bool { return bytes > minQueue && l.transmitTime(bytes) > queueTime }
+func (l *link) overflows(bytes int) bool {
+	return bytes > minQueue && l.transmitTime(bytes) > queueTime
+}
 
 // lift sends the queue, and lets everything through from now on.
 func (l *link) lift() { l.setRate(0) }
