@@ -19,9 +19,10 @@ const (
 )
 
 var (
-	// ErrTaken and ErrFull are why Claim refuses a valid name.
+	// ErrTaken is Claim's answer while the name's publisher is alive.
 	ErrTaken = errors.New("another publisher is live under that name")
-	ErrFull  = fmt.Errorf("the server has its limit of %d broadcasts", maxBroadcasts)
+	// ErrFull is Claim's answer for a new name in a full registry.
+	ErrFull = fmt.Errorf("the server has its limit of %d broadcasts", maxBroadcasts)
 	// ErrReplaced ends an Ownership's context when another publisher has taken the name.
 	ErrReplaced = errors.New("the publisher fell silent, and another took its place")
 

@@ -257,7 +257,7 @@ func TestPageOfAnotherOriginCannotPublishThroughWebTransport(t *testing.T) {
 func page(s *sim.Sim, origin string) *sim.Peer {
 	socket := s.Network.ClientSocket()
 	var conn *quicgo.Conn
-	browser := &webtransport.Transport{QUICConfig: quic.QUICConfig(false), TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, ApplicationProtocols: wire.Protocols()}
+	browser := &webtransport.Transport{QUICConfig: quic.Config(false), TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, ApplicationProtocols: wire.Protocols()}
 	browser.DialAddr = func(ctx context.Context, addr string, t *tls.Config, c *quicgo.Config) (_ *quicgo.Conn, err error) {
 		conn, err = quicgo.DialEarly(ctx, socket, net.UDPAddrFromAddrPort(netip.MustParseAddrPort(addr)), t, c)
 		return conn, err

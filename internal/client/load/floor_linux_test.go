@@ -60,7 +60,7 @@ func serveFloor(clip string) error {
 	}
 	listener, err := quicgo.ListenAddr("127.0.0.1:0", &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}, NextProtos: []string{"floor"},
-	}, quic.QUICConfig(false))
+	}, quic.Config(false))
 	if err != nil {
 		return err
 	}
@@ -128,7 +128,7 @@ func watchFloor(b *testing.B, address string, viewers int, mark func()) (bitsPer
 		}
 	}
 	for range viewers {
-		conn, err := quicgo.DialAddr(b.Context(), address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"floor"}}, quic.QUICConfig(false))
+		conn, err := quicgo.DialAddr(b.Context(), address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"floor"}}, quic.Config(false))
 		if err != nil {
 			b.Fatal(err)
 		}

@@ -32,7 +32,7 @@ func rawStream(t *testing.T) (*Conn, *quic.Stream) {
 	}
 	accepted := make(chan *quic.Conn, 1)
 	server := &webtransport.Server{H3: &http3.Server{
-		TLSConfig: http3.ConfigureTLSConfig(&tls.Config{Certificates: []tls.Certificate{certificate}}), QUICConfig: QUICConfig(false),
+		TLSConfig: http3.ConfigureTLSConfig(&tls.Config{Certificates: []tls.Certificate{certificate}}), QUICConfig: Config(false),
 		ConnContext: func(ctx context.Context, c *quic.Conn) context.Context { accepted <- c; return ctx },
 	}}
 	server.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = server.Upgrade(w, r) })

@@ -18,8 +18,8 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
-// QUICConfig returns the settings of a client or a server. Only a traced connection knows the fate of its packets.
-func QUICConfig(traced bool) *quic.Config {
+// Config returns the settings of a client or a server. Only a traced connection knows the fate of its packets.
+func Config(traced bool) *quic.Config {
 	config := &quic.Config{
 		EnableDatagrams:                  true,
 		EnableStreamResetPartialDelivery: true,
@@ -61,7 +61,7 @@ func (d Dialer) Dial(ctx context.Context, url string) (*Conn, error) {
 	keep := func() bool { return true }
 	client := &webtransport.Transport{
 		TLSClientConfig:      d.tlsConfig(),
-		QUICConfig:           QUICConfig(d.Traced),
+		QUICConfig:           Config(d.Traced),
 		ApplicationProtocols: d.protocols(),
 		DialAddr: func(ctx context.Context, addr string, tlsConfig *tls.Config, config *quic.Config) (_ *quic.Conn, err error) {
 			if conn, err = d.dialQUIC(ctx, addr, tlsConfig, config); err == nil {
@@ -105,7 +105,7 @@ func (d Dialer) dialNative(ctx context.Context, url string) (*Conn, error) {
 	tlsConfig := d.tlsConfig()
 	tlsConfig.NextProtos = d.protocols()
 	tlsConfig.ServerName, _, _ = net.SplitHostPort(address) // dialQUIC reports a bad address.
-	conn, err := d.dialQUIC(ctx, address, tlsConfig, QUICConfig(d.Traced))
+	conn, err := d.dialQUIC(ctx, address, tlsConfig, Config(d.Traced))
 	if err != nil {
 		return nil, err
 	}

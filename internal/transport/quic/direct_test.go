@@ -26,7 +26,7 @@ func eachWay(t *testing.T, test func(*testing.T, *Conn, *webtransport.Session)) 
 	limits := &webtransport.Config{MaxIncomingStreams: 9, MaxIncomingUniStreams: 9, MaxIncomingData: 20 << 10}
 	for name, flowControl := range map[string]*webtransport.Config{"direct": nil, "with flow control": limits} {
 		t.Run(name, func(t *testing.T) {
-			onLink(t, http3.NextProtoH3, QUICConfig(false), func(t *testing.T, accepted, client *quic.Conn) {
+			onLink(t, http3.NextProtoH3, Config(false), func(t *testing.T, accepted, client *quic.Conn) {
 				conns := make(chan *Conn, 1)
 				server := &webtransport.Server{H3: &http3.Server{}, Config: limits}
 				server.H3.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -128,7 +128,7 @@ func (f onSent) RecordEvent(event qlogwriter.Event) {
 // This runs in real time, which goes on while a goroutine waits for a lock.
 func TestQUICHoldsNoLockWhileItCallsItsTracer(t *testing.T) {
 	var hook atomic.Pointer[func()]
-	config := QUICConfig(false)
+	config := Config(false)
 	config.Tracer = func(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
 		return onSent(func(*qlog.StreamFrame) {
 			if f := hook.Swap(nil); f != nil {
@@ -138,7 +138,7 @@ func TestQUICHoldsNoLockWhileItCallsItsTracer(t *testing.T) {
 	}
 	l := newLink(wire.Draft18.Protocol, config)
 	defer l.close()
-	conn, _ := l.connect(t, QUICConfig(false))
+	conn, _ := l.connect(t, Config(false))
 	stream, result := must(conn.OpenStream()), make(chan error, 1)
 	hook.Store(new(func() {
 		called := make(chan error, 1)

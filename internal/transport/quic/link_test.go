@@ -55,7 +55,7 @@ func (l *link) close() {
 // withLink runs a test in virtual time, with a traced server.
 func withLink(t *testing.T, alpn string, test func(*testing.T, *link)) {
 	synctest.Test(t, func(t *testing.T) {
-		l := newLink(alpn, QUICConfig(true))
+		l := newLink(alpn, Config(true))
 		defer time.Sleep(time.Minute) // QUIC's last timers must run out inside the bubble.
 		defer l.close()
 		test(t, l)

@@ -66,7 +66,7 @@ func (l *Listener) Serve(ctx context.Context, udp net.PacketConn) error {
 	socket := &quic.Transport{Conn: udp}
 	defer socket.Close()
 	l.limitConnections(socket)
-	quicConfig := QUICConfig(true)
+	quicConfig := Config(true)
 	if l.QlogDir != "" {
 		writeQlog(quicConfig, l.QlogDir, l.Log)
 	}

@@ -95,7 +95,7 @@ func dialHTTP3(s *sim.Sim) *quicgo.Conn {
 	socket := s.Network.ClientSocket()
 	s.Afterwards(func() { socket.Close() })
 	address, _ := net.ResolveUDPAddr("udp", s.Address)
-	conn, err := quicgo.Dial(s.Ctx, socket, address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}, quic.QUICConfig(false))
+	conn, err := quicgo.Dial(s.Ctx, socket, address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{http3.NextProtoH3}}, quic.Config(false))
 	if err != nil {
 		s.Fatal(err)
 	}
