@@ -105,7 +105,7 @@ func (l *pull) begin(largest *wire.Location, properties wire.Properties) {
 	l.writer = l.track.newWriter()
 	l.subgroups = map[moqt.Stream]*broadcast.Writer{}
 	l.largest, l.properties = largest, properties
-	if kind := l.kind(); kind == media.Video || kind == media.Audio {
+	if kind := l.kind(); l.negotiated.Has(mmf.InputFeedback) && (kind == media.Video || kind == media.Audio) {
 		l.feedback = feedback.NewTrack(l.Elapsed(), feedback.Config{
 			Session: l.Session, Meter: &l.meter, Scheduler: &l.scheduler,
 			Direction: mmf.InputFeedback, Negotiated: l.negotiated, Media: l.track.name,
