@@ -59,6 +59,9 @@ func TestViewersRideOutTheDeathOfAnEdgeAndThenOfTheOrigin(t *testing.T) {
 		unlucky := s.Through(toDoomed).Watch(sim.Ladder(0, 3), sim.Ladder(0, 1), sim.WithMMF)
 		steady := s.Watch(sim.Ladder(0, 3), sim.Ladder(0, 1), sim.WithMMF)
 		plain := s.Watch([]int{1}, []int{0}, sim.NoMMF)
+		// The playhead may start before the joining fetch has caught up, and then stands still for a moment.
+		time.Sleep(time.Second)
+		joined := steady.Stats()
 		s.SleepUntil(10 * time.Second)
 		unlucky.WantWhole(s, sim.VideoSet, 2000*sim.Kbit, 6*time.Second)
 		if got := pulled(origin); !slices.Equal(got, []int{4, 4}) {
@@ -71,7 +74,7 @@ func TestViewersRideOutTheDeathOfAnEdgeAndThenOfTheOrigin(t *testing.T) {
 		s.SleepUntil(18 * time.Second)
 		steady.WantWhole(s, sim.VideoSet, 2000*sim.Kbit, 6*time.Second)
 		moved.WantWhole(s, sim.VideoSet, 0, 11*time.Second)
-		if stats := steady.Stats(); stats.Stalled > 0 {
+		if stats := steady.Stats(); stats.Stalled > joined.Stalled {
 			s.Errorf("the other edge's viewer was disturbed: %+v", stats)
 		}
 
