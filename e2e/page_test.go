@@ -21,6 +21,14 @@ import (
 //go:embed probe.js
 var probe string
 
+// densePixels has the small window claim a device scale factor of 2, so that the player subscribes to 720p. A real
+// factor would give the software compositor four times the work.
+const densePixels = `{
+	const real = Object.getOwnPropertyDescriptor(globalThis, 'devicePixelRatio');
+	globalThis.useRealPixelRatio = () => Object.defineProperty(globalThis, 'devicePixelRatio', real);
+	globalThis.devicePixelRatio = 2;
+}`
+
 // A page is a browser window. An uncaught exception or a breach of the CSP in it fails the test.
 type page struct {
 	t       testing.TB
@@ -96,7 +104,7 @@ func openBlank(t testing.TB, preludes []string, options ...chromedp.ContextOptio
 	})
 	t.Cleanup(p.close)
 	logUnderflows(ctx, t, &reading)
-	for _, prelude := range preludes {
+	for _, prelude := range append([]string{densePixels}, preludes...) {
 		_, err := chromedp.Call(ctx, cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: prelude})
 		check(t, err)
 	}

@@ -1,7 +1,7 @@
 //go:build wasip1
 
 // Command wasm exports the receiver, the LOCMAF decoder and the MMF reporter to
-// JavaScript through linear memory. It is glue: docs/wasm.md is the reference.
+// JavaScript through linear memory. It is glue: docs/reference/wasm.md is the reference.
 //
 // Bytes go in through the buffer that input returns, and results come out in
 // the block that result returns. Clock times are milliseconds and media times

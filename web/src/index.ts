@@ -7,7 +7,7 @@ export type { DrmHooks, DrmRequest } from './drm/license';
 export { PlayerError, type PlayerErrorCode } from './errors';
 export type { TimedEvent } from './media/timed-events';
 export { Player, type PlayerOptions } from './player';
-export type { Stats, TrackStats } from './stats';
+export type { Stats, TrackStats, VideoCap } from './stats';
 export type { Report } from './wasm/receiver';
 export { PlayaheadPlayerElement };
 

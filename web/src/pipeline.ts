@@ -1,8 +1,11 @@
+import { Caps } from './caps/caps';
+import { Display } from './caps/display';
 import type { Catalog } from './catalog/catalog';
 import { choose, KINDS, type Kind, ladders, type Packaging, playableTracks, type Track } from './catalog/tracks';
 import { attachKeys, hasKeys } from './drm/keys';
 import type { DrmHooks } from './drm/license';
 import type { PlayerError } from './errors';
+import { frameCount } from './media/frame-hold';
 import { Playback, seconds } from './media/playback';
 import { attachSource, canHoldFrames, canPlay, keepingPlayState } from './media/source';
 import { Target } from './media/target';
@@ -52,6 +55,7 @@ export class Pipeline {
   readonly #activity = new ViewerActivity();
   readonly #target = new Target();
   readonly #events = new TimedEvents();
+  readonly #caps: Caps;
   readonly #timer: number;
   readonly #reconnector: Reconnector;
 
@@ -74,6 +78,7 @@ export class Pipeline {
     if (!hasKeys(video)) this.#earlySource = attachSource(video, this.#playbackLifetime.signal);
     this.#timer = setInterval(() => this.#tick(), UPDATE_MS);
     const { signal } = this.#lifetime;
+    this.#caps = new Caps(new Display(video, signal));
     for (const type of UPDATE_EVENTS) video.addEventListener(type, () => this.update(), { signal });
     video.ownerDocument.addEventListener('visibilitychange', () => this.update(), { signal });
     this.#reconnector = this.#connect();
@@ -98,6 +103,7 @@ export class Pipeline {
       video: track('video'),
       latencyMs: latency === undefined ? null : 1000 * latency,
       targetLatencyMs: this.#targetMs,
+      videoCap: this.#caps.current,
     };
   }
 
@@ -119,6 +125,7 @@ export class Pipeline {
     }
     this.#playback?.update(this.#targetMs / 1000);
     this.#activity.update(this.video, this.#playback?.ready ?? false);
+    this.#sampleDecoder();
     if (!this.#reconnector.connection?.hasCatalog) return;
     for (const kind of KINDS) {
       this.#reconnector.connection?.select(kind, this.#isWanted(kind) ? this.#choose(kind) : []);
@@ -132,6 +139,11 @@ export class Pipeline {
     for (const event of this.#events.takeDue(this.video.currentTime)) {
       if (!this.#lifetime.signal.aborted) this.listener.reached(event);
     }
+  }
+
+  #sampleDecoder(): void {
+    const sample = this.#playback?.decoderSample();
+    if (sample) this.#caps.decoding.sample(this.#activity.isActive('video') ? sample : { ...sample, state: 'idle' });
   }
 
   #sendPlayout(kind: Kind): void {
@@ -150,7 +162,8 @@ export class Pipeline {
 
   #choose(kind: Kind): Track[] {
     const { packaging, pinned } = this.settings;
-    return choose(ladders(this.tracks[kind], packaging), pinned[kind], this.#stats[kind].rendition?.name);
+    const tracks = choose(ladders(this.tracks[kind], packaging), pinned[kind], this.#stats[kind].rendition?.name);
+    return kind === 'video' ? this.#caps.apply(seconds(), tracks) : tracks;
   }
 
   #connect(): Reconnector {
@@ -196,6 +209,10 @@ export class Pipeline {
     countChunk(this.#stats[rendition.kind], rendition, chunk);
     this.#playback?.push(track, chunk);
     this.#events.add(chunk);
+    if (rendition.kind === 'video') {
+      const frames = { rendition, time: chunk.decodeTime, duration: chunk.duration, count: frameCount(chunk.data) };
+      this.#caps.decoding.add(frames, this.video.currentTime);
+    }
   }
 
   /** Builds a new MediaSource. The kinds in `rejoin` join the current group again, to fill its buffers. */

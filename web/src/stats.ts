@@ -21,11 +21,20 @@ export interface TrackStats {
   report: Report | null;
 }
 
+/** Why the player subscribes to only a part of the video's renditions. */
+export interface VideoCap {
+  /** 'size': the element cannot show more pixels. 'decoding': the device cannot decode more in time. */
+  reason: 'size' | 'decoding';
+  /** The best rendition that the server may send. */
+  highest: Rendition;
+}
+
 export interface Stats extends Record<Kind, TrackStats> {
   /** How far the playhead is behind the newest media that can have arrived. It leaves out the network's own delay. */
   latencyMs: number | null;
   targetLatencyMs: number;
   stalls: number;
+  videoCap: VideoCap | null;
   /** The number of objects that could not be decoded, and the reason for the latest. */
   skippedObjects: number;
   lastSkipReason: string | null;
@@ -45,7 +54,7 @@ export function emptyStats(): Stats {
     report: null,
   });
   const counts = { stalls: 0, skippedObjects: 0, lastSkipReason: null };
-  return { audio: track(), video: track(), latencyMs: null, targetLatencyMs: 0, ...counts };
+  return { audio: track(), video: track(), latencyMs: null, targetLatencyMs: 0, videoCap: null, ...counts };
 }
 
 export function countChunk(stats: TrackStats, rendition: Rendition, chunk: Chunk): void {

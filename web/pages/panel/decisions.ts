@@ -18,6 +18,12 @@ function logLine({ time, title, way, why }: Entry): HTMLElement {
   return make('li', { className: way }, what, make('time', {}, time), make('span', {}, why));
 }
 
+function capNote({ stats: { videoCap } }: Player): string {
+  if (!videoCap) return '';
+  const why = { size: 'the picture is too small to show more', decoding: 'this device cannot decode more in time' };
+  return `At most ${shortName(videoCap.highest)}, because ${why[videoCap.reason]}.`;
+}
+
 function showLadder({ renditions }: Player, current?: string): void {
   const videos = renditions.filter(({ kind }) => kind === 'video').sort((a, b) => a.bitrate - b.bitrate);
   const rungs = videos.map((video) => ({ id: video.name, text: shortName(video) }));
@@ -44,7 +50,7 @@ export class Decisions {
     }
     const now = sent(decision, player.renditions);
     show('receiving', now.title);
-    show('receiving-note', now.detail);
+    show('receiving-note', [now.detail, capNote(player)].filter(Boolean).join('. '));
     showLadder(player, now.rung);
     this.#note(decision.reason, now);
   }

@@ -1,3 +1,4 @@
+import type { DecoderSample } from '../caps/decoding';
 import { KINDS, type Kind, type Track } from '../catalog/tracks';
 import { explain, PlayerError, sentence } from '../errors';
 import type { Chunk, Playout } from '../wasm/receiver';
@@ -160,6 +161,14 @@ export class Playback {
       if (this.#phase === 'playing') this.#phase = 'starting';
     }
     for (const kind of KINDS) this.#buffers[kind]?.advance(position);
+  }
+
+  /** The state of video playback, for judging the decoder. */
+  decoderSample(): DecoderSample {
+    const { state, position } = this.playout('video');
+    const ahead = Math.min(...Object.values(this.#buffers).map((buffer) => buffer.ahead(position)));
+    const { totalVideoFrames: total, droppedVideoFrames: dropped } = this.#video.getVideoPlaybackQuality();
+    return { now: seconds(), state: this.#video.seeking ? 'idle' : state, position, ahead, total, dropped };
   }
 
   playout(kind: Kind): Playout {

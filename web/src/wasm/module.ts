@@ -68,7 +68,7 @@ function wasi(memory: () => ArrayBuffer): WebAssembly.ModuleImports {
   return new Proxy(calls, { get: (known, name: string) => known[name] ?? (() => BAD_DESCRIPTOR) });
 }
 
-/** One instance of playahead.wasm, with the calling conventions of docs/wasm.md. */
+/** One instance of playahead.wasm, with the calling conventions of docs/reference/wasm.md. */
 export class Wasm {
   readonly #exports: WebAssembly.Exports;
   readonly #result: number;
