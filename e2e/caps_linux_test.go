@@ -44,8 +44,8 @@ func useSlowBrowser(t *testing.T) {
 func heavyLadder(t *testing.T) string {
 	dir := t.TempDir()
 	for name, options := range map[string]string{
-		"low.mp4": "-f lavfi -i color=size=320x180:rate=30:duration=0.5 -f lavfi -i sine=duration=0.5 -g 15 -c:a aac -b:a 16k",
-		"top.mp4": "-f lavfi -i color=size=5120x2880:rate=120:duration=0.5 -g 60",
+		"low.mp4": "-f lavfi -i color=size=320x180:rate=24:duration=0.25 -f lavfi -i sine=duration=0.25 -g 6 -c:a aac -b:a 16k",
+		"top.mp4": "-f lavfi -i color=size=5120x2880:rate=120:duration=0.25 -g 30",
 	} {
 		args := strings.Fields("-v error " + options + " -c:v libx264 -preset ultrafast")
 		out, err := exec.Command("ffmpeg", append(args, filepath.Join(dir, name))...).CombinedOutput()
