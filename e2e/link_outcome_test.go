@@ -28,12 +28,14 @@ func (o outcome) framesShare() float64 { return float64(o.frames) / float64(o.le
 
 func (o outcome) String() string {
 	text := fmt.Sprintf("frozen %4.1f s/min, silent %4.1f s/min, %3.0f%% of frames, %4.0f kbit/s, latency %4d ms, target %4d ms",
-		o.perMinute(o.frozen), o.perMinute(o.silent), 100*o.framesShare(), o.kbps(), o.latency.Milliseconds(), o.target.Milliseconds())
+		o.perMinute(o.frozen), o.perMinute(o.silent), 100*o.framesShare(), o.kbps(), wholeMillis(o.latency), wholeMillis(o.target))
 	if o.busy > 0 {
 		text += fmt.Sprintf("; also frozen %.1f s/min with the media at hand", o.perMinute(o.busy))
 	}
 	return text
 }
+
+func wholeMillis(d time.Duration) int64 { return d.Round(time.Millisecond).Milliseconds() }
 
 // A tolerance is how far a figure may be from Chromium's: a share of the larger figure, plus a fixed amount.
 type tolerance struct {

@@ -137,9 +137,21 @@ func TestModelAgreesWithChromiumOnRecordedLinks(t *testing.T) {
 		bitrates = []int{*linkAlone}
 	}
 	ladder := encodeLadder(t, bitrates...)
+	warmUpBrowser(t, ladder)
 	for stretch := range strings.SplitSeq(*linkNames, ",") {
 		t.Run(stretch, func(t *testing.T) { compareOn(t, stretch, ladder) })
 	}
+}
+
+// warmUpBrowser plays once, because a browser's first playback starts late and then takes long to catch up.
+func warmUpBrowser(t *testing.T, ladder string) {
+	t.Helper()
+	s := serve(t, "ladder="+ladder)
+	defer s.stop()
+	p := embedded(t, s, element("ladder", ""))
+	defer p.close()
+	p.do(probe)
+	p.plays()
 }
 
 func compareOn(t *testing.T, stretch, ladder string) {
