@@ -76,9 +76,9 @@ func TestDroppedGroupsReachTheMetrics(t *testing.T) {
 		s.Watch(sim.Ladder(1, 3), sim.Ladder(1, 3), sim.WithMMF)
 		s.SleepUntil(5 * time.Second)
 		s.Network.SetLoss(1)
-		time.Sleep(2 * time.Second)
+		time.Sleep(4 * time.Second)
 		s.Network.SetLoss(0)
-		s.SleepUntil(15 * time.Second)
+		s.SleepUntil(20 * time.Second)
 		if !strings.Contains(get(s.server, "/metrics").Body.String(), `playahead_dropped_groups_total{kind="video"}`) {
 			s.Error("no drop was counted")
 		}
@@ -116,6 +116,7 @@ func TestPublishKeyGuardsMOQT(t *testing.T) {
 func TestOnlyAServerWithoutNoProbingSendsPadding(t *testing.T) {
 	for _, noProbing := range []bool{false, true} {
 		simulate(t, sim.Roomy, Config{NoProbing: noProbing}, func(s *simulation) {
+			s.Network.SetRate(sim.Mbit) // There is nothing to probe for at the top.
 			s.Watch(sim.Ladder(0, 3), sim.Ladder(1, 3), sim.WithMMF)
 			s.SleepUntil(10 * time.Second)
 			if padding := s.session().PaddingBytes; (padding == 0) != noProbing {

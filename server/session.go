@@ -40,7 +40,7 @@ type Session struct {
 
 // A Decision is what the server sends a viewer from the next group on, and how fast.
 type Decision struct {
-	// Video and Audio are track names. Video can also be "keyframes only" or "off".
+	// Video and Audio are track names. Video can also be "off".
 	Video  string `json:"video"`
 	Audio  string `json:"audio"`
 	Reason string `json:"reason"`
@@ -72,6 +72,8 @@ type TrackFeedback struct {
 	// IgnoredReports were malformed, repeated or too frequent.
 	IgnoredReports uint64         `json:"ignoredReports"`
 	Latest         *ReportSummary `json:"latest"`
+	// MissedReports never arrived, to judge by the gaps in the sequence numbers.
+	MissedReports uint64 `json:"missedReports"`
 }
 
 // A ReportSummary is a report without its entries.
@@ -123,7 +125,7 @@ func snapshot(v *session.Session, status *delivery.Status) Session {
 	}
 	for _, f := range status.Feedback {
 		s.Reports += f.Reports
-		s.Feedback = append(s.Feedback, TrackFeedback{f.Track, f.Reports, f.Late, f.Lost, f.StalledReports, f.Ignored, summarize(&f)})
+		s.Feedback = append(s.Feedback, TrackFeedback{f.Track, f.Reports, f.Late, f.Lost, f.StalledReports, f.Ignored, summarize(&f), f.Missed})
 	}
 	return s
 }

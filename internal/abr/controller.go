@@ -1,132 +1,124 @@
-// Package abr decides what one viewer is sent and how fast, from its MMF
-// reports and from QUIC's view of the path.
+// Package abr decides what one subscriber is sent, and how fast. It models the
+// link from QUIC's acknowledgements and the viewer from its MMF reports, and
+// picks the renditions whose quality best pays for the lateness to be expected.
+// docs/internals/adaptation.md explains the model.
 //
-// It is pure: measurements and a time go in, and a Decision comes out with its
-// reason. Times are on one monotonic clock, and rates in bit/s on the wire.
-// The stages are link (what acknowledgements show), playout (what reports
-// show), estimator, policy, prober and pacing.
+// The package is pure: measurements and a time go in, and decisions come out.
+// Times are on one monotonic clock, and rates are in bit/s on the wire.
 package abr
 
 import "time"
 
-// Path is QUIC's state now.
-type Path struct {
-	MinRTT, SmoothedRTT time.Duration
-	Window              int           // the congestion window, in bytes
-	OldestInFlight      time.Duration // age of the oldest unacknowledged packet
-}
-
-// windowRate is the most that QUIC's controller would let through.
-func (p Path) windowRate() float64 { return rate(p.Window, max(p.SmoothedRTT, time.Millisecond)) }
-
-// A Ladder is what a viewer can be sent of one kind.
-type Ladder struct {
-	Costs []float64 // of each rendition, ascending; empty if the viewer takes none
-	// StillsCost is that of the lowest video rendition's keyframes alone.
-	StillsCost float64
-	// Rung is the rendition being sent or about to be: an index into Costs, Stills or Off.
-	Rung int
-}
-
-// The rungs below the lowest video rendition.
 const (
-	Stills = -1
-	Off    = -2
+	// pacingGain is how many times its expected rate the link is offered, as it can only show what it is offered.
+	pacingGain = 2
+	// margin is the share of a rate that the published figures claim.
+	margin = 0.9
 )
 
-// State is what the scheduler knows.
+// Path is QUIC's state now.
+type Path struct {
+	MinRTT           time.Duration
+	Window, InFlight int           // in bytes; Window is the congestion window
+	OldestInFlight   time.Duration // the age of the oldest unacknowledged packet
+}
+
+// Queued is how long the oldest packet in flight has waited in the network.
+func (p Path) Queued() time.Duration { return max(p.OldestInFlight-p.MinRTT, 0) }
+
+// State is what the sender knows.
 type State struct {
 	Path         Path
 	Video, Audio Ladder
-	Other        float64       // cost of the tracks that do not switch
-	Backlog      time.Duration // how long the oldest unsent live object has waited
-	Abandoned    bool          // a group was given up since the last call
+	Other        float64       // the cost of the tracks that do not switch
+	Group        time.Duration // the length of a group
+	VideoSentAt  time.Duration // when video was last written
 }
 
-// A Decision is the controller's answer, and the record that the API, the
-// metrics and the demo page show.
-type Decision struct {
-	Video, Audio int    // the rungs for the next groups
-	Reason       string // why they last changed
+// A Pace says how video and padding may be sent for the next few milliseconds. Audio is never held back.
+type Pace struct {
+	Rate float64
+	// Room is how many more bytes may be put in flight.
+	Room int
+	// Paused says that the path delivers nothing at present.
+	Paused bool
+	// Probe is padding to start now, if it has a Size.
+	Probe Probe
+}
 
-	Estimate         float64 // what the link carries, with a margin, smoothed
+// A Decision is the record that the API, the metrics and the demo page show.
+type Decision struct {
+	Reason string // why the choice last changed
+
+	Estimate         float64 // what the viewer can be sent, smoothed and with a margin
 	ReceiverEstimate float64 // the receiver's last, or 0
 
 	// The commands of MMF section 3.3.
-	TargetBitrate float64 // the budget for the renditions
-	PacingGain    float64 // applied to the link's capacity
+	TargetBitrate float64 // what nine groups in ten can count on, with a margin
+	PacingGain    float64
 	PacingRate    float64
-
-	SpreadFrames bool  // send each frame evenly over its duration (section 8.1.4)
-	HoldVideo    bool  // acknowledgements are overdue: send only audio for now
-	DropVideo    bool  // the link cannot carry the rest of the current group
-	Probe        Probe // padding to start now, if Size > 0
-	StopProbe    bool
 }
 
-// A Controller holds one viewer's measurements. It is not safe for concurrent use.
+// A Controller holds what is known of one subscriber. It is not safe for concurrent use.
 type Controller struct {
-	probing   bool
-	link      link
-	playout   playout
-	estimator estimator
-	policy    policy
-	prober    prober
+	probing bool
+	link    link
+	queue   queue
+	viewer  viewer
+	prober  prober
+	reason  string
+	tries   tries
+	// fedAt is when the link last had room for the lowest rendition's keyframes.
+	fedAt, pacedAt time.Duration
 }
 
 // New returns a controller, which asks for probes only if probing is set.
 func New(probing bool) *Controller {
-	return &Controller{probing: probing, policy: policy{reason: "first subscribed"}}
+	return &Controller{probing: probing, link: newLink(), viewer: newViewer(), reason: "first subscribed"}
 }
 
 // Packet takes the fate of a packet, learned at time now.
 func (c *Controller) Packet(now, sent time.Duration, size int, lost bool) {
-	c.link.packet(now, sent, size, lost)
-}
-
-// Delivered takes the send statistics of a keyframe or probe (MMF section
-// 8.1.3): its size, and the time from its first acknowledgement to its last
-// with the bytes in between. They stand in for a receiver that does not report.
-func (c *Controller) Delivered(now time.Duration, bytes int, spread time.Duration) {
-	if !c.playout.reporting(now) && bytes > 0 {
-		c.estimator.burst(rate(bytes, max(spread, time.Millisecond)), c.prober.recentRate(now))
+	c.link.losses.count(now, sent, size, lost)
+	if !lost {
+		c.link.acknowledged(now, sent, size)
+		c.queue.acknowledged(now, sent)
 	}
 }
 
 // Report takes a report on a track that is being sent.
-func (c *Controller) Report(now time.Duration, r Report) {
-	c.playout.report(now, r)
-	c.estimator.receiver(r.Estimate, r.SourceLimited, c.prober.recentRate(now))
+func (c *Controller) Report(now time.Duration, s *State, r Report) {
+	c.viewer.report(now, r, s.cost(s.chosen()))
 }
 
-// Decide is called every few milliseconds while anything is sent.
-func (c *Controller) Decide(now time.Duration, s State) Decision {
-	cost := s.cost(choice{s.Video.Rung, s.Audio.Rung})
-	carried, limited := c.link.limit(now, s.Path)
-	trouble := c.diagnose(now, s, cost, carried, limited)
-	c.estimator.update(now, s.Path, cost, carried, limited, trouble == linkTooSlow)
+// Pace follows each batch of packets. Call it every few milliseconds while anything is sent.
+func (c *Controller) Pace(now time.Duration, s *State) Pace {
+	c.link.update(now, s.Path)
+	c.queue.videoSentAt = s.VideoSentAt
+	c.noteStarvation(now, s)
 
-	d := Decision{Estimate: c.estimator.smoothed, ReceiverEstimate: c.estimator.peer}
-	d.TargetBitrate = d.Estimate
-	if trouble != none && !c.policy.settling(now) {
-		d.TargetBitrate = min(d.Estimate, cost*margin)
+	wait := tolerance
+	if !c.link.losses.recent(now) {
+		wait = max(wait, time.Duration(queueShare*float64(c.viewer.slack())))
 	}
-	loss, clean := c.link.lossRatio(now), c.clean(now, s)
-	next := c.policy.choose(now, &s, trouble, d.TargetBitrate, c.estimator.assured(s.Path), loss, clean)
-	d.Video, d.Audio, d.Reason = next.video, next.audio, c.policy.reason
-	d.DropVideo = trouble == linkTooSlow && carried < cost/hopeless
-
-	c.pace(now, &d, s, s.cost(next))
-	if c.probing {
-		// A probe into a standing queue costs audio packets, but it is the only way back to video.
-		queueing := s.Path.SmoothedRTT-s.Path.MinRTT > c.link.tolerance() && next.video >= 0
-		d.Probe, d.StopProbe = c.prober.decide(now, probeInput{
-			wanted: !s.atTop(next) && !queueing, clean: trouble == none && clean,
-			lossy: loss >= maxProbeLoss, delayRising: limited,
-			cost: s.cost(next), capacity: c.estimator.capacity, path: s.Path,
-		})
+	expected := c.link.rate(s.Path)
+	p := Pace{Rate: c.pacingRate(s), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}
+	if c.probing && !s.atTop() && p.Room > 0 && c.link.losses.lost.share() < maxProbeLoss {
+		p.Probe = c.prober.next(now, s.cost(s.chosen()), expected, c.link.probeSize(s.Path))
 	}
-	return d
+	return p
 }
 
-func rate(bytes int, over time.Duration) float64 { return float64(bytes) * 8 / over.Seconds() }
+// pacingRate never falls to the estimate, so a low estimate cannot make itself true.
+func (c *Controller) pacingRate(s *State) float64 {
+	return pacingGain * max(c.link.rate(s.Path), s.cost(s.chosen()))
+}
+
+// Decision describes the controller's state.
+func (c *Controller) Decision(now time.Duration, s *State) Decision {
+	f := c.forecast(now, s)
+	return Decision{
+		Reason: c.reason, Estimate: margin * f.lasting, ReceiverEstimate: c.viewer.estimate,
+		TargetBitrate: margin * f.low(), PacingGain: pacingGain, PacingRate: c.pacingRate(s),
+	}
+}

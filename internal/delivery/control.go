@@ -3,6 +3,7 @@ package delivery
 import (
 	"time"
 
+	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/transport"
@@ -25,11 +26,10 @@ type control interface {
 	// wrote follows each round of writes, and returns how long the control has nothing to do.
 	wrote(waiting []*dataStream) time.Duration
 
-	// maxAge is how old a group may be when its turn comes, if a later one is there.
-	maxAge(*switchingSet) time.Duration
-	// tooLate reports whether to give up the set's current group, whose oldest unsent object has waited so long.
-	tooLate(set *switchingSet, waited time.Duration) bool
-	gaveUp(*switchingSet)
+	// prepare comes before a group's turn, and may change the set's choice. It reports whether the turn may come now.
+	prepare(*switchingSet, broadcast.Group) (ready bool)
+	// givesUp reports whether to give up the rest of the group whose turn it is.
+	givesUp(*switchingSet, abr.Backlog) bool
 	// givesUpJoin reports whether to give up a fetch of the group that a viewer joined in.
 	givesUpJoin(*fetch) bool
 
@@ -42,23 +42,21 @@ type control interface {
 // unadapted is the control of a session without MMF. It only keeps the subscriber from falling far behind.
 type unadapted struct{}
 
-func (unadapted) adapts(media.Kind) bool              { return false }
-func (unadapted) switches(_, _ *broadcast.Track) bool { return false }
-func (unadapted) decide()                             {}
-func (unadapted) wrote([]*dataStream) time.Duration   { return transport.MaxIdle }
-func (unadapted) maxAge(*switchingSet) time.Duration  { return slowReader }
-func (unadapted) gaveUp(*switchingSet)                {}
-func (unadapted) givesUpJoin(*fetch) bool             { return false }
-func (unadapted) takes(mmf.Capabilities) bool         { return false }
-func (unadapted) report(*feedbackTrack, []byte)       {}
-func (unadapted) describe(*Status)                    {}
+func (unadapted) adapts(media.Kind) bool                      { return false }
+func (unadapted) switches(_, _ *broadcast.Track) bool         { return false }
+func (unadapted) decide()                                     {}
+func (unadapted) wrote([]*dataStream) time.Duration           { return transport.MaxIdle }
+func (unadapted) prepare(*switchingSet, broadcast.Group) bool { return true }
+func (unadapted) givesUpJoin(*fetch) bool                     { return false }
+func (unadapted) takes(mmf.Capabilities) bool                 { return false }
+func (unadapted) report(*feedbackTrack, []byte)               {}
+func (unadapted) describe(*Status)                            {}
+
+func (unadapted) givesUp(_ *switchingSet, b abr.Backlog) bool {
+	return b.Superseded && b.Waited > slowReader
+}
 
 func (unadapted) write(d *dataStream) (more bool) {
 	d.write(maxTurn)
 	return true
-}
-
-func (unadapted) tooLate(set *switchingSet, waited time.Duration) bool {
-	_, superseded := set.current.successor()
-	return superseded && waited > slowReader
 }

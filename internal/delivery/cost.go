@@ -1,8 +1,11 @@
 package delivery
 
 import (
+	"cmp"
 	"math"
+	"time"
 
+	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/transport"
 )
@@ -23,13 +26,19 @@ func cost(t *broadcast.Track) float64 {
 	return wireRate(t, r.Bitrate, r.Objects)
 }
 
-// stillsCost is the cost of the track's keyframes alone. Until a group has passed it is a guess.
-func stillsCost(t *broadcast.Track) float64 {
+// rungOf describes a track for the controller. Until a group has passed, its keyframe is taken to be a tenth of a second's bits.
+func rungOf(t *broadcast.Track) abr.Rung {
 	r := t.Rates()
-	if r.Groups == 0 {
-		return wireRate(t, r.Bitrate/4, 1)
+	rung := abr.Rung{Cost: wireRate(t, r.Bitrate, r.Objects), Keyframe: r.Bitrate / 10}
+	if r.Groups > 0 {
+		rung.Keyframe = wireRate(t, r.FirstBitrate, r.Groups) / r.Groups
 	}
-	return wireRate(t, r.FirstBitrate, r.Groups)
+	return rung
+}
+
+// groupLength is the track's usual one, or a second until a group has passed.
+func groupLength(t *broadcast.Track) time.Duration {
+	return time.Duration(float64(time.Second) / cmp.Or(t.Rates().Groups, 1))
 }
 
 func wireRate(t *broadcast.Track, bitrate, objects float64) float64 {

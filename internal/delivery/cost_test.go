@@ -27,15 +27,15 @@ func TestTheNominalRateCountsUntilAGroupHasPassed(t *testing.T) {
 	if got, want := cost(track), 80.0*(100+3+62); got != want {
 		t.Errorf("at first the cost is %v, want %v", got, want)
 	}
-	if got, want := stillsCost(track), 8.0*(250+3+62); got != want {
-		t.Errorf("at first keyframes cost %v, want %v", got, want)
+	if got, want := rungOf(track).Keyframe, 800.0; got != want {
+		t.Errorf("at first a keyframe's bits are %v, want %v", got, want)
 	}
 	writeSecond(track, 1, 1000)
 	if got, want := cost(track), 80.0*(1000+3+62); got != want {
 		t.Errorf("after a group the cost is %v, want %v", got, want)
 	}
-	if got, want := stillsCost(track), 8.0*(1000+3+62); got != want {
-		t.Errorf("after a group keyframes cost %v, want %v", got, want)
+	if got, want := rungOf(track).Keyframe, 8.0*(1000+3+62); got != want {
+		t.Errorf("after a group a keyframe's bits are %v, want %v", got, want)
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 
 	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
-	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/feedback"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -26,9 +25,9 @@ const (
 	// A report with larger values than these is shown, but not acted on.
 	maxAhead   = time.Minute
 	maxObjects = 10000
-	// An object counts as lost once it has existed for lostAfter beyond the round
-	// trip. Before that it is being sent again, or the source has not made it yet.
-	lostAfter = 150 * time.Millisecond
+	// A delay of notableDelay here explains late objects in the reports of the next delayEcho. A receiver counts a hole up to two seconds later.
+	notableDelay = 150 * time.Millisecond
+	delayEcho    = 3 * time.Second
 	// After sourceGap, plus the time of two objects, without an object from upstream, a viewer's trouble is the source's.
 	sourceGap = 150 * time.Millisecond
 )
@@ -86,9 +85,9 @@ func (a *adaptive) report(f *feedbackTrack, payload []byte) {
 	f.count(r)
 	set := f.sub.set
 	if set.sourceSilent() {
-		set.resumed = max(set.resumed, set.nextGroup)
-	} else if a.isTelling(f.sub, r) && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
-		a.controller.Report(s.endpoint.Elapsed(), a.digest(f.sub.track, r))
+		set.delayedAt = s.now()
+	} else if set.sending == f.sub && skew-f.skew < staleAfter && r.Summary.Total() <= maxObjects {
+		a.controller.Report(s.endpoint.Elapsed(), &a.state, a.digest(f.sub, r))
 	}
 	if s.config.StatusAtReports {
 		s.publishStatus()
@@ -100,6 +99,9 @@ func (a *adaptive) report(f *feedbackTrack, payload []byte) {
 func (f *feedbackTrack) parse(payload []byte) (ok bool) {
 	if len(payload) > mmf.MaxSize || f.parsed.Parse(payload) != nil || f.Reports > 0 && f.parsed.Sequence <= f.latest.Sequence {
 		return false
+	}
+	if f.Reports > 0 {
+		f.Missed += min(f.parsed.Sequence-f.latest.Sequence-1, maxObjects)
 	}
 	f.latest, f.parsed = f.parsed, f.latest
 	return true
@@ -123,58 +125,39 @@ func (set *switchingSet) sourceSilent() bool {
 	return set.sender.since(t.WrittenAt()) > sourceGap+time.Duration(2*float64(time.Second)/max(t.Rates().Objects, 1))
 }
 
-// isTelling reports whether r is about unbroken delivery. Just after a hole, reports on video describe the hole.
-func (a *adaptive) isTelling(sub *subscription, r *mmf.Report) bool {
-	set := sub.set
-	if set.sending != sub || set.reduced < 0 {
-		return false
-	}
-	group, named := r.Metric(mmf.MetricGroup)
-	pastHole := set.nextGroup > set.resumed+1 && (!named || group > set.resumed)
-	return a.audio.leads(set) || a.video.leads(set) && pastHole
-}
-
 // digest reads a report against what was published and when.
-func (a *adaptive) digest(track *broadcast.Track, r *mmf.Report) abr.Report {
+func (a *adaptive) digest(sub *subscription, r *mmf.Report) abr.Report {
 	d := abr.Report{
-		Video: track.Kind == media.Video, OnTime: int(r.Summary.Received), Late: int(r.Summary.Late), Lost: int(r.Summary.Lost),
-		Drift: r.Summary.InterArrivalDelta.Seconds() * track.Rates().Objects,
-	}
-	if ms, has := r.Metric(mmf.MetricPlayoutAheadMS); has && ms <= uint64(maxAhead.Milliseconds()) {
-		d.Playing, d.Ahead = true, time.Duration(ms)*time.Millisecond
+		Leading: a.leads(sub.set), Delayed: a.sender.since(sub.set.delayedAt) < delayEcho,
+		OnTime: int(r.Summary.Received), Missed: int(r.Summary.Late + r.Summary.Lost),
+		Drift: r.Summary.InterArrivalDelta.Seconds() * sub.track.Rates().Objects,
 	}
 	if kbps, has := r.Metric(mmf.MetricBandwidthKbps); has {
 		_, d.SourceLimited = r.Metric(mmf.MetricSourceLimited)
 		d.Estimate = float64(kbps) * 1e3 * onTheWire
 	}
 	id, named := r.Metric(mmf.MetricGroup)
-	if !named {
-		return d
-	}
-	d.Lost = 0
-	group, retained := track.GroupFrom(id)
-	if !retained || group.ID != id {
-		return d
-	}
-	var newest broadcast.Object
-	var arrival time.Duration
-	var gaps bool
-	for _, e := range r.Entries {
-		switch o, exists := objectOf(group, e.ObjectID); {
-		case !exists, e.Status == mmf.ReceivedLate:
-		case e.Status == mmf.Received:
-			newest, arrival = o, e.Arrival
-		default:
-			gaps = true
-			if a.sender.since(o.Published) > a.state.Path.SmoothedRTT+lostAfter {
-				d.Lost++
-			}
-		}
-	}
-	if !newest.Published.IsZero() {
-		a.readBuffer(&d, &newest, arrival, gaps)
+	if group, retained := sub.track.GroupFrom(id); named && retained && group.ID == id {
+		a.readArrivals(&d, r, group)
 	}
 	return d
+}
+
+// readArrivals finds how long a report's objects took, and how long the newest has until it is played.
+func (a *adaptive) readArrivals(d *abr.Report, r *mmf.Report, group broadcast.Group) {
+	ms, _ := r.Metric(mmf.MetricPlayoutAheadMS)
+	playing := ms > 0 && ms <= uint64(maxAhead.Milliseconds())
+	for _, e := range r.Entries {
+		o, exists := objectOf(group, e.ObjectID)
+		if !exists || e.Status != mmf.Received {
+			continue
+		}
+		published := a.sender.endpoint.Clock(o.Published)
+		if !d.HasTransit || e.Arrival-published < d.Transit {
+			d.Transit, d.HasTransit = e.Arrival-published, true
+		}
+		d.Playout, d.HasPlayout = r.Timestamp+time.Duration(ms)*time.Millisecond-o.Duration-published, playing
+	}
 }
 
 func objectOf(g broadcast.Group, id uint64) (broadcast.Object, bool) {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/playahead/playahead/internal/abr"
 	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/moqt"
 	"github.com/playahead/playahead/internal/moqt/wire"
@@ -82,7 +81,7 @@ func (s *Sender) resolveJoining(f *fetch) {
 	case !sub.forward && s.endpoint.Awaits(m.ID-2) && s.since(f.asked) < joinTimeout: // The missing request may be the update to forward.
 	case !sub.forward || sub.joining == nil:
 		f.reject(wire.InvalidRange, "the subscription has nothing to join")
-	case sub.set.shed && sub.set.reduced == abr.Off, sub.set.ordered && sub.track.Relayed && s.since(sub.track.WrittenAt()) > staleGroup:
+	case sub.set.off, sub.set.ordered && sub.track.Relayed && s.since(sub.track.WrittenAt()) > staleGroup:
 		f.reject(wire.InvalidRange, "the track is not being sent at present")
 	default:
 		start := wire.Location{Group: m.JoiningStart}
@@ -170,8 +169,6 @@ func (f *fetch) advance() {
 		f.abandon(wire.ResetInternalError)
 	case s.since(f.asked) > fetchTimeout || joinsOneGroup && s.control.givesUpJoin(f):
 		f.abandon(wire.DeliveryTimeout)
-	case f.joins != nil:
-		f.joins.set.joinedAt = s.now()
 	}
 }
 

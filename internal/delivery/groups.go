@@ -23,16 +23,27 @@ func (set *switchingSet) advance() {
 		set.finish(d)
 	}
 	for set.ordered && set.current == nil {
-		sub, group := set.pick()
-		if sub == nil || !hasBegun(sub, group) {
+		if !set.beginNext() {
 			break
 		}
-		set.beginInOrder(sub, group)
 	}
 	for _, sub := range slices.Backward(set.members) { // A member can remove itself.
 		set.beginOthers(sub)
 		set.endIfOver(sub)
 	}
+}
+
+// beginNext gives the next group its turn, and reports whether there was one that could have it.
+func (set *switchingSet) beginNext() bool {
+	if sub, group := set.earliest(); sub == nil || !set.sender.control.prepare(set, group) {
+		return false
+	}
+	sub, group := set.pick()
+	if sub == nil || !hasBegun(sub, group) {
+		return false
+	}
+	set.beginInOrder(sub, group)
+	return true
 }
 
 // hasBegun reports whether the first object that sub wants of a group has come, or never will.
@@ -47,14 +58,11 @@ func (set *switchingSet) beginInOrder(sub *subscription, group broadcast.Group) 
 	set.previousGroup = max(set.nextGroup, 1) - 1
 	set.nextGroup, set.groupBegan = group.ID+1, group.Began
 
-	_, superseded := sub.track.GroupFrom(set.nextGroup)
-	tooOld := superseded && s.since(group.Began) > s.control.maxAge(set)
+	rest := s.backlog(sub.track, group, s.since(group.Began))
+	tooOld := rest.Superseded && s.control.givesUp(set, rest)
 	lacksKeyframe := group.Index(1) == 0
-	if fromStart && (tooOld || lacksKeyframe || set.reduced == abr.Off) {
-		set.resumed = set.nextGroup
-		return
-	}
-	if set.reduced == abr.Off {
+	if set.off || fromStart && (tooOld || lacksKeyframe) {
+		set.delayedAt = s.now()
 		return
 	}
 	previous := set.sending
@@ -66,10 +74,6 @@ func (set *switchingSet) beginInOrder(sub *subscription, group broadcast.Group) 
 		s.counts.Switches++
 		s.config.Observer.Switched(set.kind, sub.track.Bitrate > previous.track.Bitrate)
 	}
-	if set.reduced == abr.Stills && fromStart {
-		set.current.end = 1
-	}
-	set.headStart = set.current.waited(s.now())
 	set.finish(set.current)
 }
 
@@ -87,7 +91,7 @@ func (set *switchingSet) beginOthers(sub *subscription) {
 			if set.sender.since(g.Began) <= slowReader {
 				sub.waiting = append(sub.waiting, g)
 			}
-		case set.ordered && (set.sending != sub || set.reduced < 0):
+		case set.ordered && (set.sending != sub || set.off):
 		case hasBegun(sub, g):
 			set.open(sub, g)
 		default:
@@ -181,32 +185,32 @@ func (set *switchingSet) tooLate(d *dataStream) bool {
 		largest, _ := sub.track.Largest()
 		return waited > slowReader && largest.Group > d.group.ID
 	}
-	successor, superseded := d.successor()
-	if superseded && sub.subgroupTimeout > 0 && s.since(successor.Began) > sub.subgroupTimeout {
+	rest := s.backlog(d.track, d.group, waited)
+	if rest.Superseded && sub.subgroupTimeout > 0 && rest.NextWaited > sub.subgroupTimeout {
 		return true
 	}
-	return s.control.tooLate(set, waited)
+	return s.control.givesUp(set, rest)
 }
 
-// giveUp cuts a group short, and counts that unless only its keyframe was to be sent.
+// backlog describes the rest of a group, whose oldest unsent object has waited so long.
+func (s *Sender) backlog(track *broadcast.Track, g broadcast.Group, waited time.Duration) abr.Backlog {
+	b := abr.Backlog{Age: s.since(g.Began), Waited: waited}
+	if next, exists := track.GroupFrom(g.ID + 1); exists {
+		b.Superseded, b.NextWaited = true, s.since(next.Began)
+	}
+	return b
+}
+
+// giveUp cuts a group short, and counts that.
 func (set *switchingSet) giveUp(d *dataStream) {
-	s, wasCurrent := set.sender, d == set.current
 	set.cut(d, wire.DeliveryTimeout)
-	if d.isStill() && d.written() {
-		return
-	}
-	s.counts.DroppedGroups++
-	s.config.Observer.Dropped(set.kind)
-	if wasCurrent {
-		s.control.gaveUp(set)
-	}
+	set.sender.counts.DroppedGroups++
+	set.sender.config.Observer.Dropped(set.kind)
 }
 
 // cut resets a stream, which leaves the subscriber a hole.
 func (set *switchingSet) cut(d *dataStream, code wire.ResetCode) {
-	if d == set.current {
-		set.resumed = d.group.ID + 1
-	}
+	set.delayedAt = set.sender.now()
 	set.reset(d, code)
 }
 

@@ -11,6 +11,8 @@ import (
 const (
 	// quantumTime is the shortest span of one paced write, as timers do no better.
 	quantumTime = 2 * time.Millisecond
+	// minWrite keeps the headers' share small where the path has little room.
+	minWrite = 500
 	// maxDebt keeps audio, which is never held, from holding video for ever.
 	maxDebt   = 500 * time.Millisecond
 	maxCredit = 30 * time.Millisecond
@@ -43,33 +45,29 @@ func (p *pacer) spend(now time.Time, bytes int, rate float64) {
 func (a *adaptive) write(d *dataStream) (more bool) {
 	now, limit, isVideo := a.sender.now(), maxTurn, d.track.Kind == media.Video
 	if isVideo {
-		if a.decision.HoldVideo || a.pacer.next.After(now) {
+		if a.pace.Room <= 0 || a.pacer.next.After(now) {
 			return false
 		}
 		// Many viewers get longer writes, for the same reason that their wake-ups are batched.
-		limit = quantum(a.decision.PacingRate, max(quantumTime, broadcast.BatchTime(d.track.Watchers())))
+		limit = quantum(a.pace.Rate, max(quantumTime, broadcast.BatchTime(d.track.Watchers())))
+		limit = min(limit, max(a.pace.Room, minWrite))
+		a.state.VideoSentAt = a.sender.endpoint.Elapsed()
 	}
 	n, began := d.write(limit)
 	if began && d.next == 1 && d.isLive() && isVideo {
-		a.sent.watchKeyframe(d, n)
+		a.keyframes.watch(d, n)
 	}
-	a.pacer.spend(now, n, a.rateFor(d))
+	a.pace.Room -= n
+	a.pacer.spend(now, n, a.pace.Rate)
 	return true
-}
-
-// rateFor is the pacing rate or, when frames are to be spread, the lower rate
-// that fills this frame's duration. A frame that others wait behind is not held up.
-func (a *adaptive) rateFor(d *dataStream) float64 {
-	objects, _ := d.group.Extent()
-	if !a.decision.SpreadFrames || d.track.Kind != media.Video || !d.isLive() || len(d.rest) == 0 || d.next < objects {
-		return a.decision.PacingRate
-	}
-	return min(a.decision.PacingRate, max(float64(len(d.object.Payload))*8/d.object.Duration.Seconds(), cost(d.track)))
 }
 
 func (a *adaptive) wrote(waiting []*dataStream) time.Duration {
 	wait := a.probe.send(len(waiting) > 0)
-	a.pacer.behind = len(waiting) > 0 && !a.decision.HoldVideo
+	a.pacer.behind = len(waiting) > 0 && a.pace.Room > 0
+	if a.pace.Room <= 0 && (len(waiting) > 0 || a.pace.Paused) {
+		return min(wait, decideInterval)
+	}
 	for _, d := range waiting {
 		if due := a.pacer.next.Sub(a.sender.now()); due > 0 && !d.stream.Busy() {
 			wait = min(wait, due)

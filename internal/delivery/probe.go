@@ -16,7 +16,6 @@ var zeros [maxTurn]byte
 // A probe sends a burst of padding on its own stream.
 type probe struct {
 	sender *Sender
-	sent   *sendTracker
 	plan   abr.Probe
 	stream transport.SendStream
 	left   int
@@ -55,7 +54,6 @@ func (p *probe) send(mediaWaits bool) time.Duration {
 	if p.stream == nil {
 		p.stream = s.endpoint.Conn.OpenSend()
 		header = s.endpoint.PaddingHeader()
-		p.sent.watchProbe(p.stream, len(header)+p.left)
 	}
 	n := min(p.slice, p.left)
 	p.stream.Write(header, zeros[:n])

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// maxTurn is the most that one stream is given before the connection has taken it.
+	// A stream's turn ends at maxTurn bytes, and its next begins once the connection has taken them.
 	// It bounds a subscriber's memory, and how long a priority can be inverted.
 	maxTurn = 32 << 10
 	// busyTick is how often decisions and deadlines are looked at while something waits.

@@ -21,52 +21,36 @@ type SendStats struct {
 	FirstSent, AllAcked      time.Time
 }
 
-// A sendTracker follows keyframes and probes through the packets that carry them.
-type sendTracker struct {
-	watched  []*watched
-	keyframe SendStats // the last that was completed
+// A keyframeTracker follows keyframes through the packets that carry them.
+type keyframeTracker struct {
+	watched []*watched
+	latest  SendStats // of the last that was completed
 }
 
 type watched struct {
 	SendStats
-	stream transport.SendStream // The object is the first Size bytes of it.
-
-	acked, ackedFirst    int
-	firstAcked, lastSent time.Time
+	stream transport.SendStream // The keyframe is the first Size bytes of it.
+	acked  int
 }
 
-// watchKeyframe follows the object that d has just begun its stream with.
-func (s *sendTracker) watchKeyframe(d *dataStream, written int) {
-	s.watch(d.stream, SendStats{Track: d.track.Name, Location: wire.Location{Group: d.group.ID}, Size: written + len(d.rest)})
+// watch follows the object that d has just begun its stream with.
+func (k *keyframeTracker) watch(d *dataStream, written int) {
+	stats := SendStats{Track: d.track.Name, Location: wire.Location{Group: d.group.ID}, Size: written + len(d.rest)}
+	k.watched = append(k.watched[max(len(k.watched)+1-maxWatched, 0):], &watched{SendStats: stats, stream: d.stream})
 }
 
-func (s *sendTracker) watchProbe(stream transport.SendStream, size int) {
-	s.watch(stream, SendStats{Size: size})
-}
-
-func (s *sendTracker) watch(stream transport.SendStream, stats SendStats) {
-	s.watched = append(s.watched[max(len(s.watched)+1-maxWatched, 0):], &watched{SendStats: stats, stream: stream})
-}
-
-// packet counts p, and calls delivered for each object that it completes.
-func (s *sendTracker) packet(p *transport.Packet, delivered func(bytes int, spread time.Duration)) {
-	s.watched = slices.DeleteFunc(s.watched, func(w *watched) bool {
+func (k *keyframeTracker) packet(p *transport.Packet) {
+	for _, w := range k.watched {
 		w.count(p)
-		if w.acked < w.Size {
-			return false
+		if w.complete() {
+			w.AllAcked = p.Resolved
+			k.latest = w.SendStats
 		}
-		w.AllAcked = p.Resolved
-		if w.Track != "" {
-			s.keyframe = w.SendStats
-		}
-		if spread := w.AllAcked.Sub(w.firstAcked) - p.SharedFor; spread > 0 {
-			delivered(w.Size-w.ackedFirst, spread)
-		} else {
-			delivered(w.Size, w.lastSent.Sub(w.FirstSent))
-		}
-		return true
-	})
+	}
+	k.watched = slices.DeleteFunc(k.watched, (*watched).complete)
 }
+
+func (w *watched) complete() bool { return w.acked >= w.Size }
 
 func (w *watched) count(p *transport.Packet) {
 	for _, frame := range p.Frames {
@@ -78,14 +62,10 @@ func (w *watched) count(p *transport.Packet) {
 		if w.FirstSent.IsZero() || p.Sent.Before(w.FirstSent) {
 			w.FirstSent = p.Sent
 		}
-		w.lastSent = p.Sent
 		if p.Lost {
 			w.LostPackets++
-			continue
-		}
-		w.acked += bytes
-		if w.firstAcked.IsZero() || p.Resolved.Equal(w.firstAcked) {
-			w.firstAcked, w.ackedFirst = p.Resolved, w.acked
+		} else {
+			w.acked += bytes
 		}
 	}
 }

@@ -23,12 +23,10 @@ type switchingSet struct {
 	// Any other subgroup is sent as soon as it comes.
 	ordered bool
 
-	// The next group goes on chosen, in full unless reduced is abr.Stills or abr.Off.
+	// The next group goes on chosen, unless the set is off.
 	chosen  *subscription
-	reduced int
+	off     bool
 	decided bool // The controller has changed chosen, which until then is the first subscribed.
-	shed    bool // A publisher's uplink has no room for all of the set.
-	dropNow bool // The link cannot carry the rest of the current group.
 
 	streams []*dataStream // all that are open
 	current *dataStream   // the ordered one among them, or nil
@@ -36,9 +34,8 @@ type switchingSet struct {
 	// The last two ordered groups were previousGroup and nextGroup-1, which began at groupBegan.
 	previousGroup, nextGroup uint64
 	groupBegan               time.Time
-	headStart                time.Duration // the age of current's first object when it was opened
-	resumed                  uint64        // the first group after the last hole
-	joinedAt                 time.Time     // when the joining fetch was last being sent
+	// delayedAt is when the set last had a delay or a hole that the sender knows of.
+	delayedAt time.Time
 }
 
 func (s *Sender) setFor(sub *subscription) *switchingSet {
@@ -81,21 +78,24 @@ func (set *switchingSet) forwarding() bool {
 	return slices.ContainsFunc(set.members, func(sub *subscription) bool { return sub.forward })
 }
 
-// joining reports whether delay is due to the backlog that the subscriber joined with.
-func (set *switchingSet) joining() bool { return set.sender.since(set.joinedAt) < time.Second }
-
 // nextOf returns a member's first group that has not had its turn.
 func (set *switchingSet) nextOf(sub *subscription) (broadcast.Group, bool) {
 	return sub.track.GroupFrom(max(set.nextGroup, sub.from.Group))
 }
 
-// pick returns the earliest unsent group that some member wants, on the member nearest to the chosen one.
-func (set *switchingSet) pick() (best *subscription, earliest broadcast.Group) {
+// earliest returns the earliest unsent group that some member wants, on the member nearest to the chosen one.
+func (set *switchingSet) earliest() (best *subscription, earliest broadcast.Group) {
 	for _, sub := range set.byPreference() {
 		if g, exists := set.nextOf(sub); exists && sub.wants(g.ID) && (best == nil || g.ID < earliest.ID) {
 			best, earliest = sub, g
 		}
 	}
+	return best, earliest
+}
+
+// pick is earliest, but returns no member while the chosen one may still bring the group.
+func (set *switchingSet) pick() (*subscription, broadcast.Group) {
+	best, earliest := set.earliest()
 	chosenMayFollow := best != nil && best != set.chosen && set.chosen.wants(earliest.ID) && !set.lags(set.chosen)
 	if chosenMayFollow && set.sender.since(earliest.Began) <= siblingWait {
 		return nil, broadcast.Group{}

@@ -2,10 +2,8 @@ package delivery
 
 import (
 	"math"
-	"time"
 
 	"github.com/playahead/playahead/internal/abr"
-	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/mmf"
 )
@@ -15,14 +13,7 @@ import (
 func (s *Sender) AdaptByShedding(negotiated mmf.Capabilities) {
 	video := &sheddingLadder{kind: media.Video, top: math.MaxInt}
 	audio := &sheddingLadder{kind: media.Audio, top: math.MaxInt}
-	// A server has no buffer. What stands in for it is a viewer's usual latency, less the delay that the uplink has added.
-	leastTransit := time.Duration(math.MaxInt64 / 2)
-	s.adapt(negotiated, mmf.InputFeedback, video, audio).readBuffer = func(d *abr.Report, newest *broadcast.Object, arrival time.Duration, _ bool) {
-		transit := arrival - s.endpoint.Clock(newest.Published)
-		leastTransit = min(transit, leastTransit+clockDrift/4)
-		d.Playing = true
-		d.Ahead = max(defaultLatency-(transit-leastTransit), 0)
-	}
+	s.adapt(negotiated, mmf.InputFeedback, video, audio)
 }
 
 // A sheddingLadder is all of a publisher's sets of one kind. A server wants every
@@ -49,33 +40,23 @@ func (l *sheddingLadder) refresh(sets []*switchingSet, into *abr.Ladder) {
 		}
 		l.count = max(l.count, l.rungs[set]+1)
 	}
-	*into = abr.Ladder{Costs: make([]float64, l.count), Rung: min(l.top, max(l.count-1, 0))}
+	*into = abr.Ladder{Rungs: make([]abr.Rung, l.count), Chosen: min(l.top, max(l.count-1, 0))}
 	for set, own := range l.rungs {
+		added := rungOf(set.chosen.track)
 		for rung := own; rung < l.count; rung++ {
-			into.Costs[rung] += cost(set.chosen.track)
-		}
-		if own == 0 {
-			into.StillsCost += stillsCost(set.chosen.track)
+			into.Rungs[rung].Cost += added.Cost
+			into.Rungs[rung].Keyframe += added.Keyframe
 		}
 	}
 }
 
-func (l *sheddingLadder) choose(rung int, dropNow bool) {
+func (l *sheddingLadder) choose(rung int) {
 	l.top = rung
 	if l.count == 0 || rung >= l.count-1 {
 		l.top = math.MaxInt
 	}
 	for set, own := range l.rungs {
-		switch {
-		case own <= l.top:
-			set.reduced = 0
-		case own == 0:
-			set.reduced = l.top
-		default:
-			set.reduced = abr.Off
-		}
-		set.shed = set.reduced < 0
-		set.dropNow = dropNow && set.shed
+		set.off = own > l.top
 	}
 }
 

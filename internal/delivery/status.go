@@ -48,6 +48,7 @@ type Counts struct{ Switches, DroppedGroups, PaddingBytes int }
 type FeedbackCounts struct {
 	Reports, Late, Lost uint64
 	StalledReports      uint64 // with a PLAYOUT_AHEAD_MS of 0
+	Missed              uint64 // gaps in the sequence numbers
 	Ignored             uint64 // malformed, repeated or too frequent
 }
 
@@ -96,10 +97,10 @@ func (s *Status) addSet(set *switchingSet) {
 	for _, sub := range set.members {
 		name := sub.track.Name
 		s.Tracks = append(s.Tracks, name)
-		if sub == set.sending && sub.forward && set.reduced != abr.Off {
+		if sub == set.sending && sub.forward && !set.off {
 			s.Sending = append(s.Sending, name)
 		}
-		if sub == set.chosen && set.reduced == 0 {
+		if sub == set.chosen && !set.off {
 			s.Whole = append(s.Whole, name)
 		}
 		if f := sub.feedback; f != nil {

@@ -43,9 +43,6 @@ func (d *dataStream) rank() int {
 
 func (d *dataStream) isLive() bool { return d.sub != nil }
 
-// isStill reports whether only the group's keyframe is to be sent.
-func (d *dataStream) isStill() bool { return d.end == 1 }
-
 // hasData reports whether there is anything to write now.
 func (d *dataStream) hasData() bool {
 	objects, _ := d.group.Extent()
@@ -95,6 +92,3 @@ func (d *dataStream) write(limit int) (n int, began bool) {
 	d.offset += n
 	return n, began
 }
-
-// successor returns the track's next group, if that has begun.
-func (d *dataStream) successor() (broadcast.Group, bool) { return d.track.GroupFrom(d.group.ID + 1) }

@@ -2,10 +2,8 @@ package delivery
 
 import (
 	"slices"
-	"time"
 
 	"github.com/playahead/playahead/internal/abr"
-	"github.com/playahead/playahead/internal/broadcast"
 	"github.com/playahead/playahead/internal/media"
 	"github.com/playahead/playahead/mmf"
 )
@@ -17,12 +15,6 @@ func (s *Sender) AdaptBySwitching(negotiated mmf.Capabilities) {
 	}
 	a := s.adapt(negotiated, mmf.OutputFeedback, &switchingLadder{kind: media.Video}, &switchingLadder{kind: media.Audio})
 	a.switching = true
-	a.readBuffer = func(d *abr.Report, newest *broadcast.Object, _ time.Duration, gaps bool) {
-		if d.Ahead > 0 && !gaps {
-			latency := s.since(newest.Published) - a.state.Path.MinRTT/2 + d.Ahead - newest.Duration
-			a.latency += (max(latency, minLatency) - a.latency) / 8
-		}
-	}
 }
 
 // A switchingLadder is the members of the first set of a kind that was asked
@@ -36,7 +28,7 @@ type switchingLadder struct {
 func (l *switchingLadder) refresh(sets []*switchingSet, into *abr.Ladder) {
 	l.follow(sets)
 	l.rungs = l.rungs[:0]
-	*into = abr.Ladder{Costs: into.Costs[:0]}
+	*into = abr.Ladder{Rungs: into.Rungs[:0]}
 	set := l.set
 	if set == nil || !set.forwarding() {
 		return
@@ -46,14 +38,13 @@ func (l *switchingLadder) refresh(sets []*switchingSet, into *abr.Ladder) {
 		l.rungs = append(l.rungs, set.members...)
 	}
 	for i, sub := range l.rungs {
-		into.Costs = append(into.Costs, cost(sub.track))
+		into.Rungs = append(into.Rungs, rungOf(sub.track))
 		if slices.Index(set.members, sub) <= slices.Index(set.members, set.chosen) {
-			into.Rung = i
+			into.Chosen = i
 		}
 	}
-	into.StillsCost = stillsCost(l.rungs[0].track)
-	if set.reduced < 0 {
-		into.Rung = set.reduced
+	if set.off {
+		into.Chosen = abr.Off
 	}
 }
 
@@ -66,31 +57,28 @@ func (l *switchingLadder) follow(sets []*switchingSet) {
 		}
 	}
 	if l.set != nil && l.set != first {
-		l.set.reduced = 0 // No later decision will restore it.
+		l.set.off = false // No later decision will restore it.
 	}
 	l.set = first
 }
 
-func (l *switchingLadder) choose(rung int, dropNow bool) {
+func (l *switchingLadder) choose(rung int) {
 	if len(l.rungs) == 0 {
 		return
 	}
 	chosen := l.rungs[max(rung, 0)]
 	l.set.decided = l.set.decided || chosen != l.set.chosen
-	l.set.chosen, l.set.reduced = chosen, min(rung, 0)
-	l.set.dropNow = dropNow
+	l.set.chosen, l.set.off = chosen, rung == abr.Off
 }
 
 func (l *switchingLadder) has(set *switchingSet) bool   { return set == l.set }
-func (l *switchingLadder) leads(set *switchingSet) bool { return set.kind == l.kind }
+func (l *switchingLadder) leads(set *switchingSet) bool { return set == l.set && !set.off }
 
 func (l *switchingLadder) name() string {
 	switch {
 	case l.set == nil:
 		return ""
-	case l.set.reduced == abr.Stills:
-		return "keyframes only"
-	case l.set.reduced == abr.Off:
+	case l.set.off:
 		return "off"
 	}
 	return l.set.chosen.track.Name

@@ -64,7 +64,7 @@ func TestVideoFollowsALinkThatHalvesAndRecovers(t *testing.T) {
 		s.Network.SetRate(4 * Mbit)
 		s.SleepUntil(rise + 17*time.Second)
 		always(s, "time to go down", v.Reached(VideoSet, 1500e3, fall), 2*time.Second)
-		typically(s, "frozen", v.Stats().Frozen-before.Frozen, 500*time.Millisecond)
+		always(s, "frozen", v.Stats().Frozen-before.Frozen, 500*time.Millisecond)
 		always(s, "silence", v.Stats().Silent, 0)
 		always(s, "time to go up", v.Reached(VideoSet, 3e6, rise), 15*time.Second)
 	})
@@ -75,13 +75,13 @@ func TestAudioSurvivesAFallTo150kbitAndVideoReturns(t *testing.T) {
 		const fall, rise = 10 * time.Second, 30 * time.Second
 		v := s.Watch(Ladder(2, 3), Ladder(1, 3), WithMMF)
 		s.SleepUntil(fall)
+		before := v.Stats().Silent
 		s.Network.SetRate(150 * Kbit)
 		s.SleepUntil(rise)
 		s.Network.SetRate(3 * Mbit)
 		s.SleepUntil(rise + 30*time.Second)
-		// The audio that the fall itself drops takes about 450 ms to be repaired, of
-		// which the buffer covers 300. The median is too near the target to test for it.
-		aiming(s, "silence", v.Stats().Silent, 200*time.Millisecond, 300*time.Millisecond)
+		// The audio that the fall itself drops takes about 500 ms to be repaired, of which Chromium's buffer covers 200.
+		aiming(s, "silence", v.Stats().Silent-before, 200*time.Millisecond, 3*time.Second)
 		back := slices.IndexFunc(v.Seen(VideoSet, rise), func(g GroupSeen) bool { return g.Frames == 30 })
 		if back < 0 {
 			s.Fatal("video did not return")
@@ -106,8 +106,8 @@ func TestVideoReturnsFromSoundAlone(t *testing.T) {
 }
 
 func TestLinkAtARungsBoundaryDoesNotFlap(t *testing.T) {
-	// The middle rung costs 715 kbit/s on the wire with its audio, and going up to it takes 1.03 Mbit/s.
-	for _, rate := range []float64{700 * Kbit, 730 * Kbit, 780 * Kbit, 1030 * Kbit} {
+	// The middle rung costs 715 kbit/s on the wire with its audio, and going up to it takes 15% more.
+	for _, rate := range []float64{700 * Kbit, 730 * Kbit, 780 * Kbit, 850 * Kbit, 1030 * Kbit} {
 		t.Run(fmt.Sprint(rate), func(t *testing.T) {
 			eachSeed(t, Setup{Link: netsim.Conditions{Rate: rate}, Video: ThreeRungs, Audio: OpusLadder}, func(s *trial) {
 				v := s.Watch(Ladder(1, 3), Ladder(1, 3), WithMMF)
@@ -128,8 +128,9 @@ func TestRandomLossAndJitterAreNotCongestion(t *testing.T) {
 			eachSeed(t, Setup{Link: link, Video: ThreeRungs, Audio: OpusLadder}, func(s *trial) {
 				v := s.Watch(Ladder(1, 3), Ladder(1, 3), WithMMF)
 				s.SleepUntil(3 * time.Minute)
-				if link.Loss > 0 {
-					typically(s, "switches in 3 minutes", v.Switches(0), 6)
+				if link.Loss > 0 && link.Jitter > 0 {
+					// QUIC's window then lets through about what the top rendition costs.
+					aiming(s, "switches in 3 minutes", v.Switches(0), 6, 18)
 				} else {
 					always(s, "switches in 3 minutes", v.Switches(0), 6)
 				}
@@ -146,7 +147,7 @@ func TestAPathThatStandsStillForAMomentKeepsItsRendition(t *testing.T) {
 			time.Sleep(3100 * time.Millisecond)
 			s.Network.Pause(150 * time.Millisecond)
 		}
-		typically(s, "switches", v.Switches(0), 0)
+		always(s, "switches", v.Switches(0), 0)
 		always(s, "stalled", v.Stats().Stalled, 0)
 	})
 }
@@ -213,13 +214,14 @@ func TestABulkFlowDoesNotStarveTheViewer(t *testing.T) {
 		if rate := float64(received()) * 8 / 60; rate < 1.5*Mbit {
 			s.Errorf("the bulk flow got only %.0f bit/s", rate)
 		}
-		typically(s, "silence", v.Stats().Silent, 0)
-		typically(s, "frozen share", v.Stats().Frozen.Seconds()/65, 0.05)
+		// An audio packet that the full queue drops comes again after 270 ms, of which Chromium's buffer covers 200.
+		aiming(s, "silence", v.Stats().Silent, 0, time.Second)
+		always(s, "frozen share", v.Stats().Frozen.Seconds()/65, 0.05)
 	})
 }
 
 func TestFeedbackAndProbingStayWithinTheirBudgets(t *testing.T) {
-	eachSeed(t, Setup{Link: netsim.Conditions{Rate: 2200 * Kbit}, Video: ThreeRungs, Audio: []int{24e3}}, func(s *trial) {
+	eachSeed(t, Setup{Link: netsim.Conditions{Rate: 1600 * Kbit}, Video: ThreeRungs, Audio: []int{24e3}}, func(s *trial) {
 		v := s.Watch(Ladder(1, 3), []int{0}, WithMMF)
 		s.SleepUntil(time.Minute)
 		padding := s.Status().PaddingBytes

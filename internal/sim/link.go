@@ -74,7 +74,7 @@ func (l *Link) Dial(ctx context.Context) (transport.Conn, error) {
 // Through returns the simulation as it is for viewers on a link. They may lose their server.
 func (s *Sim) Through(l *Link) *Sim {
 	to := l.farEnd.Load()
-	view := &Sim{T: s.T, Host: to.host, Network: l.Network, Address: to.address, Ctx: s.Ctx, Start: s.Start, Via: s.Via, MayFail: true}
+	view := &Sim{T: s.T, Host: to.host, Network: l.Network, Address: to.address, Ctx: s.Ctx, Start: s.Start, Via: s.Via, Target: s.Target, MayFail: true}
 	s.Go(func() {
 		<-s.Ctx.Done()
 		view.running.Wait()

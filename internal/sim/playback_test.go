@@ -14,7 +14,7 @@ func TestAnOutageShowsInTheReportsAndPlaybackRecovers(t *testing.T) {
 		v := s.Watch(Ladder(1, 3), Ladder(1, 3), WithMMF)
 		s.SleepUntil(5 * time.Second)
 		s.Network.SetLoss(1)
-		time.Sleep(2 * time.Second)
+		time.Sleep(4 * time.Second)
 		s.Network.SetLoss(0)
 		s.SleepUntil(30 * time.Second)
 		before := v.Stats()
@@ -23,10 +23,10 @@ func TestAnOutageShowsInTheReportsAndPlaybackRecovers(t *testing.T) {
 		for _, f := range s.Status().Feedback {
 			sum.StalledReports, sum.Lost = sum.StalledReports+f.StalledReports, sum.Lost+f.Lost
 		}
-		if after := v.Stats(); sum.StalledReports == 0 || sum.Lost == 0 || after.Stalled != before.Stalled || after.Silent > 4*time.Second {
+		if after := v.Stats(); sum.StalledReports == 0 || sum.Lost == 0 || after.Stalled != before.Stalled || after.Silent > 6*time.Second {
 			s.Errorf("reports %+v; playback %+v, then %+v", sum, before, after)
 		}
-		if before.Frozen > 4*time.Second {
+		if before.Frozen > 6*time.Second {
 			s.Errorf("the picture stood for %v", before.Frozen)
 		}
 		if s.Server.Dropped(media.Video) == 0 {

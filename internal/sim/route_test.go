@@ -16,10 +16,13 @@ func TestVideoClimbsOnEveryRoute(t *testing.T) {
 			continue // as all the other adaptation tests
 		}
 		t.Run(name, func(t *testing.T) {
-			eachSeed(t, Setup{Via: via, Link: netsim.Conditions{Rate: 10 * Mbit}, Video: FourRungs, Audio: OpusLadder}, func(s *trial) {
+			eachSeed(t, Setup{Via: via, Link: netsim.Conditions{Rate: Mbit}, Video: FourRungs, Audio: OpusLadder}, func(s *trial) {
+				const rise = 3 * time.Second
 				v := s.Watch(Ladder(0, 4), Ladder(1, 3), WithMMF)
-				s.SleepUntil(12 * time.Second)
-				always(s, "time to the top", v.Reached(VideoSet, slices.Max(FourRungs), 0), 10*time.Second)
+				s.SleepUntil(rise)
+				s.Network.SetRate(10 * Mbit)
+				s.SleepUntil(rise + 12*time.Second)
+				always(s, "time to the top", v.Reached(VideoSet, slices.Max(FourRungs), rise), 10*time.Second)
 				always(s, "frozen", v.Stats().Frozen, 0)
 				if got := s.Status(); got.PaddingBytes == 0 || Reports(got) < 100 {
 					s.Errorf("no probes or no reports: %+v", got)

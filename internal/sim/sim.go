@@ -81,6 +81,8 @@ type Sim struct {
 	Start time.Time
 	// Via is the route of the next connection.
 	Via Route
+	// Target is the buffer that the next viewer keeps: 300 ms at first, or playhead.Automatic.
+	Target time.Duration
 	// MayFail says that a viewer may lose its server without failing the test.
 	MayFail bool
 
@@ -94,7 +96,7 @@ func Run(t *testing.T, c Setup, run func(*Sim)) {
 		c.Link.RTT = cmp.Or(c.Link.RTT, 50*time.Millisecond)
 		c.Link.Queue = cmp.Or(c.Link.Queue, 100*time.Millisecond)
 		ctx, stop := context.WithCancel(context.Background())
-		s := &Sim{T: t, Via: c.Via, Ctx: ctx, Start: time.Now(), Network: netsim.New(c.Seed, c.Link)}
+		s := &Sim{T: t, Via: c.Via, Target: 300 * time.Millisecond, Ctx: ctx, Start: time.Now(), Network: netsim.New(c.Seed, c.Link)}
 		defer s.finish(stop)
 
 		log := slog.New(slog.NewMultiHandler(slog.NewTextHandler(t.Output(), nil), s.Transcript.Handler()))

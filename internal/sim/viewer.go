@@ -21,7 +21,7 @@ const (
 	AudioSet
 )
 
-// A Viewer is the real receiver with a modelled playhead and a 300 ms target.
+// A Viewer is the real receiver with a modelled playhead.
 // While it watches, its fields may be used only inside Change.
 type Viewer struct {
 	mu       sync.Mutex
@@ -72,7 +72,7 @@ const (
 func (s *Sim) NewViewer(video, audio []int) *Viewer {
 	return &Viewer{
 		began: time.Now(), offset: s.Elapsed(), Rungs: [2][]int{video, audio},
-		playhead: playhead.New(300*time.Millisecond, len(audio) > 0), Reports: map[int][]time.Duration{},
+		playhead: playhead.New(s.Target, len(audio) > 0), Reports: map[int][]time.Duration{},
 	}
 }
 
@@ -177,12 +177,12 @@ func (v *Viewer) Reached(set, bitrate int, since time.Duration) time.Duration {
 	return time.Hour
 }
 
-// Switches counts changes of rendition, to and from stills too, in both sets.
+// Switches counts changes of rendition in both sets.
 func (v *Viewer) Switches(since time.Duration) (n int) {
 	for set := range v.groups {
 		seen := v.Seen(set, since)
 		for i := 1; i < len(seen)-1; i++ {
-			if seen[i].Bitrate != seen[i-1].Bitrate || (seen[i].Frames == 1) != (seen[i-1].Frames == 1) {
+			if seen[i].Bitrate != seen[i-1].Bitrate {
 				n++
 			}
 		}

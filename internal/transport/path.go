@@ -15,8 +15,8 @@ type Path interface {
 	// Resolved returns the packets that were acknowledged or lost since the last
 	// call, and keeps spare to hold the next. The first call starts the recording.
 	Resolved(spare []Packet) []Packet
-	// OldestInFlight returns when the oldest unresolved packet was sent, or zero.
-	OldestInFlight() time.Time
+	// InFlight returns the size of the unresolved packets, and when the oldest was sent. That time is zero if there are none.
+	InFlight() (bytes int, oldest time.Time)
 }
 
 // Stats are a connection's own figures.
@@ -31,10 +31,8 @@ type Packet struct {
 	Number int64
 	// Resolved is when it was declared lost, or acknowledged less the peer's stated delay.
 	Sent, Resolved time.Time
-	// SharedFor is how much later the last packet with the same acknowledgement was sent.
-	SharedFor time.Duration
-	Size      int
-	Lost      bool
+	Size           int
+	Lost           bool
 	// Frames are the packet's first three stream frames, as more are rare. Unused entries are zero.
 	Frames [3]Frame
 }

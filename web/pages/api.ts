@@ -7,7 +7,7 @@ export interface Broadcast {
 }
 
 export interface Decision {
-  /** Track names. Video can also be "keyframes only" or "off". */
+  /** Track names. Video can also be "off". */
   video: string;
   audio: string;
   reason: string;

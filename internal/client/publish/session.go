@@ -87,7 +87,7 @@ func (s *session) Step() time.Duration {
 	wait := s.sender.Step()
 	e.Listen()
 	timeout := lostWhileIdle
-	if oldest := e.Conn.OldestInFlight(); !oldest.IsZero() && e.Now.Sub(oldest) > lostWhileSending/2 {
+	if bytes, oldest := e.Conn.InFlight(); bytes > 0 && e.Now.Sub(oldest) > lostWhileSending/2 {
 		timeout = lostWhileSending
 	}
 	switch {

@@ -186,8 +186,8 @@ func (*Conn) RemoteAddr() net.Addr { return &net.UDPAddr{IP: net.IPv6loopback, P
 // Resolved returns nothing, as the connection has no packets to trace.
 func (*Conn) Resolved([]transport.Packet) []transport.Packet { return nil }
 
-// OldestInFlight returns zero.
-func (*Conn) OldestInFlight() time.Time { return time.Time{} }
+// InFlight returns nothing.
+func (*Conn) InFlight() (int, time.Time) { return 0, time.Time{} }
 
 type stream struct {
 	conn    *Conn

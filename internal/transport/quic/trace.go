@@ -35,6 +35,7 @@ type Trace struct {
 	mu       sync.Mutex
 	inFlight []transport.Packet // by number, from first on
 	first    int
+	bytes    int // in flight
 	resolved []transport.Packet
 }
 
@@ -54,12 +55,12 @@ func (c *Conn) Resolved(spare []transport.Packet) []transport.Packet {
 	return c.trace.Take(spare)
 }
 
-// OldestInFlight implements transport.Path.
-func (c *Conn) OldestInFlight() time.Time {
+// InFlight implements transport.Path.
+func (c *Conn) InFlight() (bytes int, oldest time.Time) {
 	if c.trace == nil {
-		return time.Time{}
+		return 0, time.Time{}
 	}
-	return c.trace.OldestInFlight()
+	return c.trace.InFlight()
 }
 
 // Take returns the packets resolved since the last call, and keeps spare for the next.
@@ -70,14 +71,14 @@ func (t *Trace) Take(spare []transport.Packet) []transport.Packet {
 	return spare
 }
 
-// OldestInFlight returns when the oldest unresolved packet was sent, or zero.
-func (t *Trace) OldestInFlight() time.Time {
+// InFlight is that of transport.Path.
+func (t *Trace) InFlight() (bytes int, oldest time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.inFlight) == t.first {
-		return time.Time{}
+		return 0, time.Time{}
 	}
-	return t.inFlight[t.first].Sent
+	return t.bytes, t.inFlight[t.first].Sent
 }
 
 func (t *Trace) record(event qlogwriter.Event) {
@@ -131,6 +132,7 @@ func (t *Trace) sent(e *qlog.PacketSent) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		t.inFlight = append(t.inFlight, p)
+		t.bytes += p.Size
 	}
 }
 
@@ -144,13 +146,16 @@ func (t *Trace) ended(id quic.StreamID) {
 func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	remaining, known, end := t.inFlight[t.first:t.first], len(t.resolved), t.first
+	remaining, end := t.inFlight[t.first:t.first], t.first
 	for ; end < len(t.inFlight) && t.inFlight[end].Number <= int64(last); end++ {
 		p := t.inFlight[end]
 		acknowledged, lost := fate(qlog.PacketNumber(p.Number))
 		if !acknowledged && !lost {
 			remaining = append(remaining, p)
-		} else if len(t.resolved) < maxResolved {
+			continue
+		}
+		t.bytes -= p.Size
+		if len(t.resolved) < maxResolved {
 			p.Resolved, p.Lost = now, !acknowledged
 			t.resolved = append(t.resolved, p)
 		}
@@ -159,8 +164,5 @@ func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.Pa
 	copy(t.inFlight[t.first:], remaining)
 	if t.first > len(t.inFlight)/2 {
 		t.inFlight, t.first = append(t.inFlight[:0], t.inFlight[t.first:]...), 0
-	}
-	for i := known; i < len(t.resolved); i++ {
-		t.resolved[i].SharedFor = t.resolved[len(t.resolved)-1].Sent.Sub(t.resolved[i].Sent)
 	}
 }

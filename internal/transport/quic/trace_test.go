@@ -9,12 +9,14 @@ import (
 	"github.com/playahead/playahead/internal/transport"
 )
 
+const packetSize = 100
+
 func header(n int) qlog.PacketHeader {
 	return qlog.PacketHeader{PacketType: qlog.PacketType1RTT, PacketNumber: qlog.PacketNumber(n)}
 }
 
 func (t *Trace) send(n int) {
-	t.record(qlog.PacketSent{Header: header(n), Frames: []qlog.Frame{{Frame: &qlog.StreamFrame{Length: 1}}}})
+	t.record(qlog.PacketSent{Header: header(n), Raw: qlog.RawInfo{Length: packetSize}, Frames: []qlog.Frame{{Frame: &qlog.StreamFrame{Length: 1}}}})
 }
 
 func (t *Trace) acknowledge(from, to int) {
@@ -28,25 +30,25 @@ func TestEachPacketIsResolvedOnceAsAcknowledgedLostOrOvertaken(t *testing.T) {
 	for n := range 13 {
 		trace.send(n)
 	}
-	expect := func(want string, anyInFlight bool) {
+	expect := func(want string, inFlight int) {
 		t.Helper()
 		got := ""
 		for _, p := range trace.Take(nil) {
 			got += fmt.Sprint(map[bool]string{false: "+", true: "-"}[p.Lost], p.Number)
 		}
-		if got != want || trace.OldestInFlight().IsZero() == anyInFlight {
-			t.Errorf("got %q, want %q; the oldest in flight is of %v", got, want, trace.OldestInFlight())
+		if bytes, oldest := trace.InFlight(); got != want || bytes != inFlight*packetSize || oldest.IsZero() != (inFlight == 0) {
+			t.Errorf("got %q, want %q; %d bytes are in flight since %v", got, want, bytes, oldest)
 		}
 	}
 	trace.acknowledge(3, 4)
-	expect("+3+4", true)
+	expect("+3+4", 11)
 	trace.record(qlog.PacketLost{Header: header(1)})
-	expect("-1", true)
+	expect("-1", 10)
 	trace.acknowledge(3, 9)
-	expect("-0+5+6+7+8+9", true)
+	expect("-0+5+6+7+8+9", 4)
 	trace.send(13)
 	trace.acknowledge(2, 13)
-	expect("+2+10+11+12+13", false)
+	expect("+2+10+11+12+13", 0)
 }
 
 // The time of an acknowledgement must not depend on how many packets are in flight.

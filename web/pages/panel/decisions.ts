@@ -1,7 +1,7 @@
 import type { Player } from 'playahead';
 import type { Session } from '../api';
 import { byId, fill, make, show } from '../dom';
-import { explain, OFF, type Sent, STILLS, sent, shortName } from './sent';
+import { explain, OFF, type Sent, sent, shortName } from './sent';
 
 const KEPT = 4;
 
@@ -27,7 +27,6 @@ function capNote({ stats: { videoCap } }: Player): string {
 function showLadder({ renditions }: Player, current?: string): void {
   const videos = renditions.filter(({ kind }) => kind === 'video').sort((a, b) => a.bitrate - b.bitrate);
   const rungs = videos.map((video) => ({ id: video.name, text: shortName(video) }));
-  if (videos.length > 0) rungs.unshift({ id: STILLS, text: 'Stills' });
   const hasAudio = renditions.some(({ kind }) => kind === 'audio');
   if (videos.length > 0 && hasAudio) rungs.unshift({ id: OFF, text: 'Sound' });
   const marked = rungs.map(({ id, text }) => ({ text, ariaCurrent: String(id === current) }));

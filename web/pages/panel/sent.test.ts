@@ -19,9 +19,9 @@ test('a decision names the rendition of its track, in any packaging', () => {
   });
 });
 
-test('below the ladder, stills claim no bitrate and sound only its own', () => {
-  const [stills, off] = ['keyframes only', 'off'].map((video) => sent({ video, audio: 'audio' }, renditions));
-  assert.deepEqual([stills.title, stills.bitrate, off.title, off.bitrate], ['Stills', null, 'Sound only', 24_000]);
+test('below the ladder, sound claims only its own bitrate', () => {
+  const off = sent({ video: 'off', audio: 'audio' }, renditions);
+  assert.deepEqual([off.title, off.bitrate], ['Sound only', 24_000]);
 });
 
 test('a reason becomes a sentence, also one of an unknown form', () => {

@@ -4,16 +4,15 @@ import type { Kind, Rendition } from 'playahead';
 import type { Decision } from '../api';
 import { describe, rate } from '../wording';
 
-export const STILLS = 'keyframes only';
 export const OFF = 'off';
 
 export interface Sent {
-  /** A video rendition's name, STILLS or OFF. */
+  /** A video rendition's name, or OFF. */
   rung: string;
   title: string;
   detail: string;
   sound: string;
-  /** The bitrate that the catalog declares. Null for stills, for which it declares none. */
+  /** The bitrate that the catalog declares, or null if it declares none. */
   bitrate: number | null;
 }
 
@@ -29,8 +28,6 @@ export function sent(decision: Decision, renditions: readonly Rendition[]): Sent
   const [video, audio] = [find(renditions, 'video', decision.video), find(renditions, 'audio', decision.audio)];
   const sound = audio ? describe(audio) : '';
   const join = (picture: string) => [picture, sound].filter(Boolean).join(', with ');
-  if (decision.video === STILLS)
-    return { rung: STILLS, title: 'Stills', detail: join('Keyframes only'), sound, bitrate: null };
   const bitrate = (video?.bitrate ?? 0) + (audio?.bitrate ?? 0) || null;
   if (video) return { rung: video.name, title: shortName(video), detail: join(rate(video.bitrate)), sound, bitrate };
   return { rung: OFF, title: audio ? 'Sound only' : 'Nothing', detail: sound, sound, bitrate };

@@ -1,0 +1,100 @@
+package abr
+
+import (
+	"fmt"
+	"math"
+	"time"
+)
+
+const (
+	// A choice's quality is the logarithm of its video's cost, plus audioWeight times that of its audio.
+	audioWeight = 0.5
+	// latePrice is the quality that lateness takes away: being late for 5% of the time is worth one unit.
+	latePrice = 20
+	// These are the prices of a change of rendition.
+	videoSwitchPrice = 0.15
+	audioSwitchPrice = 0.25
+	// Video is turned off when the link has had no room for its keyframes for offAfter,
+	// and on again when the link carries resumeAbove times their cost.
+	offAfter    = 2 * time.Second
+	resumeAbove = 1.5
+)
+
+// Choose returns the renditions for a group that began so long ago.
+func (c *Controller) Choose(now time.Duration, s *State, waited time.Duration) Choice {
+	current := s.chosen()
+	if !c.link.measured() {
+		return current
+	}
+	f := c.forecast(now, s)
+	next := f.best(s, waited)
+	if c.turnsOff(s) {
+		next = Choice{Off, 0}
+	}
+	if next != current {
+		c.reason = f.explain(s, next)
+		c.tries.changed(now, current.Video, next.Video)
+	}
+	return next
+}
+
+// turnsOff needs probes, as only they can bring video back. It also needs audio, as a few frames are better than nothing.
+func (c *Controller) turnsOff(s *State) bool {
+	if !c.probing || len(s.Video.Rungs) == 0 || len(s.Audio.Rungs) == 0 {
+		return false
+	}
+	starved := c.pacedAt - c.fedAt
+	return starved >= offAfter || starved > 0 && s.Video.Chosen == Off
+}
+
+func (c *Controller) noteStarvation(now time.Duration, s *State) {
+	needed := s.keyframesCost()
+	if s.Video.Chosen == Off {
+		needed *= resumeAbove
+	}
+	if c.link.rate(s.Path) >= needed {
+		c.fedAt = now
+	}
+	c.pacedAt = now
+}
+
+// best returns the choice of the highest value for a group that has waited so long.
+func (f *forecast) best(s *State, waited time.Duration) (best Choice) {
+	current, highest := s.chosen(), math.Inf(-1)
+	for video := range s.Video.top() + 1 {
+		for audio := range s.Audio.top() + 1 {
+			c := Choice{video, audio}
+			goesUp := video > max(current.Video, 0) || audio > current.Audio
+			if goesUp && f.headroom*s.cost(Choice{video, max(audio, current.Audio)}) > f.lasting {
+				continue
+			}
+			if value := s.quality(c) - latePrice*f.lateShare(s, c, waited) - switchPrice(current, c); value > highest {
+				best, highest = c, value
+			}
+		}
+	}
+	return best
+}
+
+func (s *State) quality(c Choice) float64 {
+	return math.Log1p(s.Video.rung(c.Video).Cost) + audioWeight*math.Log1p(s.Audio.rung(c.Audio).Cost)
+}
+
+func switchPrice(from, to Choice) (price float64) {
+	if from.Video != to.Video {
+		price += videoSwitchPrice
+	}
+	if from.Audio != to.Audio {
+		price += audioSwitchPrice
+	}
+	return price
+}
+
+func (f *forecast) explain(s *State, next Choice) string {
+	direction := "down"
+	if s.cost(next) > s.cost(s.chosen()) {
+		direction = "up"
+	}
+	return fmt.Sprintf("%s: %.0f kbit/s is expected, %.0f is nearly certain, and the viewer has %d ms to spare",
+		direction, f.median()/1e3, f.low()/1e3, max(f.slack-f.queued, 0).Milliseconds())
+}
