@@ -3,7 +3,7 @@ GOLANGCI := .tools/golangci-lint-$(GOLANGCI_VERSION)
 FUZZTIME ?= 3m
 VERSION ?= $(shell git describe --tags --always --dirty)
 
-.PHONY: run test race lint generate dist bench soak fuzz plot links-browser test-tools
+.PHONY: run test race lint generate dist bench soak fuzz links plot links-browser test-tools
 
 # Needs only Go.
 run:
@@ -48,8 +48,12 @@ fuzz: test-tools web/node_modules
 	scripts/fuzz $(FUZZTIME)
 	FUZZTIME=$(FUZZTIME) npm --prefix web test
 
+# Compares adaptation with its alternatives on every recorded link, whole. ARGS takes -path, -target and -link-seeds.
+links:
+	go test ./internal/sim -count=1 -timeout 60m -run RecordedLinks -all-links $(ARGS) -v | grep -v '^ *\(===\|--- PASS\)'
+
 plot:
-	go test ./internal/sim -run RandomTraces -v -traces 100 -timeout 30m -plot "$(CURDIR)/docs/adaptation.svg" | grep s/min
+	$(MAKE) links ARGS='-plot "$(CURDIR)/docs/adaptation.svg"'
 
 # Plays over recorded links in Chromium, and compares the simulator's player with it. ARGS takes the -link flags.
 LINKS ?= nyc-3114405-bus@60s,us-att-lte-driving-2016,us-tmobile-lte-short@75s

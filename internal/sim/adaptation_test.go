@@ -96,7 +96,8 @@ func TestVideoReturnsFromSoundAlone(t *testing.T) {
 		v := s.Watch(Ladder(1, 3), Ladder(1, 3), WithMMF)
 		s.SleepUntil(5 * time.Second)
 		s.Network.SetRate(45 * Kbit)
-		if s.SleepUntil(rise); s.Status().Video != "off" {
+		s.SleepUntil(rise)
+		if s.Status().Video != "off" {
 			s.Errorf("at 45 kbit/s the decision is %+v", s.Status().Decision)
 		}
 		s.Network.SetRate(10 * Mbit)
@@ -228,7 +229,8 @@ func TestFeedbackAndProbingStayWithinTheirBudgets(t *testing.T) {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		share := float64(padding) / float64(v.SampleBytes[VideoSet]+v.SampleBytes[AudioSet])
-		if always(s, "padding share", share, 0.1); share < 0.05 {
+		always(s, "padding share", share, 0.1)
+		if share < 0.05 {
 			s.Errorf("padding is only %.3f of the media", share)
 		}
 		always(s, "feedback bytes per 50 ms", float64(v.ReportBytes)/1200, 99)

@@ -15,7 +15,6 @@ import (
 var (
 	traces     = flag.Uint64("traces", 4, "how many random traces the controllers are compared on")
 	firstTrace = flag.Uint64("first-trace", 1000, "the seed of the first trace")
-	plotFile   = flag.String("plot", "", "write the comparison to this SVG file")
 )
 
 const traceLength = 2 * time.Minute
@@ -45,13 +44,7 @@ func bestBitrate(steps []rateStep) (mean float64) {
 		if i+1 < len(steps) {
 			end = steps[i+1].at
 		}
-		best := 0
-		for _, bitrate := range FourRungs {
-			if float64(bitrate)*1.06+40*Kbit <= step.rate {
-				best = bitrate
-			}
-		}
-		mean += float64(best) * float64(end-step.at) / float64(traceLength)
+		mean += bestRung(step.rate) * float64(end-step.at) / float64(traceLength)
 	}
 	return mean
 }
@@ -63,8 +56,7 @@ type outcome struct {
 	mode                 FeedbackMode
 	stalled, silent      float64 // seconds a minute
 	bitrate, shareOfBest float64
-	switches             float64     // a minute
-	example              []GroupSeen // on the first trace
+	switches             float64 // a minute
 }
 
 func TestControllersOnRandomTraces(t *testing.T) {
@@ -90,9 +82,6 @@ func TestControllersOnRandomTraces(t *testing.T) {
 	}
 	if ours.stalled > fixed.stalled/5 || ours.shareOfBest < 0.5 {
 		t.Error("adapting must cut the stall time to a fifth of a fixed rendition's, at half the best bitrate or more")
-	}
-	if *plotFile != "" {
-		plotComparison(t, outcomes)
 	}
 }
 
@@ -123,8 +112,5 @@ func (o *outcome) play(t *testing.T, seed uint64, mu *sync.Mutex) {
 		o.switches += float64(switches) / minutes
 		o.bitrate += bitrate / float64(*traces)
 		o.shareOfBest += bitrate / bestBitrate(steps) / float64(*traces)
-		if seed == *firstTrace {
-			o.example = v.Seen(VideoSet, 0)
-		}
 	})
 }

@@ -75,7 +75,8 @@ func TestPinningLosesNoFrame(t *testing.T) {
 func TestProbingCanBeTurnedOff(t *testing.T) {
 	Run(t, Setup{Link: netsim.Conditions{Rate: 5 * Mbit}, Audio: OpusLadder, Config: Config{NoProbing: true}}, func(s *Sim) {
 		s.Watch(nil, Ladder(1, 3), WithMMF)
-		if s.SleepUntil(20 * time.Second); s.Status().PaddingBytes > 0 {
+		s.SleepUntil(20 * time.Second)
+		if s.Status().PaddingBytes > 0 {
 			s.Errorf("got %+v", s.Status())
 		}
 	})

@@ -3,13 +3,21 @@ package sim
 import (
 	"fmt"
 	"html"
+	"math"
 	"os"
 	"strings"
 	"testing"
 	"time"
 )
 
-var plotColours = []string{"#0b7a75", "#d9822b", "#8a8f98"}
+const (
+	ourColour   = "#0b7a75"
+	otherColour = "#8a8f98"
+	linkColour  = "#dde3ea"
+	// The trace under the panels shows this much of one recording.
+	plottedLink   = "us-tmobile-lte-driving"
+	plottedLength = 3 * time.Minute
+)
 
 type svg struct{ strings.Builder }
 
@@ -21,61 +29,73 @@ func (p *svg) rect(x, y, width, height float64, colour string) {
 	fmt.Fprintf(p, `<rect x="%.1f" y="%.1f" width="%.1f" height="%.1f" fill="%s"/>`+"\n", x, y, width, height, colour)
 }
 
-// plotComparison draws the means as bars, and under them the first trace.
-func plotComparison(t *testing.T, outcomes []*outcome) {
+func (p *svg) dot(x, y, radius float64, colour string) {
+	fmt.Fprintf(p, `<circle cx="%.1f" cy="%.1f" r="%.0f" fill="%s"/>`+"\n", x, y, radius, colour)
+}
+
+// plot draws a panel for each recording, and under them part of one.
+func (c comparison) plot(t *testing.T, links []string) {
 	p := &svg{}
-	p.WriteString(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 860 400" font-family="sans-serif" font-size="13" fill="#222">` + "\n")
-	p.rect(0, 0, 860, 400, "#fff")
-	for i, o := range outcomes {
-		p.text(150, 55+26*float64(i), "end", o.name)
+	p.WriteString(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 860 600" font-family="sans-serif" font-size="12" fill="#222">` + "\n")
+	p.rect(0, 0, 860, 600, "#fff")
+	p.text(40, 22, "start", "Video played (Mbit/s, upwards) against time frozen (s a minute, to the right). The top left is best.")
+	for i, link := range links {
+		p.panel(40+205*float64(i%4), 55+170*float64(i/4), link, c[link])
 	}
-	p.bars(160, "Stalled, s a minute", "%.2f", outcomes, func(o *outcome) float64 { return o.stalled })
-	p.bars(395, "Video played, kbit/s", "%.0f", outcomes, func(o *outcome) float64 { return o.bitrate / Kbit })
-	p.bars(630, "Switches a minute", "%.1f", outcomes, func(o *outcome) float64 { return o.switches })
-	p.trace(outcomes[0])
+	p.dot(670, 260, 6, ourColour)
+	p.text(684, 264, "start", "Adaptive")
+	p.dot(670, 284, 4, otherColour)
+	p.text(684, 288, "start", "One fixed rendition")
+	p.trace(c[plottedLink][adaptive])
 	p.WriteString("</svg>\n")
 	if err := os.WriteFile(*plotFile, []byte(p.String()), 0o644); err != nil {
 		t.Fatal(err)
 	}
 }
 
-func (p *svg) bars(left float64, title, format string, outcomes []*outcome, value func(*outcome) float64) {
-	p.text(left, 28, "start", title)
-	most := 0.0
-	for _, o := range outcomes {
-		most = max(most, value(o))
+func (p *svg) panel(left, top float64, title string, results map[string]result) {
+	const width, height, mostBitrate = 165, 110, 3.3 * Mbit
+	mostFrozen := results[adaptive].frozen
+	for _, bitrate := range FourRungs {
+		mostFrozen = max(mostFrozen, results[fixed(bitrate)].frozen)
 	}
-	for i, o := range outcomes {
-		y, width := 41+26*float64(i), 170*value(o)/most
-		p.rect(left, y, width, 19, plotColours[i])
-		p.text(left+width+6, y+14, "start", fmt.Sprintf(format, value(o)))
+	mostFrozen = math.Floor(mostFrozen) + 1
+	y := func(bitrate float64) float64 { return top + height*(1-bitrate/mostBitrate) }
+	mark := func(r result, radius float64, colour string) {
+		p.dot(left+width*r.frozen/mostFrozen, y(r.bitrate), radius, colour)
 	}
+	p.text(left, top-7, "start", title)
+	p.rect(left, top, width, height, "#f3f5f7")
+	for rate := 0.0; rate < mostBitrate; rate += Mbit {
+		p.text(left-9, y(rate)+4, "end", fmt.Sprint(rate/Mbit))
+	}
+	p.text(left, top+height+15, "middle", "0")
+	p.text(left+width, top+height+15, "end", fmt.Sprint(mostFrozen, " s"))
+	for _, bitrate := range FourRungs {
+		mark(results[fixed(bitrate)], 4, otherColour)
+	}
+	mark(results[adaptive], 6, ourColour)
 }
 
-func (p *svg) trace(o *outcome) {
-	const left, bottom, width, height = 70, 365, 770, 190
-	_, steps := randomTrace(*firstTrace)
-	top := 0.0
-	for _, step := range steps {
-		top = max(top, step.rate)
-	}
-	x := func(at time.Duration) float64 { return left + width*float64(at)/float64(traceLength) }
-	p.text(left, 160, "start", "One trace: the link's rate, and the video received of each group "+o.name)
-	for i, step := range steps {
-		end := traceLength
-		if i+1 < len(steps) {
-			end = steps[i+1].at
+func (p *svg) trace(r result) {
+	const left, bottom, width, height, top = 70, 570, 760, 160, 8 * Mbit
+	x := func(at time.Duration) float64 { return left + width*float64(at)/float64(plottedLength) }
+	bar := func(at time.Duration, rate float64, colour string) {
+		if h := height * min(rate/top, 1); at < plottedLength {
+			p.rect(x(at), bottom-h, x(time.Second)-left, h, colour)
 		}
-		p.rect(x(step.at), bottom-height*step.rate/top, x(end)-x(step.at), height*step.rate/top, "#dde3ea")
 	}
-	for _, g := range o.example {
-		h := height * float64(g.Bitrate) * float64(g.Frames) / 30 / top
-		p.rect(x(g.At), bottom-h, x(time.Second)-left-1, h, plotColours[0])
+	p.text(40, 395, "start", plottedLink+": the link's rate (grey, cut off at the top) and the video received in each second")
+	for second, rate := range r.rates {
+		bar(time.Duration(second)*time.Second, rate, linkColour)
 	}
-	for rate := 0.0; rate <= top; rate += Mbit {
+	for _, g := range r.groups {
+		bar(g.At, float64(g.Bitrate*g.Frames)/30, ourColour)
+	}
+	for rate := 0.0; rate <= top; rate += 2 * Mbit {
 		p.text(left-6, bottom-height*rate/top+4, "end", fmt.Sprintf("%.0f Mbit/s", rate/Mbit))
 	}
-	for at := time.Duration(0); at <= traceLength; at += 20 * time.Second {
+	for at := time.Duration(0); at <= plottedLength; at += 30 * time.Second {
 		p.text(x(at), bottom+18, "middle", fmt.Sprintf("%.0f s", at.Seconds()))
 	}
 }

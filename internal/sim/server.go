@@ -182,7 +182,9 @@ func (o observer) Reported(status *delivery.Status, _ string, r *mmf.Report) {
 }
 
 func (o observer) Decided(status *delivery.Status) {
-	o.sim.Note("%s, %s: %s", status.Video, status.Audio, status.Decision.Reason)
+	if !o.sim.quiet {
+		o.sim.Note("%s, %s: %s", status.Video, status.Audio, status.Decision.Reason)
+	}
 }
 
 func (observer) Sampled(*delivery.Status)  {}

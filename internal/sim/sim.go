@@ -57,6 +57,8 @@ type Setup struct {
 	// GOP is in frames, and 30 by default.
 	GOP int64
 	Via Route
+	// Quiet leaves the decisions out of the test's output.
+	Quiet bool
 	// Config is that of the Server.
 	Config Config
 	// NewHost, unless nil, makes what is served in place of a Server.
@@ -86,6 +88,7 @@ type Sim struct {
 	// MayFail says that a viewer may lose its server without failing the test.
 	MayFail bool
 
+	quiet      bool
 	running    sync.WaitGroup
 	afterwards []func()
 }
@@ -96,7 +99,7 @@ func Run(t *testing.T, c Setup, run func(*Sim)) {
 		c.Link.RTT = cmp.Or(c.Link.RTT, 50*time.Millisecond)
 		c.Link.Queue = cmp.Or(c.Link.Queue, 100*time.Millisecond)
 		ctx, stop := context.WithCancel(context.Background())
-		s := &Sim{T: t, Via: c.Via, Target: 300 * time.Millisecond, Ctx: ctx, Start: time.Now(), Network: netsim.New(c.Seed, c.Link)}
+		s := &Sim{T: t, Via: c.Via, quiet: c.Quiet, Target: 300 * time.Millisecond, Ctx: ctx, Start: time.Now(), Network: netsim.New(c.Seed, c.Link)}
 		defer s.finish(stop)
 
 		log := slog.New(slog.NewMultiHandler(slog.NewTextHandler(t.Output(), nil), s.Transcript.Handler()))

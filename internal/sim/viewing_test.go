@@ -12,10 +12,10 @@ import (
 // A viewing is one viewer's time on a recorded link.
 type viewing struct {
 	recording string
-	// The viewer sees the recording from start, for length or to its end.
-	start, length time.Duration
-	seed          uint64
-	path          path
+	// The viewer stays for length, or until the recording's end.
+	length time.Duration
+	seed   uint64
+	path   path
 	viewer
 }
 
@@ -26,7 +26,11 @@ type path struct {
 	uplink     float64
 }
 
-var usualPath = path{50 * time.Millisecond, 250e3, 1000 * Mbit}
+var paths = map[string]path{
+	"usual": {50 * time.Millisecond, 250e3, 1000 * Mbit},
+	"near":  {20 * time.Millisecond, 1e6, 2 * Mbit},
+	"far":   {120 * time.Millisecond, 60e3, 500 * Kbit},
+}
 
 // A viewer is what is compared: the renditions that are offered, and how they are asked for and played.
 type viewer struct {
@@ -39,17 +43,14 @@ type viewer struct {
 
 // A result is how a viewing went.
 type result struct {
-	length        time.Duration
-	bitrate, best float64 // of the video that was played, and of the best that the link had room for
+	// share is the bitrate of the video that was played, over the best that the link had room for second by second.
+	bitrate, share float64
 	// These are for each minute. The picture or the sound may be what is frozen.
-	frozen, silent, switches float64
-	unsynced float64
-	latency                  time.Duration
-	groups                   []GroupSeen
-	rates                    []float64 // of the link, for each second
+	frozen, outOfSync, switches float64
+	latency                     time.Duration
+	groups                      []GroupSeen
+	rates                       []float64 // of the link, for each second
 }
-
-func (r result) share() float64 { return r.bitrate / r.best }
 
 func readRecording(t *testing.T, name string) netsim.Recording {
 	file, err := os.Open(sharedtest.Path(t, "traces", name+".gz"))
@@ -76,10 +77,9 @@ func bestRung(rate float64) (best float64) {
 
 func (v viewing) play(t *testing.T) (r result) {
 	recording := readRecording(t, v.recording)
-	r.length = min(v.length, recording.Length().Truncate(time.Second))
-	recording = recording.From(v.start)
+	length := min(v.length, recording.Length().Truncate(time.Second))
 	setup := Setup{
-		Seed: v.seed, Video: FourRungs, Audio: OpusLadder, GOP: v.gop,
+		Seed: v.seed, Video: FourRungs, Audio: OpusLadder, GOP: v.gop, Quiet: *allLinks,
 		Link: netsim.Conditions{Recording: recording, QueueBytes: v.path.queueBytes, RTT: v.path.rtt, Rate: v.path.uplink},
 	}
 	video, audio := Ladder(1, len(FourRungs)), Ladder(1, len(OpusLadder))
@@ -90,27 +90,19 @@ func (v viewing) play(t *testing.T) (r result) {
 		s.Target = v.target
 		watcher := s.Watch(video, audio, v.mode)
 		s.Start = time.Now()
-		began := s.Network.Elapsed()
-		for at := time.Duration(0); at < r.length; at += time.Second {
+		began, best := s.Network.Elapsed(), 0.0
+		for at := time.Duration(0); at < length; at += time.Second {
 			rate := recording.Rate(began+at, began+at+time.Second)
 			r.rates = append(r.rates, rate)
-			r.best += bestRung(rate) / r.length.Seconds()
-			s.SleepUntil(at + time.Second)
-			st := watcher.Stats()
-			if len(s.Server.Viewers()) > 0 {
-				est := 0.0
-				if d := s.Status().Decision; d != nil {
-					est = d.Estimate / 0.9
-				}
-				s.Note("the link had %.0f kbit/s; est %.0f frozen %v silent %v target %v rtt %v cwnd %d drop %d", rate/Kbit, est/Kbit, st.Stalled, st.Silent, st.Target.Milliseconds(), s.Status().RTT.Milliseconds(), s.Status().Window, s.Status().DroppedGroups)
-			}
+			best += bestRung(rate) / length.Seconds()
 		}
-		stats, minutes := watcher.Stats(), r.length.Minutes()
-		r.frozen, r.silent = stats.Stalled.Seconds()/minutes, stats.Silent.Seconds()/minutes
+		s.SleepUntil(length)
+		stats, minutes := watcher.Stats(), length.Minutes()
+		r.frozen, r.outOfSync = stats.Stalled.Seconds()/minutes, stats.OutOfSync.Seconds()/minutes
 		r.switches, r.latency = float64(watcher.Switches(0))/minutes, stats.Latency
-		r.unsynced = stats.OutOfSync.Seconds()/minutes
 		r.groups = watcher.Seen(VideoSet, 0)
-		watcher.Change(func() { r.bitrate = float64(watcher.SampleBytes[VideoSet]) * 8 / r.length.Seconds() })
+		watcher.Change(func() { r.bitrate = float64(watcher.SampleBytes[VideoSet]) * 8 / length.Seconds() })
+		r.share = r.bitrate / best
 	})
 	return r
 }

@@ -8,12 +8,9 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"slices"
 	"strings"
 	"testing"
 )
-
-var exempt = []string{"internal/abr", "internal/sim"}
 
 // stateChanges returns the initialisers of if and switch statements that do anything but declare variables.
 func stateChanges(file *ast.File) (found []ast.Stmt) {
@@ -47,7 +44,7 @@ func TestNoConditionHidesAChangeOfState(t *testing.T) {
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && (slices.Contains(exempt, name) || entry.Name() == "node_modules" || name != "." && strings.HasPrefix(entry.Name(), ".")):
+		case entry.IsDir() && (entry.Name() == "node_modules" || name != "." && strings.HasPrefix(entry.Name(), ".")):
 			return fs.SkipDir
 		case path.Ext(name) != ".go":
 			return nil
