@@ -49,6 +49,7 @@ fuzz: test-tools web/node_modules
 	FUZZTIME=$(FUZZTIME) npm --prefix web test
 
 # Compares adaptation with its alternatives on every recorded link, whole. ARGS takes -path, -target and -link-seeds.
+links: SHELL = bash -o pipefail
 links:
 	go test ./internal/sim -count=1 -timeout 60m -run RecordedLinks -all-links $(ARGS) -v | grep -v '^ *\(===\|--- PASS\)'
 

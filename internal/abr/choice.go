@@ -14,10 +14,6 @@ const (
 	// These are the prices of a change of rendition.
 	videoSwitchPrice = 0.15
 	audioSwitchPrice = 0.25
-	// Video is turned off when the link has had no room for its keyframes for offAfter,
-	// and on again when the link carries resumeAbove times their cost.
-	offAfter    = 2 * time.Second
-	resumeAbove = 1.5
 )
 
 // Choose returns the renditions for a group that began so long ago.
@@ -28,7 +24,8 @@ func (c *Controller) Choose(now time.Duration, s *State, waited time.Duration) C
 	}
 	f := c.forecast(now, s)
 	next := f.best(s, waited)
-	if c.turnsOff(s) {
+	// Only probes can bring video back.
+	if c.probing && c.starvation.turnsOff(s) {
 		next = Choice{Off, 0}
 	}
 	if next != current {
@@ -36,26 +33,6 @@ func (c *Controller) Choose(now time.Duration, s *State, waited time.Duration) C
 		c.tries.changed(now, current.Video, next.Video)
 	}
 	return next
-}
-
-// turnsOff needs probes, as only they can bring video back. It also needs audio, as a few frames are better than nothing.
-func (c *Controller) turnsOff(s *State) bool {
-	if !c.probing || len(s.Video.Rungs) == 0 || len(s.Audio.Rungs) == 0 {
-		return false
-	}
-	starved := c.pacedAt - c.fedAt
-	return starved >= offAfter || starved > 0 && s.Video.Chosen == Off
-}
-
-func (c *Controller) noteStarvation(now time.Duration, s *State) {
-	needed := s.keyframesCost()
-	if s.Video.Chosen == Off {
-		needed *= resumeAbove
-	}
-	if c.link.rate(s.Path) >= needed {
-		c.fedAt = now
-	}
-	c.pacedAt = now
 }
 
 // best returns the choice of the highest value for a group that has waited so long.

@@ -13,7 +13,6 @@ func believing(rate, spread float64, slack time.Duration) *bench {
 	b.link.bytes, b.link.busy, b.link.spread = rate/8, 1, spread
 	b.state.Video.Chosen = 2
 	b.Report(b.now, &b.state, *withSlack(slack))
-	b.fedAt = b.now
 	return b
 }
 

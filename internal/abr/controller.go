@@ -68,8 +68,7 @@ type Controller struct {
 	prober  prober
 	reason  string
 	tries   tries
-	// fedAt is when the link last had room for the lowest rendition's keyframes.
-	fedAt, pacedAt time.Duration
+	starvation starvation
 }
 
 // New returns a controller, which asks for probes only if probing is set.
@@ -95,7 +94,7 @@ func (c *Controller) Report(now time.Duration, s *State, r Report) {
 func (c *Controller) Pace(now time.Duration, s *State) Pace {
 	c.link.update(now, s.Path)
 	c.queue.videoSentAt = s.VideoSentAt
-	c.noteStarvation(now, s)
+	c.starvation.update(now, s, &c.link)
 
 	wait := tolerance
 	if !c.link.losses.recent(now) {
@@ -103,7 +102,8 @@ func (c *Controller) Pace(now time.Duration, s *State) Pace {
 	}
 	expected := c.link.rate(s.Path)
 	p := Pace{Rate: c.pacingRate(s), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}
-	if c.probing && !s.atTop() && p.Room > 0 && c.link.losses.lost.share() < maxProbeLoss {
+	lossy := c.link.losses.lost.share() >= maxProbeLoss && s.Video.Chosen != Off
+	if c.probing && !s.atTop() && p.Room > 0 && !lossy {
 		p.Probe = c.prober.next(now, s.cost(s.chosen()), expected, c.link.probeSize(s.Path))
 	}
 	return p

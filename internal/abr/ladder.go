@@ -34,8 +34,3 @@ func (s *State) atTop() bool { return s.chosen() == Choice{s.Video.top(), s.Audi
 func (s *State) cost(c Choice) float64 {
 	return s.Video.rung(c.Video).Cost + s.Audio.rung(c.Audio).Cost + s.Other
 }
-
-// keyframesCost is that of the least video that shows anything: the lowest rendition's keyframes, with the lowest audio.
-func (s *State) keyframesCost() float64 {
-	return s.Video.rung(0).Keyframe/s.Group.Seconds() + s.cost(Choice{Off, 0})
-}

@@ -12,7 +12,7 @@ const (
 	minProbeSize = 900
 	// probeGain is how many times the expected rate a probe can reveal.
 	probeGain = 4
-	// There is no probing while maxProbeLoss of the packets are lost.
+	// There is no probing while maxProbeLoss of the packets are lost, unless video is off and has no other way back.
 	maxProbeLoss = 0.01
 )
 
