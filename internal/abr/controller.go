@@ -61,13 +61,13 @@ type Decision struct {
 
 // A Controller holds what is known of one subscriber. It is not safe for concurrent use.
 type Controller struct {
-	probing bool
-	link    link
-	queue   queue
-	viewer  viewer
-	prober  prober
-	reason  string
-	tries   tries
+	probing    bool
+	link       link
+	queue      queue
+	viewer     viewer
+	prober     prober
+	reason     string
+	tries      tries
 	starvation starvation
 }
 
