@@ -29,7 +29,7 @@ var (
 		"nyc-2925703-home1", "nyc-3201037-timessquare", "nyc-3204803-timessquare", "nyc-3455408-timessquare",
 		"us-att-lte-driving", "us-tmobile-lte-driving", "us-verizon-lte-short",
 	}
-	fewLinks = []string{"nyc-2925703-home1", "nyc-3201037-timessquare", "us-verizon-lte-short"}
+	fewLinks = []string{"nyc-2925703-home1", "nyc-3201037-timessquare", "us-att-lte-driving", "us-verizon-lte-short"}
 )
 
 // The viewers that are compared.
