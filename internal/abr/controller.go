@@ -42,8 +42,9 @@ type Pace struct {
 	Room int
 	// Paused says that the path delivers nothing at present.
 	Paused bool
-	// Probe is padding to start now, if it has a Size.
-	Probe Probe
+	// MayProbe says that padding may be sent. Probe is padding to start now, if it has a Size.
+	MayProbe bool
+	Probe    Probe
 }
 
 // A Decision is the record that the API, the metrics and the demo page show.
@@ -93,7 +94,7 @@ func (c *Controller) Report(now time.Duration, s *State, r Report) {
 // Pace follows each batch of packets. Call it every few milliseconds while anything is sent.
 func (c *Controller) Pace(now time.Duration, s *State) Pace {
 	c.link.update(now, s.Path)
-	c.queue.videoSentAt = s.VideoSentAt
+	c.queue.update(s)
 	c.starvation.update(now, s, &c.link)
 
 	wait := tolerance
@@ -102,8 +103,10 @@ func (c *Controller) Pace(now time.Duration, s *State) Pace {
 	}
 	expected := c.link.rate(s.Path)
 	p := Pace{Rate: c.pacingRate(s), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}
-	lossy := c.link.losses.lost.share() >= maxProbeLoss && s.Video.Chosen != Off
-	if c.probing && !s.atTop() && p.Room > 0 && !lossy {
+	// Video that is off has no way back but a probe.
+	hasRoom := p.Room > 0 && c.link.losses.lost.share() < maxProbeLoss
+	p.MayProbe = c.probing && !s.atTop() && (hasRoom || s.Video.Chosen == Off && s.Path.Queued() < maxProbeQueue)
+	if p.MayProbe {
 		p.Probe = c.prober.next(now, s.cost(s.chosen()), expected, c.link.probeSize(s.Path))
 	}
 	return p

@@ -12,7 +12,9 @@ const (
 	minProbeSize = 900
 	// probeGain is how many times the expected rate a probe can reveal.
 	probeGain = 4
-	// There is no probing while maxProbeLoss of the packets are lost, unless video is off and has no other way back.
+	// While video is off, only a queue of maxProbeQueue stops probes.
+	maxProbeQueue = 500 * time.Millisecond
+	// Otherwise there is no probing while maxProbeLoss of the packets are lost.
 	maxProbeLoss = 0.01
 )
 

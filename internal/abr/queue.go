@@ -16,11 +16,19 @@ type queue struct {
 	// base is the round trip without our video. It includes a queue that somebody else keeps.
 	base        time.Duration
 	videoSentAt time.Duration
+	// wasEmpty says that nothing was in flight before the packet that is acknowledged next.
+	wasEmpty bool
+}
+
+func (q *queue) update(s *State) {
+	q.videoSentAt = s.VideoSentAt
+	q.wasEmpty = q.wasEmpty || s.Path.InFlight == 0
 }
 
 func (q *queue) acknowledged(now, sent time.Duration) {
 	rtt := max(now-sent, resolution)
-	videoHadLeft := sent-q.videoSentAt > rtt
+	videoHadLeft := q.wasEmpty || sent-q.videoSentAt > rtt
+	q.wasEmpty = false
 	if q.base == 0 || rtt < q.base || videoHadLeft {
 		q.base = rtt
 	}

@@ -79,7 +79,7 @@ func (a *adaptive) decide() {
 	a.measurePath()
 	a.measureSets()
 	a.pace = a.controller.Pace(s.endpoint.Elapsed(), &a.state)
-	if a.pace.Room <= 0 {
+	if !a.pace.MayProbe {
 		a.probe.stop()
 	} else if a.pace.Probe.Size > 0 {
 		a.probe.start(a.pace.Probe)
@@ -108,7 +108,7 @@ func (a *adaptive) measureSets() {
 	a.audio.refresh(s.sets, &state.Audio)
 	state.Other = 0
 	for _, set := range s.sets {
-		if !a.video.has(set) && !a.audio.has(set) {
+		if !a.video.has(set) && !a.audio.has(set) && set.forwarding() {
 			state.Other += cost(set.chosen.track)
 		}
 		delay := state.Path.Queued()

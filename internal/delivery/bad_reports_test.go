@@ -51,6 +51,9 @@ func TestBadReportsAreIgnoredAndHurtNobody(t *testing.T) {
 		if f := got.Feedback[0]; f.Reports != 50 || f.Ignored != 100 || got.Decision.Estimate > 20*sim.Mbit {
 			s.Errorf("got %+v with an estimate of %.0f", f, got.Decision.Estimate)
 		}
+		if _, known := got.PlayoutAhead(); known || got.Decision.ReceiverEstimate > 0 {
+			s.Errorf("absurd values would reach the metrics: %+v", got)
+		}
 		for sequence := range uint64(2000) {
 			send(absurd(100 + sequence))
 		}

@@ -23,8 +23,9 @@ const (
 	// clockDrift is how far the two ends' clocks may drift apart from one report to the next.
 	clockDrift = time.Millisecond
 	// A report with larger values than these is shown, but not acted on.
-	maxAhead   = time.Minute
+	maxAheadMs = 60_000
 	maxObjects = 10000
+	maxKbps    = 10_000_000
 	// A delay of notableDelay here explains late objects in the reports of the next delayEcho. A receiver counts a hole up to two seconds later.
 	notableDelay = 150 * time.Millisecond
 	delayEcho    = 3 * time.Second
@@ -132,7 +133,7 @@ func (a *adaptive) digest(sub *subscription, r *mmf.Report) abr.Report {
 		OnTime: int(r.Summary.Received), Missed: int(r.Summary.Late + r.Summary.Lost),
 		Drift: r.Summary.InterArrivalDelta.Seconds() * sub.track.Rates().Objects,
 	}
-	if kbps, has := r.Metric(mmf.MetricBandwidthKbps); has {
+	if kbps, has := r.Metric(mmf.MetricBandwidthKbps); has && kbps <= maxKbps {
 		_, d.SourceLimited = r.Metric(mmf.MetricSourceLimited)
 		d.Estimate = float64(kbps) * 1e3 * onTheWire
 	}
@@ -146,7 +147,7 @@ func (a *adaptive) digest(sub *subscription, r *mmf.Report) abr.Report {
 // readArrivals finds how long a report's objects took, and how long the newest has until it is played.
 func (a *adaptive) readArrivals(d *abr.Report, r *mmf.Report, group broadcast.Group) {
 	ms, _ := r.Metric(mmf.MetricPlayoutAheadMS)
-	playing := ms > 0 && ms <= uint64(maxAhead.Milliseconds())
+	playing := ms > 0 && ms <= maxAheadMs
 	for _, e := range r.Entries {
 		o, exists := objectOf(group, e.ObjectID)
 		if !exists || e.Status != mmf.Received {

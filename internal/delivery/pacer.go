@@ -65,7 +65,7 @@ func (a *adaptive) write(d *dataStream) (more bool) {
 func (a *adaptive) wrote(waiting []*dataStream) time.Duration {
 	wait := a.probe.send(len(waiting) > 0)
 	a.pacer.behind = len(waiting) > 0 && a.pace.Room > 0
-	if a.pace.Room <= 0 && (len(waiting) > 0 || a.pace.Paused) {
+	if a.pace.Paused || a.pace.Room <= 0 && len(waiting) > 0 {
 		return min(wait, decideInterval)
 	}
 	for _, d := range waiting {

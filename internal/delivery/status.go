@@ -63,7 +63,7 @@ type FeedbackStatus struct {
 // PlayoutAhead returns the lowest PLAYOUT_AHEAD_MS of the tracks being sent, if any is known.
 func (s *Status) PlayoutAhead() (ms uint64, known bool) {
 	for _, f := range s.Feedback {
-		if ahead, has := f.Latest.Metric(mmf.MetricPlayoutAheadMS); has && slices.Contains(s.Sending, f.Track) && (!known || ahead < ms) {
+		if ahead, has := f.Latest.Metric(mmf.MetricPlayoutAheadMS); has && ahead <= maxAheadMs && slices.Contains(s.Sending, f.Track) && (!known || ahead < ms) {
 			ms, known = ahead, true
 		}
 	}

@@ -243,3 +243,25 @@ func TestFeedbackAndProbingStayWithinTheirBudgets(t *testing.T) {
 		}
 	})
 }
+
+func TestVideoWithoutAudioKeepsItsRateAfterAnOutageAndOnALongerPath(t *testing.T) {
+	for name, change := range map[string]func(*netsim.Network){
+		"outage": func(n *netsim.Network) {
+			n.SetLoss(1)
+			time.Sleep(700 * time.Millisecond)
+			n.SetLoss(0)
+		},
+		"longer path": func(n *netsim.Network) { n.SetRTT(200 * time.Millisecond) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			link := netsim.Conditions{Rate: 2500 * Kbit, RTT: 20 * time.Millisecond}
+			eachSeed(t, Setup{Link: link, Video: []int{1500e3}}, func(s *trial) {
+				v := s.Watch([]int{0}, nil, WithMMF)
+				s.SleepUntil(5 * time.Second)
+				change(s.Network)
+				s.SleepUntil(25 * time.Second)
+				v.WantWhole(s.Sim, VideoSet, 1500e3, 10*time.Second)
+			})
+		})
+	}
+}

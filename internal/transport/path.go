@@ -15,7 +15,8 @@ type Path interface {
 	// Resolved returns the packets that were acknowledged or lost since the last
 	// call, and keeps spare to hold the next. The first call starts the recording.
 	Resolved(spare []Packet) []Packet
-	// InFlight returns the size of the unresolved packets, and when the oldest was sent. That time is zero if there are none.
+	// InFlight returns the size of the unresolved packets that no later one has overtaken, and when
+	// the oldest of them was sent. That time is zero if there are none.
 	InFlight() (bytes int, oldest time.Time)
 }
 

@@ -91,6 +91,13 @@ func (n *Network) SetRate(rate float64) {
 	n.conditions.Rate = rate
 }
 
+// SetRTT changes the round trip for the packets that have yet to cross.
+func (n *Network) SetRTT(rtt time.Duration) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.conditions.RTT = rtt
+}
+
 // SetLoss changes the share of packets lost at random; 1 cuts the path.
 func (n *Network) SetLoss(share float64) {
 	n.mu.Lock()

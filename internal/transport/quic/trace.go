@@ -37,6 +37,8 @@ type Trace struct {
 	first    int
 	bytes    int // in flight
 	resolved []transport.Packet
+	// acknowledged is the largest packet number that an acknowledgement or a loss has reached.
+	acknowledged int64
 }
 
 func newTrace(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
@@ -75,10 +77,14 @@ func (t *Trace) Take(spare []transport.Packet) []transport.Packet {
 func (t *Trace) InFlight() (bytes int, oldest time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.inFlight) == t.first {
-		return 0, time.Time{}
+	bytes = t.bytes
+	for _, p := range t.inFlight[t.first:] {
+		if p.Number > t.acknowledged {
+			return bytes, p.Sent
+		}
+		bytes -= p.Size
 	}
-	return t.bytes, t.inFlight[t.first].Sent
+	return 0, time.Time{}
 }
 
 func (t *Trace) record(event qlogwriter.Event) {
@@ -146,6 +152,7 @@ func (t *Trace) ended(id quic.StreamID) {
 func (t *Trace) resolve(now time.Time, last qlog.PacketNumber, fate func(qlog.PacketNumber) (acknowledged, lost bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.acknowledged = max(t.acknowledged, int64(last))
 	remaining, end := t.inFlight[t.first:t.first], t.first
 	for ; end < len(t.inFlight) && t.inFlight[end].Number <= int64(last); end++ {
 		p := t.inFlight[end]

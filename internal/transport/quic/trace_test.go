@@ -41,11 +41,11 @@ func TestEachPacketIsResolvedOnceAsAcknowledgedLostOrOvertaken(t *testing.T) {
 		}
 	}
 	trace.acknowledge(3, 4)
-	expect("+3+4", 11)
+	expect("+3+4", 8)
 	trace.record(qlog.PacketLost{Header: header(1)})
-	expect("-1", 10)
+	expect("-1", 8)
 	trace.acknowledge(3, 9)
-	expect("-0+5+6+7+8+9", 4)
+	expect("-0+5+6+7+8+9", 3)
 	trace.send(13)
 	trace.acknowledge(2, 13)
 	expect("+2+10+11+12+13", 0)
