@@ -72,6 +72,6 @@ func (f *forecast) explain(s *State, next Choice) string {
 	if s.cost(next) > s.cost(s.chosen()) {
 		direction = "up"
 	}
-	return fmt.Sprintf("%s: %.0f kbit/s is expected, %.0f is nearly certain, and the viewer has %d ms to spare",
+	return fmt.Sprintf("%s: the forecast is %.0f kbit/s, hardly under %.0f, and the viewer has %d ms to spare",
 		direction, f.median()/1e3, f.low()/1e3, max(f.slack-f.queued, 0).Milliseconds())
 }
