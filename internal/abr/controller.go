@@ -99,7 +99,7 @@ func (c *Controller) Pace(now time.Duration, s *State) Pace {
 
 	wait := tolerance
 	if !c.link.losses.recent(now) {
-		wait = max(wait, time.Duration(queueShare*float64(c.viewer.slack())))
+		wait = max(wait, time.Duration(queueShare*float64(c.viewer.slack()-reserve)))
 	}
 	expected := c.link.rate(s.Path)
 	p := Pace{Rate: c.pacingRate(s), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}

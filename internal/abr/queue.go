@@ -5,8 +5,8 @@ import "time"
 const (
 	// tolerance is the queue that video may always cause in the network. It is twice QUIC's acknowledgement delay.
 	tolerance = 50 * time.Millisecond
-	// queueShare of the viewer's slack may wait in a network that loses nothing. A link that
-	// delivers in bursts is used in full only if something waits for each burst.
+	// queueShare of the viewer's slack, less its reserve once more, may wait in a network that loses nothing.
+	// A link that delivers in bursts is used in full only if something waits for each burst.
 	queueShare = 0.3
 )
 

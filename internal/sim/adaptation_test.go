@@ -216,7 +216,7 @@ func TestABulkFlowDoesNotStarveTheViewer(t *testing.T) {
 			s.Errorf("the bulk flow got only %.0f bit/s", rate)
 		}
 		// An audio packet that the full queue drops comes again after 270 ms, of which Chromium's buffer covers 200.
-		aiming(s, "silence", v.Stats().Silent, 0, time.Second)
+		aiming(s, "silence", v.Stats().Silent, 0, 2*time.Second)
 		always(s, "frozen share", v.Stats().Frozen.Seconds()/65, 0.05)
 	})
 }

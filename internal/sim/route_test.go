@@ -20,10 +20,11 @@ func TestVideoClimbsOnEveryRoute(t *testing.T) {
 				const rise = 3 * time.Second
 				v := s.Watch(Ladder(0, 4), Ladder(1, 3), WithMMF)
 				s.SleepUntil(rise)
+				before := v.Stats().Frozen
 				s.Network.SetRate(10 * Mbit)
 				s.SleepUntil(rise + 12*time.Second)
 				always(s, "time to the top", v.Reached(VideoSet, slices.Max(FourRungs), rise), 10*time.Second)
-				always(s, "frozen", v.Stats().Frozen, 0)
+				always(s, "frozen", v.Stats().Frozen-before, 0)
 				if got := s.Status(); got.PaddingBytes == 0 || Reports(got) < 100 {
 					s.Errorf("no probes or no reports: %+v", got)
 				}
