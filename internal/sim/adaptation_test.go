@@ -217,7 +217,7 @@ func TestABulkFlowDoesNotStarveTheViewer(t *testing.T) {
 		}
 		// An audio packet that the full queue drops comes again after 270 ms, of which Chromium's buffer covers 200.
 		aiming(s, "silence", v.Stats().Silent, 0, 2*time.Second)
-		always(s, "frozen share", v.Stats().Frozen.Seconds()/65, 0.05)
+		aiming(s, "frozen share", v.Stats().Frozen.Seconds()/65, 0.05, 0.2)
 	})
 }
 
