@@ -63,7 +63,7 @@ func (b *bench) run(d time.Duration) {
 			b.unsent = 0
 		}
 		if b.now%(40*ms) == 0 {
-			b.unsent += b.state.cost(b.state.chosen()) / 8 / 25
+			b.unsent += b.state.cost(b.state.Chosen()) / 8 / 25
 		}
 		if pace.Probe.Size > 0 {
 			b.probes = append(b.probes, pace.Probe)

@@ -18,7 +18,7 @@ const (
 
 // Choose returns the renditions for a group that began so long ago.
 func (c *Controller) Choose(now time.Duration, s *State, waited time.Duration) Choice {
-	current := s.chosen()
+	current := s.Chosen()
 	if !c.link.measured() {
 		return current
 	}
@@ -37,7 +37,7 @@ func (c *Controller) Choose(now time.Duration, s *State, waited time.Duration) C
 
 // best returns the choice of the highest value for a group that has waited so long.
 func (f *forecast) best(s *State, waited time.Duration) (best Choice) {
-	current, highest := s.chosen(), math.Inf(-1)
+	current, highest := s.Chosen(), math.Inf(-1)
 	for video := range s.Video.top() + 1 {
 		for audio := range s.Audio.top() + 1 {
 			c := Choice{video, audio}
@@ -69,7 +69,7 @@ func switchPrice(from, to Choice) (price float64) {
 
 func (f *forecast) explain(s *State, next Choice) string {
 	direction := "down"
-	if s.cost(next) > s.cost(s.chosen()) {
+	if s.cost(next) > s.cost(s.Chosen()) {
 		direction = "up"
 	}
 	return fmt.Sprintf("%s: the forecast is %.0f kbit/s, hardly under %.0f, and the viewer has %d ms to spare",

@@ -88,7 +88,7 @@ func (c *Controller) Packet(now, sent time.Duration, size int, lost bool) {
 
 // Report takes a report on a track that is being sent.
 func (c *Controller) Report(now time.Duration, s *State, r Report) {
-	c.viewer.report(now, r, s.cost(s.chosen()))
+	c.viewer.report(now, r, s.cost(s.Chosen()))
 }
 
 // Pace follows each batch of packets. Call it every few milliseconds while anything is sent.
@@ -101,27 +101,25 @@ func (c *Controller) Pace(now time.Duration, s *State) Pace {
 	if !c.link.losses.recent(now) {
 		wait = max(wait, time.Duration(queueShare*float64(c.viewer.slack()-reserve)))
 	}
-	expected := c.link.rate(s.Path)
-	p := Pace{Rate: c.pacingRate(s), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}
-	// Video that is off has no way back but a probe.
+	expected, cost := c.link.rate(s.Path), s.cost(s.Chosen())
+	p := Pace{Rate: pacingRate(expected, cost), Room: c.queue.room(s.Path, expected, wait), Paused: c.link.silence > 0}
 	hasRoom := p.Room > 0 && c.link.losses.lost.share() < maxProbeLoss
+	// Video that is off has no way back but a probe.
 	p.MayProbe = c.probing && !s.atTop() && (hasRoom || s.Video.Chosen == Off && s.Path.Queued() < maxProbeQueue)
 	if p.MayProbe {
-		p.Probe = c.prober.next(now, s.cost(s.chosen()), expected, c.link.probeSize(s.Path))
+		p.Probe = c.prober.next(now, cost, expected, c.link.probeSize(s.Path))
 	}
 	return p
 }
 
 // pacingRate never falls to the estimate, so a low estimate cannot make itself true.
-func (c *Controller) pacingRate(s *State) float64 {
-	return pacingGain * max(c.link.rate(s.Path), s.cost(s.chosen()))
-}
+func pacingRate(expected, cost float64) float64 { return pacingGain * max(expected, cost) }
 
 // Decision describes the controller's state.
 func (c *Controller) Decision(now time.Duration, s *State) Decision {
 	f := c.forecast(now, s)
 	return Decision{
 		Reason: c.reason, Estimate: margin * f.lasting, ReceiverEstimate: c.viewer.estimate,
-		TargetBitrate: margin * f.low(), PacingGain: pacingGain, PacingRate: c.pacingRate(s),
+		TargetBitrate: margin * f.low(), PacingGain: pacingGain, PacingRate: pacingRate(c.link.rate(s.Path), s.cost(s.Chosen())),
 	}
 }

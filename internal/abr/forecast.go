@@ -23,7 +23,8 @@ const lowOutcome, medianOutcome = 3, 6
 
 // A forecast is what the next group or two will meet.
 type forecast struct {
-	rates    [len(outcomes)]float64
+	rates [len(outcomes)]float64
+	// headroom is how many times its cost a higher choice needs of lasting.
 	headroom float64
 	// lasting is a rate that holds both now and on average over the last seconds.
 	lasting float64
@@ -32,7 +33,7 @@ type forecast struct {
 }
 
 func (c *Controller) forecast(now time.Duration, s *State) forecast {
-	expected, limit := s.cost(s.chosen()), c.viewer.limit(now)
+	expected, limit := s.cost(s.Chosen()), c.viewer.limit(now)
 	if c.link.measured() {
 		expected = c.link.rateNow(s.Path)
 	}

@@ -27,7 +27,7 @@ func (c *Controller) GivesUp(now time.Duration, s *State, b Backlog) bool {
 	// Otherwise it pays only if the link falls behind, and a lower rendition's keyframe can wait no longer.
 	next := f.best(s, b.NextWaited)
 	keyframeDelay := b.NextWaited + f.queued + timeFor(s.Video.rung(next.Video).Keyframe/8, f.median())
-	return f.median() < s.cost(s.chosen()) && next.Video < s.Video.Chosen && keyframeDelay > f.slack+maxSkew
+	return f.median() < s.cost(s.Chosen()) && next.Video < s.Video.Chosen && keyframeDelay > f.slack+maxSkew
 }
 
 // overflowed reports whether resending what the group has lost would last until the next keyframe.

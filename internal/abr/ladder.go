@@ -27,9 +27,10 @@ func (l *Ladder) rung(i int) Rung {
 
 func (l *Ladder) top() int { return max(len(l.Rungs)-1, 0) }
 
-func (s *State) chosen() Choice { return Choice{s.Video.Chosen, s.Audio.Chosen} }
+// Chosen is the present choice.
+func (s *State) Chosen() Choice { return Choice{s.Video.Chosen, s.Audio.Chosen} }
 
-func (s *State) atTop() bool { return s.chosen() == Choice{s.Video.top(), s.Audio.top()} }
+func (s *State) atTop() bool { return s.Chosen() == Choice{s.Video.top(), s.Audio.top()} }
 
 func (s *State) cost(c Choice) float64 {
 	return s.Video.rung(c.Video).Cost + s.Audio.rung(c.Audio).Cost + s.Other

@@ -107,7 +107,7 @@ func TestProbesKeepToTheirShareAndStopAtTheTopOrWithLoss(t *testing.T) {
 	for _, p := range b.probes {
 		bytes += float64(p.Size)
 	}
-	if share := rate(bytes, time.Minute) / b.state.cost(b.state.chosen()); !near(share, probeShare, 0.15) {
+	if share := rate(bytes, time.Minute) / b.state.cost(b.state.Chosen()); !near(share, probeShare, 0.15) {
 		t.Errorf("probes add %.3f", share)
 	}
 	for name, change := range map[string]func(*bench){

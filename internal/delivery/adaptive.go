@@ -146,7 +146,7 @@ func (a *adaptive) prepare(set *switchingSet, group broadcast.Group) (ready bool
 	if set.sending == nil && !set.off {
 		return true // The first group goes on the rendition that was asked for.
 	}
-	previous := abr.Choice{Video: a.state.Video.Chosen, Audio: a.state.Audio.Chosen}
+	previous := a.state.Chosen()
 	next := a.controller.Choose(s.endpoint.Elapsed(), &a.state, s.since(group.Began))
 	a.video.choose(next.Video)
 	a.audio.choose(next.Audio)

@@ -22,7 +22,7 @@ const (
 	staleAfter = 500 * time.Millisecond
 	// clockDrift is how far the two ends' clocks may drift apart from one report to the next.
 	clockDrift = time.Millisecond
-	// A report with larger values than these is shown, but not acted on.
+	// Larger values than these are shown in the latest report, but reach neither the controller nor the histograms.
 	maxAheadMs = 60_000
 	maxObjects = 10000
 	maxKbps    = 10_000_000
